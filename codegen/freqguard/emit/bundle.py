@@ -1,0 +1,70 @@
+"""Everything an output folder is rendered from, and its stored form."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from freqguard.errors import InputError
+from freqguard.files import records
+from freqguard.proof.certificate import Certificate
+from freqguard.proof.storage import certificate_text, read_certificate
+
+FORMAT = 1
+Precision = Literal["float64", "float32"]
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What was proved, in words."""
+
+    model: str
+    promises: Mapping[str, str]  # for each guard, what a value ≤ 0 means
+    assumptions: tuple[str, ...]
+    not_proved: tuple[str, ...]  # what is only checked numerically or simulated, or not covered
+
+
+@dataclass(frozen=True)
+class Manifest:
+    name: str
+    states: tuple[State, ...]  # in the guards' argument order
+    precision: Precision  # of the C; the Python always computes in double precision
+    proved: Statement
+    case: Mapping[str, Any] | None = None  # the case file's keys, for `generate`
+    problem: Mapping[str, Any] | None = None  # the problem file's keys, for `prove`
+    figures: Mapping[str, Any] | None = None  # measured when the guards were found; no proof
+    operations: Mapping[str, Mapping[str, int]] | None = None  # filled in by rendering
+
+
+@dataclass(frozen=True)
+class Bundle:
+    manifest: Manifest
+    certificate: Certificate
+
+    @cached_property
+    def certificate_text(self) -> str:
+        return certificate_text(self.certificate)
+
+    @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of certificate.json."""
+        return hashlib.sha256(self.certificate_text.encode()).hexdigest()
+
+
+def read_manifest(folder: Path) -> Manifest:
+    if not (folder / "manifest.json").is_file():
+        found = "holds no manifest.json" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder}: {found}; give a folder written by 'generate' or 'prove'")
+    return records.load(folder / "manifest.json", Manifest, FORMAT)
+
+
+def read_bundle(folder: Path) -> Bundle:
+    return Bundle(read_manifest(folder), read_certificate(folder / "certificate.json"))

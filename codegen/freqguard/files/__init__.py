@@ -1,0 +1,1 @@
+"""Reading and writing files safely, and finding the ones shipped with the package."""

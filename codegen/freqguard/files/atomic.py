@@ -1,0 +1,83 @@
+"""Writing output so that a failed or interrupted run leaves what was there before."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from freqguard.errors import InputError
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    write_files(path.parent, {path.name: content})
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write all of `files` into `folder`, or none. Other files there are left alone."""
+    for name in files:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name}: is a folder, where a file is to be written")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".freqguard-") as scratch:
+            new, old = Path(scratch, "new"), Path(scratch, "old")
+            new.mkdir()
+            old.mkdir()
+            for name, content in files.items():
+                _stage(new / name, content, replaces=folder / name, backup=old / name)
+            with _signals_deferred():
+                _swap_in(list(files), new, old, folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror or error}") from None
+
+
+def _stage(path: Path, content: str | bytes, replaces: Path, backup: Path) -> None:
+    with path.open("wb") as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+        stream.flush()
+        os.fsync(stream.fileno())
+    if replaces.exists():
+        shutil.copy2(replaces, backup)
+        # Python's bytecode cache tells versions apart by size and whole seconds only.
+        before = replaces.stat().st_mtime
+        if int(path.stat().st_mtime) <= int(before):
+            os.utime(path, (before + 1, before + 1))
+
+
+def _swap_in(names: list[str], new: Path, old: Path, folder: Path) -> None:
+    done: list[str] = []
+    try:
+        for name in names:
+            (new / name).replace(folder / name)
+            done.append(name)
+    except BaseException:
+        for name in done:
+            if (old / name).exists():
+                (old / name).replace(folder / name)
+            else:
+                (folder / name).unlink()
+        raise
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold Ctrl-C and termination until the renames are through."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    previous = {
+        number: signal.signal(number, lambda received, _: caught.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)

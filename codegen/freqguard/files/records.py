@@ -1,0 +1,146 @@
+"""Frozen dataclasses to and from JSON, guided by their annotations."""
+
+import dataclasses
+import json
+import types
+import typing
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from freqguard.errors import InputError
+
+Record = TypeVar("Record")
+MAX_BYTES = 256 * 2**20
+
+
+class Leaf(typing.NamedTuple):
+    """How a type that JSON lacks is written and read. `read` raises ValueError or TypeError."""
+
+    write: Callable[[Any], object]
+    read: Callable[[Any], object]
+
+
+Leaves = Mapping[type, Leaf]
+_NO_LEAVES: Leaves = {}
+
+
+class _Misfit(Exception):
+    def __init__(self, cause: str) -> None:
+        self.cause, self.place = cause, ""
+
+
+def dump(record: object, version: int, leaves: Leaves = _NO_LEAVES) -> str:
+    return _lay_out({"format": version, **plain(record, leaves)}, "") + "\n"
+
+
+def plain(value: Any, leaves: Leaves = _NO_LEAVES) -> Any:
+    if type(value) in leaves:
+        return leaves[type(value)].write(value)
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: plain(item, leaves) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item, leaves) for item in value]
+    return value
+
+
+def _lay_out(value: Any, indent: str) -> str:
+    """Indented JSON with each row of numbers on one line."""
+    inner = indent + " "
+    if isinstance(value, dict) and value:
+        items = [f"{inner}{json.dumps(k)}: {_lay_out(v, inner)}" for k, v in value.items()]
+        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        return "[\n" + ",\n".join(inner + _lay_out(v, inner) for v in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def load(path: Path, kind: type[Record], version: int, leaves: Leaves = _NO_LEAVES) -> Record:
+    what = f"a freqguard {kind.__name__.lower()}"
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for {what}")
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        cause = f"not valid JSON ({error.msg}); it may be cut short"
+        raise InputError(f"{path}, line {error.lineno}: {cause}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path}: not {what}: it is not JSON text") from None
+    found = document.pop("format", None) if isinstance(document, dict) else None
+    if type(found) is not int:
+        raise InputError(f"{path}: not {what}: it has no format number")
+    if found != version:
+        raise InputError(f"{path}: format {found} is not known to this freqguard, which reads "
+                         f"format {version}; upgrade freqguard")  # fmt: skip
+    return build(document, kind, f"{path}: not {what}", leaves)
+
+
+def build(document: object, kind: type[Record], origin: str, leaves: Leaves = _NO_LEAVES) -> Record:
+    try:
+        return typing.cast(Record, _build(document, kind, leaves))
+    except _Misfit as misfit:
+        place = misfit.place.lstrip(".") or "the top level"
+        raise InputError(f"{origin}: {place}: {misfit.cause}") from None
+
+
+def _build(value: Any, kind: Any, leaves: Leaves) -> Any:
+    if kind in leaves:
+        try:
+            return leaves[kind].read(value)
+        except (ValueError, TypeError) as error:
+            raise _Misfit(str(error)) from None
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if kind is Any:
+        return value
+    if origin in (types.UnionType, typing.Union):  # always `X | None`
+        return None if value is None else _build(value, arguments[0], leaves)
+    if origin is Literal:
+        _expect(value in arguments, f"one of {', '.join(map(str, arguments))}")
+        return value
+    if origin is tuple:
+        _expect(isinstance(value, list), "a list")
+        kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments
+        _expect(len(value) == len(kinds), f"{len(kinds)} items")
+        return tuple(_at(f"[{i}]", item, kinds[i], leaves) for i, item in enumerate(value))
+    if origin is Mapping:
+        _expect(isinstance(value, dict), "an object")
+        return {key: _at(f".{key}", item, arguments[1], leaves) for key, item in value.items()}
+    if dataclasses.is_dataclass(kind):
+        return _build_record(value, kind, leaves)
+    if kind is float:
+        _expect(type(value) in (int, float) and abs(value) < 1e308, "a finite number")
+        return float(value)
+    _expect(type(value) is kind, kind.__name__)
+    return value
+
+
+def _build_record(value: Any, kind: Any, leaves: Leaves) -> Any:
+    _expect(isinstance(value, dict), "an object")
+    hints = _hints(kind)
+    if unknown := sorted(value.keys() - hints.keys()):
+        raise _Misfit(f"unknown key {unknown[0]!r}")
+    for field in dataclasses.fields(kind):
+        if field.name not in value and field.default is dataclasses.MISSING:
+            raise _Misfit(f"the key {field.name!r} is missing")
+    return kind(**{key: _at(f".{key}", item, hints[key], leaves) for key, item in value.items()})
+
+
+_hints = cache(typing.get_type_hints)
+
+
+def _at(place: str, value: Any, kind: Any, leaves: Leaves) -> Any:
+    try:
+        return _build(value, kind, leaves)
+    except _Misfit as misfit:
+        misfit.place = place + misfit.place
+        raise
+
+
+def _expect(holds: bool, what: str) -> None:
+    if not holds:
+        raise _Misfit(f"expected {what}")

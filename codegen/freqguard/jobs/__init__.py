@@ -1,0 +1,1 @@
+"""The jobs that join several stages. Each is one function of the public interface."""

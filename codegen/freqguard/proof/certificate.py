@@ -1,0 +1,96 @@
+"""What a certificate holds. Every number in it is rational."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from flint import fmpq
+
+from freqguard.proof.algebra import Affine, Polynomial
+
+Interval = tuple[fmpq, fmpq]
+Region = tuple[Polynomial, ...]  # the points at which every polynomial is ≥ 0
+
+# global:     safe for all time; the domain plays no part
+# confined:   safe for all time, because no trajectory from the guard's set leaves the domain
+# until_exit: safe for as long as the trajectory stays in the domain
+Claim = Literal["global", "confined", "until_exit"]
+
+
+@dataclass(frozen=True)
+class System:
+    """A safety problem. The dynamics are in the states, then the disturbances; sets in states."""
+
+    dynamics: tuple[Polynomial, ...]
+    unsafe: tuple[Region, ...]  # a union
+    initial: tuple[Region, ...] = ()  # a union, which the guard's set must contain
+    domain: Region = ()
+    disturbances: tuple[Interval, ...] = ()  # each may vary in time within its range
+
+    @property
+    def size(self) -> int:
+        return len(self.dynamics)
+
+
+@dataclass(frozen=True)
+class Squares:
+    """basisᵀ·gram·basis, times those of a condition's inequalities that `factors` picks."""
+
+    factors: tuple[int, ...]
+    basis: tuple[Polynomial, ...]
+    gram: tuple[tuple[fmpq, ...], ...]  # the lower triangle, so it is symmetric by construction
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Shows a condition by an identity: target = floor + Σ squares + Σ multiplier·equality."""
+
+    floor: fmpq
+    squares: tuple[Squares, ...]
+    multipliers: tuple[Polynomial, ...]
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """B(x) = polynomial(coordinates(x)). Its conditions are stated in those coordinates."""
+
+    coordinates: Affine
+    polynomial: Polynomial
+    witnesses: Mapping[str, Witness]  # by the name of the condition
+    claim: Claim = "global"
+    earlier: tuple[Polynomial, ...] = ()  # a grown set's forerunners, each inside the next
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A smaller system that shadows the real one, and the proof that it warns in time.
+
+    The shadow s starts at projection(x). While ‖gap(x, s)‖ ≤ 1, which lasts once it holds,
+    the shadow is deeper in each of its unsafe sets than x is in the matching real one.
+    """
+
+    projection: Affine
+    shadow: System
+    gap: Affine
+    witnesses: Mapping[str, Witness]
+
+
+@dataclass(frozen=True)
+class Proof:
+    system: System
+    barrier: Barrier  # for the shadow if there is a reduction, otherwise for `system`
+    reduction: Reduction | None = None
+
+
+@dataclass(frozen=True)
+class Guard:
+    """One emitted function. It is ≤ 0 only where all of its proofs say safe."""
+
+    name: str
+    proofs: tuple[Proof, ...]  # one for each band of inertia
+    box: tuple[Interval, ...]  # outside it the emitted function answers "not safe"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    guards: tuple[Guard, ...]
