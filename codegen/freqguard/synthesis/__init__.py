@@ -1,0 +1,1 @@
+"""From a polynomial safety problem to its certificate. Knows nothing of turbines or C."""
