@@ -1,0 +1,60 @@
+"""The guards' files: C, Python, the self-test, and what a user needs to build them."""
+
+import hashlib
+import re
+
+from freqguard.emit.bundle import Bundle
+from freqguard.emit.plan import UNPROVED, Plan, make_plan
+from freqguard.emit.precision import FLOAT64, FORMATS
+from freqguard.emit.rendering import render
+from freqguard.emit.vectors import known_answers
+from freqguard.errors import InputError
+
+_C_FILES = ("guards.h", "guards.c", "selftest.c", "example.c", "CMakeLists.txt", "README.md")
+
+
+def render_guards(bundle: Bundle) -> dict[str, str]:
+    """File name to text. The same bundle gives the same bytes on every machine."""
+    manifest = bundle.manifest
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", manifest.name):
+        raise InputError(f"manifest.json: name: {manifest.name!r} cannot start a C identifier")
+    plan = _plan(bundle)
+    context = {
+        "bundle": bundle,
+        "name": manifest.name,
+        "states": manifest.states,
+        "proved": manifest.proved,
+        "supervised": manifest.case is not None,
+        "precision": manifest.precision,
+        "unproved": UNPROVED,
+        "plan": plan,
+        "answers": [known_answers(guard, plan.precision) for guard in plan.guards],
+    }
+    files = {name: render(f"guards/{name}.j2", **context) for name in _C_FILES}
+    if plan.precision != FLOAT64:
+        context["plan"] = make_plan(bundle.certificate, len(manifest.states), FLOAT64)
+    # The compiled kernels are named after the text they come from, which holds the digest.
+    mark = "\0"
+    python = render("guards/guards.py.j2", identity=mark, **context)
+    identity = hashlib.sha256(python.encode()).hexdigest()[:16]
+    return files | {"guards.py": python.replace(mark, identity)}
+
+
+def operation_counts(bundle: Bundle) -> dict[str, dict[str, int]]:
+    """The work in one call of each guard, over all its bands. A fused operation counts as both."""
+    counts = {}
+    for guard in _plan(bundle).guards:
+        kernels = [table.kernel for table in guard.tables]
+        counts[guard.name] = {
+            "multiplications": sum(kernel.operations[0] for kernel in kernels),
+            "additions": sum(kernel.operations[1] for kernel in kernels),
+            "comparisons": 2 * len(guard.box) + 2 * len(kernels) - 1,
+            "terms": sum(len(kernel.scheme.monomials) for kernel in kernels),
+            "bands": len(guard.bands),
+        }
+    return counts
+
+
+def _plan(bundle: Bundle) -> Plan:
+    manifest = bundle.manifest
+    return make_plan(bundle.certificate, len(manifest.states), FORMATS[manifest.precision])
