@@ -1,0 +1,108 @@
+"""Every key of a case file, with its unit and limits. The turbine's are in turbine.py."""
+
+from typing import NamedTuple
+
+FORMAT = 1
+MAX_MODES = 16
+MAX_SOURCES = 8
+MAX_SOURCE_STATES = 24
+MAX_STATES = 64
+MAX_BANDS = 8
+BAND_RATIO = 1.25
+MAX_LATENCY_SAMPLES = 200
+
+
+class Key(NamedTuple):
+    """`low` and `high` are inclusive. Keys that are no numbers have neither."""
+
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+
+
+Keys = dict[str, Key]
+_MEGAWATTS = Key("MW", 1e-6, 1e8)
+_COEFFICIENT = Key("", -1e9, 1e9)
+
+TOP: Keys = {
+    "format": Key("", 1, 1e9),
+    **dict.fromkeys(("name", "grid", "safety", "turbine", "sources", "modes"), Key()),
+    **dict.fromkeys(("supervisor", "synthesis"), Key()),
+}
+
+GOVERNORS: dict[str, Keys] = {
+    "simple": {"turbine_time_s": Key("s", 0.001, 100)},
+    "reheat": {
+        "turbine_time_s": Key("s", 0.001, 100),
+        "reheat_time_s": Key("s", 0.01, 100),
+        "high_pressure_fraction": Key("", 0, 1),
+    },
+    "hydro": {
+        "water_time_s": Key("s", 0.01, 20),
+        "transient_droop": Key("pu", 0.001, 100),
+        "reset_time_s": Key("s", 0.01, 200),
+    },
+}
+
+GRID: Keys = {
+    "nominal_hz": Key("Hz", 10, 1000),
+    "base_mva": Key("MVA", 0.001, 1e8),
+    "inertia_s": Key("s", 0.05, 100),
+    "stored_energy_mws": Key("MW·s", 1e-6, 1e10),
+    "inertia_bands": Key("", 1, MAX_BANDS),
+    "damping": Key("pu", 0, 100),
+    "damping_mw_per_hz": Key("MW/Hz", 0, 1e8),
+    "droop": Key("pu", 0.001, 100),
+    "response_mw_per_hz": Key("MW/Hz", 1e-6, 1e8),
+    "governor": Key(choices=tuple(GOVERNORS)),
+    "governor_time_s": Key("s", 0.001, 100),
+}
+
+SAFETY: Keys = {
+    "limit_hz": Key("Hz", 0.001, 10),
+    "below_hz": Key("Hz", 0.001, 10),
+    "above_hz": Key("Hz", 0.001, 10),
+    "loss_pu": Key("pu", 1e-6, 1),
+    "loss_mw": _MEGAWATTS,
+    "surplus_pu": Key("pu", 1e-6, 1),
+    "surplus_mw": _MEGAWATTS,
+    "margin_hz": Key("Hz", 0, 10),
+    "rotor_floor_hz": Key("Hz", 2, 2000),
+}
+
+RATING: Keys = {"rating_pu": Key("pu", 1e-5, 10), "rating_mw": _MEGAWATTS}
+SOURCES: dict[str, Keys] = {
+    "type3": RATING,
+    "reduced": {
+        **dict.fromkeys("abcd", _COEFFICIENT),
+        "rotor_speed_hz": Key("Hz", 2, 2000),
+    },
+    "battery": {**RATING, "time_s": Key("s", 0, 100)},
+    "state_space": {
+        **dict.fromkeys("abcd", _COEFFICIENT),
+        **dict.fromkeys(("states", "units", "rotor_state"), Key()),
+        "rotor_speed_hz": Key("Hz", 2, 2000),
+    },
+}
+SOURCE: Keys = {"model": Key(choices=tuple(SOURCES))}
+
+MODE: Keys = {"k_inertia": Key("pu/(Hz/s)", -100, 100), "k_droop": Key("pu/Hz", -100, 100)}
+
+SUPERVISOR: Keys = {
+    "sample_s": Key("s", 0.0005, 1),
+    "latency_s": Key("s", 0, 2),
+    "support": Key("", 1, MAX_MODES),
+    "recovery": Key("", 1, MAX_MODES),
+    "hold_s": Key("s", 0, 3600),
+    "filter_s": Key("s", 0, 10),
+    "noise_hz": Key("Hz", 0, 0.1),
+    "nonlinear_hz": Key("Hz", 0, 0.5),
+}
+
+SYNTHESIS: Keys = {
+    "degree": Key("", 2, 10),
+    "order": Key("", 1, MAX_STATES),
+    "solver": Key(choices=("qics", "clarabel", "scs", "mosek")),
+    "method": Key(choices=("direct", "grow")),
+}

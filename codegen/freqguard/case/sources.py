@@ -1,0 +1,128 @@
+"""Reading [turbine] and [[sources]]."""
+
+import re
+from typing import Any
+
+from freqguard.case import keys
+from freqguard.case.data import Battery, Grid, Reduced, Source, StateSpace
+from freqguard.case.names import check_name
+from freqguard.case.section import Section, as_list, shortened
+from freqguard.case.turbine import PARAMETERS, REFERENCE_RATING_PU, Type3
+
+_TYPE3_KEYS = {
+    name: keys.Key(entry.unit, entry.low, entry.high) for name, entry in PARAMETERS.items()
+}
+MODELS = keys.SOURCES | {"type3": keys.SOURCES["type3"] | _TYPE3_KEYS}
+# Units are printed in comments of generated code.
+_UNIT = re.compile(r"[A-Za-z0-9%][A-Za-z0-9 %./^-]{0,15}")
+
+
+def read_sources(top: Section, grid: Grid) -> tuple[Source, ...]:
+    if top.one_of("turbine", "sources") == "sources":
+        sections = top.tables("sources", keys.SOURCE, keys.MAX_SOURCES)
+    elif "turbine" in top:
+        sections = [top.table("turbine", keys.SOURCE)]
+    else:
+        top.fail("turbine", 'is missing; add [turbine] with model = "type3", or [[sources]]')
+    return tuple(
+        _READERS[section.choose_variant("model", MODELS, "type3")](section, grid)
+        for section in sections
+    )
+
+
+def _type3(section: Section, grid: Grid) -> Source:
+    values = {
+        name: section.number(name, entry.default_at(grid.nominal_hz))
+        for name, entry in PARAMETERS.items()
+    }
+    values["wind_m_s"] = section.number("wind_m_s", values["rated_wind_m_s"])
+    turbine = Type3(section.power("rating", grid.base_mva, REFERENCE_RATING_PU), **values)
+    for name in ("x_s", "x_r"):
+        if values[name] <= turbine.x_m:
+            section.fail(name, f"must exceed x_m = {turbine.x_m:g}: it is x_m plus the leakage")
+    if turbine.poles % 2:
+        section.fail("poles", f"must be an even number; found {turbine.poles:g}")
+    if turbine.min_speed_hz >= turbine.rated_speed_hz:
+        section.fail("min_speed_hz", f"must be under rated_speed_hz, {turbine.rated_speed_hz:g}")
+    low, high = turbine.wind_range_m_s
+    if not low <= turbine.wind_m_s <= high:
+        section.fail(
+            "wind_m_s",
+            f"{turbine.wind_m_s:g} m/s is outside the maximum-power range, {low:g} to {high:g} m/s;"
+            " the model has no speed limit or pitch control",
+        )
+    return turbine
+
+
+def _rotor_speed(section: Section, grid: Grid) -> float:
+    rated_hz = PARAMETERS["rated_speed_hz"].default_at(grid.nominal_hz)
+    return section.number("rotor_speed_hz", rated_hz)
+
+
+def _reduced(section: Section, grid: Grid) -> Source:
+    a, b, c, d = map(section.number, "abcd")
+    if a >= 0:
+        section.fail("a", f"must be negative, or the rotor is unstable; found {a:g}")
+    return Reduced(a, b, c, d, _rotor_speed(section, grid))
+
+
+def _battery(section: Section, grid: Grid) -> Source:
+    rated = any(name in section for name in keys.RATING)
+    time_s = section.number("time_s", 0.1)
+    if 0 < time_s < 0.001:
+        section.fail("time_s", "must be at least 0.001 s, or 0 for no lag")
+    return Battery(time_s, section.power("rating", grid.base_mva) if rated else None)
+
+
+def _state_space(section: Section, grid: Grid) -> Source:
+    rows = [as_list(row) for row in as_list(section.require("a"))]
+    size = len(rows)
+    if not 1 <= size <= keys.MAX_SOURCE_STATES:
+        section.fail("a", f"has {size} rows; a source has 1 to {keys.MAX_SOURCE_STATES} states")
+    if any(len(row) != size for row in rows):
+        section.fail("a", f"must be square: a list of {size} rows, each of {size} numbers")
+    states = _labels(section, "states", [f"z{n}" for n in range(1, size + 1)])
+    for state in states:
+        check_name(state, section.place("states"))
+    if len({state.lower() for state in states}) < size:
+        section.fail("states", "each name may be used only once")
+    rotor = section.values.get("rotor_state")
+    if rotor is not None and rotor not in states:
+        section.fail("rotor_state", f"must be one of {', '.join(states)}; found {shortened(rotor)}")
+    if rotor is None and "rotor_speed_hz" in section:
+        section.fail("rotor_speed_hz", "needs rotor_state, the name of the rotor's speed")
+    units = _labels(section, "units", ["Hz" if state == rotor else "pu" for state in states])
+    for state, unit in zip(states, units, strict=True):
+        if not isinstance(unit, str) or not _UNIT.fullmatch(unit):
+            section.fail("units", f'{shortened(unit)} is no short ASCII unit, such as "rad/s"')
+        if state == rotor and unit.lower() != "hz":
+            section.fail("units", f"the rotor's speed, {state}, must be in electrical Hz")
+    return StateSpace(
+        a=tuple(tuple(section.as_number("a", entry) for entry in row) for row in rows),
+        b=_vector(section, "b", size),
+        c=_vector(section, "c", size),
+        d=_vector(section, "d", 1)[0] if "d" in section else 0.0,
+        states=states,
+        units=units,
+        rotor_state=rotor,
+        rotor_speed_hz=None if rotor is None else _rotor_speed(section, grid),
+    )
+
+
+def _vector(section: Section, name: str, size: int) -> tuple[float, ...]:
+    """A flat list, or a matrix of one row or one column, as other tools print them."""
+    rows = [as_list(row) for row in as_list(section.require(name))]
+    entries = [entry for row in rows for entry in row]
+    if len(entries) != size or len(rows) not in (1, size):
+        section.fail(name, f"must be one row or column of length {size}: one input, one output")
+    return tuple(section.as_number(name, entry) for entry in entries)
+
+
+def _labels(section: Section, name: str, default: list[str]) -> tuple[Any, ...]:
+    labels = as_list(section.values.get(name, default))
+    if len(labels) != len(default):
+        section.fail(name, f"needs {len(default)} entries, one for each state")
+    return tuple(labels)
+
+
+_READERS = {"type3": _type3, "reduced": _reduced, "battery": _battery, "state_space": _state_space}

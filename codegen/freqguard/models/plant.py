@@ -1,0 +1,106 @@
+"""The frequency response model as matrices, read off its sympy equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from freqguard.case import Case
+from freqguard.models.frequency_response import FrequencyResponse, frequency_response, rate
+from freqguard.models.states import Array, State, frozen
+
+
+class Rotor(NamedTuple):
+    index: int  # type: ignore[assignment]  # of its speed deviation among the plant's states
+    speed_hz: float  # absolute, before the fault
+
+
+class ClosedLoop(NamedTuple):
+    """dx/dt = a·x + b·loss"""
+
+    a: Array
+    b: Array
+
+
+@dataclass(frozen=True, eq=False)
+class OpenLoop:
+    """One mode with r = dΔω/dt as its input, which makes it free of the inertia.
+
+    dx/dt = a·x + rate_input·r
+    (2H/ωs)·r = balance·x + balance_rate·r − loss
+    commands = command·x + command_rate·r, and powers = power·x + power_rate·r, a row per source
+    """
+
+    a: Array
+    rate_input: Array
+    balance: Array
+    balance_rate: float
+    command: Array
+    command_rate: Array
+    power: Array
+    power_rate: Array
+
+
+@dataclass(frozen=True, eq=False)
+class LinearPlant:
+    """Every state is a deviation from the point before the fault. Modes count from 1."""
+
+    model: FrequencyResponse
+    states: tuple[State, ...]
+    rotors: tuple[Rotor, ...]  # the supervisor measures the first
+    governor_size: int
+    source_indices: tuple[range, ...]  # where each source's states lie in `states`
+    open_loops: tuple[OpenLoop, ...]
+
+    def open_loop(self, mode: int) -> OpenLoop:
+        if not 1 <= mode <= len(self.open_loops):
+            raise IndexError(f"there is no mode {mode}; they count from 1")
+        return self.open_loops[mode - 1]
+
+    def rate_gain(self, mode: int, inertia_s: float | None = None) -> float:
+        """dΔω/dt for each pu of imbalance. Without `inertia_s`, at the lowest inertia."""
+        grid = self.model.case.grid
+        inertia = 2 * (grid.inertia_s if inertia_s is None else inertia_s) / grid.nominal_hz
+        return 1 / (inertia - self.open_loop(mode).balance_rate)
+
+    def closed_loop(self, mode: int, inertia_s: float | None = None) -> ClosedLoop:
+        loop = self.open_loop(mode)
+        per_imbalance = self.rate_gain(mode, inertia_s) * loop.rate_input
+        return ClosedLoop(loop.a + np.outer(per_imbalance, loop.balance), 0.0 - per_imbalance)
+
+
+@lru_cache(maxsize=32)
+def linear_plant(case: Case, reduced: bool = False) -> LinearPlant:
+    """`reduced` replaces each type-3 turbine by its first-order model."""
+    model = frequency_response(case, reduced)
+    rotors = tuple(
+        Rotor(indices[source.rotor], source.rotor_speed_hz)
+        for source, indices in zip(model.sources, model.source_indices, strict=True)
+        if source.rotor is not None and source.rotor_speed_hz is not None
+    )
+    loops = tuple(_open_loop(model, mode) for mode in range(1, len(case.modes) + 1))
+    return LinearPlant(
+        model, model.states, rotors, model.governor_size, model.source_indices, loops
+    )
+
+
+def _open_loop(model: FrequencyResponse, mode: int) -> OpenLoop:
+    equations = model.equations(mode)
+    columns = [*(state.symbol for state in model.states), rate]
+
+    def split(expressions: Sequence[sympy.Expr]) -> tuple[Array, Array]:
+        matrix, _ = sympy.linear_eq_to_matrix(list(expressions), columns)
+        values = frozen(matrix.tolist())
+        return frozen(values[:, :-1]), frozen(values[:, -1])
+
+    balance, balance_rate = split([equations.balance])
+    return OpenLoop(
+        *split(equations.rates),
+        balance[0],
+        float(balance_rate[0]),
+        *split(equations.commands),
+        *split(equations.powers),
+    )
