@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from freqguard.emit.supervisor.tuning import Tuning
 from freqguard.errors import InputError
 from freqguard.files import records
 from freqguard.proof.certificate import Certificate
@@ -48,6 +49,7 @@ class Manifest:
 class Bundle:
     manifest: Manifest
     certificate: Certificate
+    tuning: Tuning | None = None  # a case has a supervisor; a problem has none
 
     @cached_property
     def certificate_text(self) -> str:
@@ -67,4 +69,12 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def read_bundle(folder: Path) -> Bundle:
-    return Bundle(read_manifest(folder), read_certificate(folder / "certificate.json"))
+    manifest = read_manifest(folder)
+    certificate = read_certificate(folder / "certificate.json")
+    if manifest.case is None:
+        return Bundle(manifest, certificate)
+    return Bundle(manifest, certificate, read_tuning(folder))
+
+
+def read_tuning(folder: Path) -> Tuning:
+    return records.load(folder / "supervisor.json", Tuning, FORMAT)

@@ -1,0 +1,1 @@
+"""The supervisor: one description, templates/supervisor/logic.py.in, rendered to C and Python."""
