@@ -29,7 +29,8 @@ def kron(jacobian: Array, state_count: int, output: int) -> System:
 def participation(a: Array) -> tuple[NDArray[np.complex128], Array]:
     """The eigenvalues, fastest first, and the share [k, i] of state k in eigenvalue i."""
     values, right = np.linalg.eig(a)
-    factors = np.abs(right * np.linalg.inv(right).T)
+    # A repeated eigenvalue may leave `right` singular.
+    factors = np.abs(right * np.linalg.pinv(right).T) + np.finfo(float).tiny
     order = np.lexsort((-values.imag, values.real))
     return values[order].astype(complex), (factors / factors.sum(axis=0))[:, order]
 

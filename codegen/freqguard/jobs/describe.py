@@ -1,0 +1,190 @@
+"""What a case's model looks like: operating points, eigenvalues, reductions and responses."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from freqguard.case import Case, Type3, load_case
+from freqguard.models import Fall, LinearPlant, check_case, linear_plant, turbine, unsupported_fall
+from freqguard.models.automaton import Transition, transitions
+from freqguard.models.capacity import capacity
+from freqguard.models.emulation import emulation, emulation_formulas
+from freqguard.models.events import latest_switch, state_response
+from freqguard.models.frequency_response import loss
+from freqguard.models.reduction import participation
+from freqguard.models.sources import source_model, turbine_point
+from freqguard.models.stability import singular_gain
+from freqguard.models.states import Array
+
+EMULATION_TIMES_S = (0.0, 1.0, 2.0, 5.0, 10.0, 20.0)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Value(Quantity):
+    value: float
+    description: str
+
+
+@dataclass(frozen=True)
+class FirstOrder:
+    """dΔωr/dt = a·Δωr + b·u and ΔP = c·Δωr + d·u, on the system base."""
+
+    a: float
+    b: float
+    c: float
+    d: float
+
+
+@dataclass(frozen=True)
+class SourceDescription:
+    model: str
+    states: tuple[str, ...]
+    eigenvalues: tuple[complex, ...]  # fastest first
+    participation: tuple[Mapping[str, float], ...]  # each state's share, for each eigenvalue
+    direct_term: float  # from the command to the power
+    singular_k_inertia: float | None
+    rotor_speed_hz: float | None
+    reduced: FirstOrder | None
+    operating_point: tuple[Value, ...]  # of a type-3 turbine, on its own base
+    scale: float | None
+
+
+@dataclass(frozen=True)
+class ModeDescription:
+    """Under the design loss at the lowest inertia. Frequencies are deviations from nominal."""
+
+    mode: int
+    k_inertia: tuple[float, ...]
+    k_droop: tuple[float, ...]
+    equations: Mapping[str, str]  # each state's derivative, with turbines at first order
+    eigenvalues: tuple[complex, ...]
+    nadir_hz: float  # with the mode running from the start
+    nadir_s: float
+    first_order_nadir_hz: float
+    steady_hz: float
+    rotor_dips_hz: tuple[float, ...]
+    largest_loss_pu: float  # over the whole inertia range
+    latest_switch_s: float | None  # from mode 1; None if never safe, infinite if never needed
+    deadband_hz: float | None
+    emulated_inertia_s: tuple[float, ...]  # at Description.emulation_times_s
+    emulated_damping: tuple[float, ...]
+    emulated_inertia_formula: str | None
+    emulated_damping_formula: str | None
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str
+    nominal_hz: float
+    base_mva: float | None
+    governor: str
+    inertia_bands_s: tuple[tuple[float, float], ...]
+    loss_pu: float
+    limits_hz: tuple[float, float]  # absolute
+    unsupported: Fall
+    states: tuple[Quantity, ...]
+    sources: tuple[SourceDescription, ...]
+    modes: tuple[ModeDescription, ...]
+    emulation_times_s: tuple[float, ...]
+    transitions: tuple[Transition, ...]
+
+
+def describe(case: Case | str | os.PathLike[str]) -> Description:
+    """Describe a case, or the case in a file. Raises InputError if the case is a bad one."""
+    if not isinstance(case, Case):
+        case = load_case(case)
+    check_case(case)
+    grid, safety, plant = case.grid, case.safety, linear_plant(case, False)
+    return Description(
+        name=case.name,
+        nominal_hz=grid.nominal_hz,
+        base_mva=grid.base_mva,
+        governor=grid.governor,
+        inertia_bands_s=grid.bands,
+        loss_pu=safety.loss_pu,
+        limits_hz=(grid.nominal_hz - safety.below_hz, grid.nominal_hz + safety.above_hz),
+        unsupported=unsupported_fall(case),
+        states=tuple(Quantity(*state) for state in plant.states),
+        sources=tuple(_source(case, plant, n) for n in range(len(case.sources))),
+        modes=tuple(_mode(case, plant, mode) for mode in range(1, len(case.modes) + 1)),
+        emulation_times_s=EMULATION_TIMES_S,
+        transitions=transitions(case),
+    )
+
+
+def _source(case: Case, plant: LinearPlant, index: int) -> SourceDescription:
+    model = plant.model.sources[index]
+    names = tuple(plant.states[n].name for n in plant.source_indices[index])
+    values, shares = participation(model.system.a)
+    a, b, c, d = source_model(case, index, reduced=True).system
+    is_first_order = len(a) == 1 and model.rotor is not None
+    point = turbine_point(case, index) if isinstance(case.sources[index], Type3) else None
+    variables = zip(turbine.STATES + turbine.ALGEBRAIC, point.z, strict=True) if point else ()
+    return SourceDescription(
+        model=case.sources[index].model,
+        states=names,
+        eigenvalues=tuple(values.tolist()),
+        participation=tuple(dict(zip(names, column, strict=True)) for column in shares.T.tolist()),
+        direct_term=model.system.d,
+        singular_k_inertia=singular_gain(plant, index),
+        rotor_speed_hz=model.rotor_speed_hz,
+        reduced=FirstOrder(a.item(), b.item(), c.item(), d) if is_first_order else None,
+        operating_point=tuple(Value(v.name, v.unit, float(z), v.description) for v, z in variables),
+        scale=point.scale if point else None,
+    )
+
+
+def _mode(case: Case, plant: LinearPlant, mode: int) -> ModeDescription:
+    inertia_s, loss_pu, first_order = (
+        case.grid.inertia_s,
+        case.safety.loss_pu,
+        linear_plant(case, True),
+    )
+    frequency = state_response(plant, mode, inertia_s, 0).extremes(loss_pu)
+    rotors = (state_response(plant, mode, inertia_s, rotor.index) for rotor in plant.rotors)
+    switch = latest_switch(plant, mode, inertia_s)
+    emulated, formulas = emulation(case, mode, EMULATION_TIMES_S), emulation_formulas(case, mode)
+    flow = zip(first_order.states, first_order.model.vector_field(mode), strict=True)
+    # Only the full-order model has been checked: its reduction may be unstable, with no nadir.
+    stable = _eigenvalues(first_order.closed_loop(mode).a)[-1].real < 0
+    return ModeDescription(
+        mode=mode,
+        k_inertia=case.modes[mode - 1].k_inertia,
+        k_droop=case.modes[mode - 1].k_droop,
+        equations={state.name: _shown(derivative) for state, derivative in flow},
+        eigenvalues=_eigenvalues(plant.closed_loop(mode).a),
+        nadir_hz=frequency.low,
+        nadir_s=frequency.low_s,
+        first_order_nadir_hz=(
+            state_response(first_order, mode, inertia_s, 0).extremes(loss_pu).low
+            if stable
+            else -np.inf
+        ),
+        steady_hz=frequency.final,
+        rotor_dips_hz=tuple(response.extremes(loss_pu).low for response in rotors),
+        largest_loss_pu=capacity(plant, mode, "loss").largest_pu,
+        latest_switch_s=switch.time_s if switch else None,
+        deadband_hz=switch.deadband_hz if switch else None,
+        emulated_inertia_s=emulated.inertia_s,
+        emulated_damping=emulated.damping,
+        emulated_inertia_formula=_shown(formulas[0]) if formulas else None,
+        emulated_damping_formula=_shown(formulas[1]) if formulas else None,
+    )
+
+
+def _eigenvalues(a: Array) -> tuple[complex, ...]:
+    return tuple(sorted(map(complex, np.linalg.eigvals(a)), key=lambda z: (z.real, -z.imag)))
+
+
+def _shown(expression: sympy.Expr) -> str:
+    named = sympy.expand(expression).xreplace({loss: sympy.Symbol("loss")})
+    return str(sympy.sstr(named.evalf(5), full_prec=False))

@@ -1,0 +1,50 @@
+"""The hybrid automaton that joins the modes. A switch changes the gains and no state."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sympy import Expr
+
+from freqguard.case import Case
+from freqguard.models.frequency_response import frequency_response
+from freqguard.models.states import State
+
+
+@dataclass(frozen=True)
+class Transition:
+    source: int
+    target: int
+    purpose: Literal["support", "recovery"]
+    guard: str  # the switch is safe where this guard, the target's, is ≤ 0
+    after_s: float = 0.0  # the least time in the source mode
+
+
+@dataclass(frozen=True)
+class Automaton:
+    """It starts in mode 1 with every state at zero."""
+
+    states: tuple[State, ...]
+    flows: tuple[tuple[Expr, ...], ...]  # each mode's dx/dt, in the states and `loss`
+    transitions: tuple[Transition, ...]
+
+
+def transitions(case: Case) -> tuple[Transition, ...]:
+    """Into support from any mode it may have left for, and down `recovery` in its order."""
+    support, hold_s = case.supervisor.support, case.supervisor.hold_s
+    ladder = [support, *(mode for mode in case.supervisor.recovery if mode != support)]
+    up = [
+        Transition(mode, support, "support", f"B_d{support}")
+        for mode in sorted({1, *ladder} - {support})
+    ]
+    down = [
+        Transition(mode, lower, "recovery", f"B_d{lower}", hold_s if mode == support else 0.0)
+        for n, mode in enumerate(ladder)
+        for lower in ladder[n + 1 :]
+    ]
+    return (*up, *down)
+
+
+def hybrid_automaton(case: Case, reduced: bool, inertia_s: float | None = None) -> Automaton:
+    model = frequency_response(case, reduced)
+    flows = (model.vector_field(mode, inertia_s) for mode in range(1, len(case.modes) + 1))
+    return Automaton(model.states, tuple(flows), transitions(case))
