@@ -3,7 +3,7 @@
 Parts with the same monomials share a routine, so 924 terms of degree 6 need only 36 routines.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +30,15 @@ class Routine:
     @property
     def called(self) -> bool:
         return self.terms >= CALLED_FROM_TERMS
+
+
+def reached(routines: Sequence[Routine], roots: Iterable[int | None]) -> list[int]:
+    """The roots and all that they call, callees first."""
+    found = set(roots)
+    for number in reversed(range(len(routines))):
+        if number in found:
+            found |= {part.routine for part in routines[number].parts if part}
+    return sorted(number for number in found if number is not None)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Literal
 
 from flint import fmpq
 
-from freqguard.emit.horner import Routine, Routines, Scheme
+from freqguard.emit.horner import Routine, Routines, Scheme, reached
+from freqguard.emit.packing import LANES, Packing, best_packing
 from freqguard.emit.precision import Format
 from freqguard.emit.rounding import Bound, rounding_bound
 from freqguard.errors import InputError
@@ -23,12 +25,16 @@ UNPROVED = 1.0  # the value outside the box, for NaN, and after an overflow
 
 @dataclass(frozen=True)
 class Kernel:
-    """A table holds each coordinate's offset and weights, the bound, then the coefficients."""
+    """A table holds each coordinate's offset and weights, the bound, then the coefficients.
+
+    Where there are vectors, the coefficients follow once more, in the order of the packing.
+    """
 
     name: str
     states: int
     columns: tuple[tuple[int, ...], ...]  # the states that enter each coordinate
     scheme: Scheme
+    packing: Packing | None
 
     @property
     def degree(self) -> int:
@@ -52,6 +58,10 @@ class Kernel:
         return self.slope_at + self.degree // 2 + 1
 
     @property
+    def packed_at(self) -> int:
+        return -(-(self.coefficients_at + len(self.scheme.monomials)) // LANES) * LANES
+
+    @property
     def operations(self) -> tuple[int, int]:
         """Multiplications and additions, the bound's among them."""
         steps = sum(map(len, self.columns)) + self.states + len(self.columns)
@@ -67,6 +77,16 @@ class Table:
     rows: tuple[tuple[float, ...], ...]
     bound: Bound
     coefficients: tuple[float, ...]
+
+    @property
+    def packed(self) -> tuple[float, ...]:
+        kernel = self.kernel
+        if kernel.packing is None:
+            return ()
+        gap = (0.0,) * (kernel.packed_at - kernel.coefficients_at - len(self.coefficients))
+        return gap + tuple(
+            0.0 if i is None else self.coefficients[i] for i in kernel.packing.sources
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +110,21 @@ class Plan:
     @property
     def bands(self) -> int:
         return max(len(guard.bands) for guard in self.guards)
+
+    def needed(self, use: Literal["plain", "top", "packs"]) -> list[int]:
+        """The routines of the plain schemes, or those above or below the packings' cuts."""
+        roots: list[int | None] = []
+        for kernel in self.kernels:
+            if use == "packs":
+                roots += [part.routine for part in kernel.packing.packs] if kernel.packing else []
+            else:
+                roots.append(
+                    kernel.packing.top if use == "top" and kernel.packing else kernel.scheme.routine
+                )
+        return reached(self.routines, roots)
+
+    def variables(self, routine: int) -> list[int]:
+        return sorted({self.routines[n].variable for n in reached(self.routines, [routine])})
 
 
 _Shape = tuple[str, int, int]
@@ -182,7 +217,8 @@ def _kernel(name: str, group: list[Piece], states: int, routines: Routines) -> K
         tuple(j for j in reversed(range(states)) if any(p.coordinates.matrix[i][j] for p in group))
         for i in range(size)
     )
-    return Kernel(name, states, columns, routines.scheme(monomials))
+    scheme = routines.scheme(monomials)
+    return Kernel(name, states, columns, scheme, best_packing(scheme.monomials, routines))
 
 
 def _table(name: str, piece: Piece, kernel: Kernel, precision: Format) -> Table:
