@@ -144,11 +144,11 @@ class Section:
 
     def choice(self, name: str, default: str) -> str:
         value, choices = self.values.get(name, default), self.known[name].choices
-        for choice in choices:
-            if isinstance(value, str) and _bare(value) == _bare(choice):
-                return choice
-        listed = ", ".join(f'"{choice}"' for choice in choices)
-        self.fail(name, f"must be one of {listed}; found {shortened(value)}")
+        spelt = {_bare(choice): choice for choice in choices}
+        if not isinstance(value, str) or _bare(value) not in spelt:
+            listed = ", ".join(f'"{choice}"' for choice in choices)
+            self.fail(name, f"must be one of {listed}; found {shortened(value)}")
+        return spelt[_bare(value)]
 
     def table(self, name: str, known: keys.Keys) -> "Section":
         return Section(self.values.get(name, {}), self.origin, name, known)

@@ -187,4 +187,5 @@ def _eigenvalues(a: Array) -> tuple[complex, ...]:
 
 def _shown(expression: sympy.Expr) -> str:
     named = sympy.expand(expression).xreplace({loss: sympy.Symbol("loss")})
-    return str(sympy.sstr(named.evalf(5), full_prec=False))
+    short = {number: sympy.Float(number, 5) for number in named.atoms(sympy.Float)}
+    return str(sympy.sstr(named.xreplace(short), full_prec=False))

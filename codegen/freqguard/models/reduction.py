@@ -21,7 +21,8 @@ def kron(jacobian: Array, state_count: int, output: int) -> System:
     """Eliminate y from the linearised DAE ∂[f; g]/∂[x, y, u]. The output is y[output]."""
     n = state_count
     kept = [*range(n), -1]
-    algebraic = -np.linalg.solve(jacobian[n:, n:-1], jacobian[n:, kept])  # ∂y/∂[x, u]
+    # ∂y/∂[x, u]
+    algebraic: Array = -np.linalg.solve(jacobian[n:, n:-1], jacobian[n:, kept]).astype(float)
     rates = jacobian[:n, kept] + jacobian[:n, n:-1] @ algebraic
     return System(rates[:, :n], rates[:, n], algebraic[output, :n], float(algebraic[output, n]))
 
