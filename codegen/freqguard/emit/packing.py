@@ -57,5 +57,5 @@ def _union(pack: _Parts) -> set[Monomial]:
 
 
 def _cost(packs: list[_Parts]) -> int:
-    """One instruction for a vector of terms; two to take each value out and use it."""
-    return sum(len(_union(pack)) + 2 * len(pack) for pack in packs)
+    """One step for each vector of terms, and one for each value that is taken out."""
+    return sum(len(_union(pack)) + len(pack) for pack in packs)
