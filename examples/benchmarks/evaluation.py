@@ -7,6 +7,7 @@ same flags, and each time is the best of many runs, taken in turns.
 
 import argparse
 import ctypes
+import math
 import os
 import subprocess
 import sys
@@ -25,7 +26,7 @@ from threadpoolctl import threadpool_limits
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.guards import operation_counts
 from freqguard.emit.loading import load_generated
-from freqguard.proof.algebra import terms
+from freqguard.proof.algebra import ring, substitute, terms
 from freqguard.proof.conditions import pieces
 
 GENERATED = Path(__file__).resolve().parents[2] / "generated"
@@ -115,7 +116,7 @@ class Bench:
         self.driver = self.build("driver", DRIVER)
 
     def build(self, name, source, *more):
-        path = self.scratch / f"{self.folder.name}_{name}.c"
+        path = Path(tempfile.mkdtemp(dir=self.scratch), f"{name}.c")
         path.write_text(source)
         library = path.with_suffix(".so")
         command = [os.environ.get("CC", "cc"), *FLAGS, *more, "-shared", "-fPIC", path]
@@ -251,6 +252,28 @@ def compare(folder, scratch, quick):
             print(f"| {title} | {label} | {ns:,.1f} | {fastest / ns:.2f} | {share} |")
 
 
+def sharing(folder, scratch):
+    """All guards at once: Horner on each, or the monomials once and then one matrix product."""
+    bench = Bench(folder, scratch)
+    guards, size = bench.bundle.certificate.guards, bench.x.shape[1]
+    # Each guard has coordinates of its own, so shared monomials must be those of the states.
+    parts = [piece for guard in guards for proof in guard.proofs for piece in pieces(proof)]
+    moved = [terms(substitute(p.polynomial, p.coordinates(ring(size).gens()))) for p in parts]
+    degree = max(sum(powers) for polynomial in moved for powers in polynomial)
+    monomials = math.comb(size + degree, degree)
+    shared = monomials + sum(map(len, moved))
+    counts = operation_counts(bench.bundle).values()
+    separate = sum(count["multiplications"] for count in counts)
+    module, peak = load_generated(folder, "guards"), bench.peak()
+    batches = [getattr(module, f"{guard.name}_batch") for guard in guards]
+    own_s, peak_s = best_times([lambda: [batch(bench.x) for batch in batches], peak], 10)
+    print(f"\n| All {len(guards)} guards of {folder.name} | Multiplications | ns a state |")
+    print("|---|---|---|")
+    print(f"| Horner on each, measured | {separate:,} | {own_s / POINTS * 1e9:.0f} |")
+    floor_ns = shared * peak_s / peak() * 1e9
+    print(f"| Shared monomials, if run at the core's peak | {shared:,} | {floor_ns:.0f} |")
+
+
 def loading(folder, scratch):
     """Seconds from starting Python to the first values, without and then with the caches."""
     code = "import guards as g; x = [0] * len(g.STATES); g.B_d1(x); g.B_d1_batch([x])"
@@ -275,6 +298,7 @@ def main(arguments=None):
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         for folder in folders:
             compare(folder, Path(scratch), options.quick)
+            sharing(folder, Path(scratch))
         if not options.quick:
             loading(folders[0], Path(scratch))
 

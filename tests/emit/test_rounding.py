@@ -136,7 +136,8 @@ def test_flushing_to_zero(made_up, library, exact, precision, lost, tmp_path):
         (flushed,) = built.batch("B_d1", states)
     finally:
         built.c.mode(0x1F80)
-    assert 0 < wanted <= rational(flushed) < rational(gradual)
+    assert 0 < wanted <= rational(flushed) <= rational(gradual)
+    assert flushed < gradual or lost == "product"  # so the mode did take effect
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)

@@ -24,7 +24,7 @@ def render_guards(bundle: Bundle) -> dict[str, str]:
         "name": manifest.name,
         "states": manifest.states,
         "proved": manifest.proved,
-        "supervised": manifest.case is not None,
+        "supervised": bundle.tuning is not None,
         "precision": manifest.precision,
         "unproved": UNPROVED,
         "plan": plan,

@@ -31,7 +31,9 @@ def best_packing(monomials: Sequence[Monomial], routines: Routines) -> Packing |
     if cut is None or 4 * costs[cut] > 3 * len(monomials):
         return None
     place = {monomial: index for index, monomial in enumerate(monomials)}
-    packs, sources, results = list[Part](), list[int | None](), {}
+    packs: list[Part] = []
+    sources: list[int | None] = []
+    results: dict[Monomial, tuple[int, int]] = {}
     for number, pack in enumerate(_packed(monomials, cut)):
         scheme = routines.scheme(_union(pack))
         packs.append(Part(scheme.routine, len(sources) // LANES))
