@@ -6,6 +6,7 @@ Pieces of one shape share a kernel. Each has a table of its own, laid out as `Ke
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from typing import Literal
 
@@ -36,11 +37,11 @@ class Kernel:
     scheme: Scheme
     packing: Packing | None
 
-    @property
+    @cached_property
     def degree(self) -> int:
         return max(1, *map(sum, self.scheme.monomials))
 
-    @property
+    @cached_property
     def rows_at(self) -> tuple[int, ...]:
         """Where each coordinate starts in the table; last, where the bound's drift does."""
         return tuple(accumulate((len(used) + 1 for used in self.columns), initial=0))

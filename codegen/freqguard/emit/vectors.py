@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate, count
+from operator import mul
 
 from flint import fmpq, fmpq_mat
 
@@ -35,7 +38,7 @@ def known_answers(guard: GuardPlan, precision: Format) -> Answers:
     states = [middle]
     for ray in range(RAYS):
         # Spread by the golden ratio, which needs no library's random numbers.
-        shares = (((ray * len(middle) + j + 1) ** 2 * 40503) % 65536 / 65536 for j in range(999))
+        shares = (n * n * 40503 % 65536 / 65536 for n in count(ray * len(middle) + 1))
         far = tuple(lo * (1 - t) + hi * t for (lo, hi), t in zip(guard.box, shares, strict=False))
         states += [_inside(state, guard, precision) for state in _astride(guard, middle, far)]
     vectors = [_vector(guard, guard.tables, state, precision) for state in states]
@@ -74,21 +77,13 @@ def _inside(state: Point, guard: GuardPlan, precision: Format) -> Point:
 
 
 def _astride(guard: GuardPlan, near: Point, far: Point) -> tuple[Point, Point]:
-    """Bisect for the first band's boundary, in one exact polynomial along the way per piece."""
-    from_near = [
-        (table.exact.polynomial, list(_coordinates(table, near)), list(_coordinates(table, far)))
-        for table in guard.bands[0]
-    ]
-
-    def is_safe(share: float) -> bool:
-        t = rational(share)
-        return all(
-            polynomial(*(a + t * (b - a) for a, b in zip(start, end, strict=True))) <= 0
-            for polynomial, start, end in from_near
-        )
+    """Bisect for the first band's boundary."""
 
     def at(share: float) -> Point:
         return tuple(a * (1 - share) + b * share for a, b in zip(near, far, strict=True))
+
+    def is_safe(share: float) -> bool:
+        return all(_estimate(table, at(share)) <= 0 for table in guard.bands[0])
 
     low, high = 0.0, 1.0
     while high > 2**-24 and not is_safe(high / 8):
@@ -97,6 +92,21 @@ def _astride(guard: GuardPlan, near: Point, far: Point) -> tuple[Point, Point]:
         half = (low + high) / 2
         low, high = (half, high) if is_safe(half) else (low, half)
     return at(low), at(high)
+
+
+def _estimate(table: Table, state: Point) -> float:
+    """Floats use + and * only here: `sum` and `**` round differently from machine to machine."""
+    powers = []
+    for (z, *weights), used in zip(table.rows, table.kernel.columns, strict=True):
+        for weight, j in zip(weights, used, strict=True):
+            z += weight * state[j]
+        powers.append(list(accumulate([z] * table.kernel.degree, mul, initial=1.0)))
+    total = 0.0
+    for coefficient, monomial in zip(
+        table.coefficients, table.kernel.scheme.monomials, strict=True
+    ):
+        total += reduce(mul, map(list.__getitem__, powers, monomial), coefficient)
+    return total
 
 
 def _coordinates(table: Table, state: Point) -> Iterator[fmpq]:
