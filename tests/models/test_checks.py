@@ -33,6 +33,8 @@ def refusal(case):
         ("four_bus_paper", second_mode(k_inertia=2 / 15), r"modes\[2\].k_inertia: .* singular"),
         ("four_bus_filtered", second_mode(k_inertia=0.3), r"modes\[2\].k_inertia: .*filter_s"),
         ("four_bus", {"grid": {"inertia_s": [2, 4]}}, r"modes\[3\].k_inertia: .* -0.1943"),
+        ("four_bus", {"turbine": {"rating_pu": 0.05}}, r"modes\[5\].k_droop: .* stalls"),
+        ("four_bus_paper", {"turbine": {"b": -600, "c": 1e-4}}, r"modes\[4\].k_droop: .* stalls"),
         ("four_bus", {"grid": {"droop": 0.002}}, "grid.droop: the grid is unstable"),
         (
             "nordic",

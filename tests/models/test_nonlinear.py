@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 from freqguard.models import linear_plant, nonlinear
 from freqguard.models.response import advance
@@ -49,6 +50,22 @@ def test_a_small_loss_moves_every_state_as_the_linear_plant_does(case):
     assert state[3:] - farm.x0 == pytest.approx(
         linear[list(farm.plant_indices)], rel=1e-2, abs=1e-8
     )
+
+
+@pytest.mark.parametrize("wind", [7, 12])
+def test_the_turbine_stalls_just_past_a_linear_dip_of_14_percent(case, wind):
+    (farm,) = nonlinear.turbines(case(turbine={"wind_m_s": wind}))
+
+    def error(z, speed):  # the command takes the rotor speed's place among the unknowns
+        x = np.r_[z[:2], speed, z[3:7]]
+        return np.r_[farm.f(x, z[7:], z[2]), farm.g(x, z[7:], z[2])]
+
+    z, commands = np.r_[farm.x0[:2], 0, farm.x0[3:], farm.y0], []
+    for speed in farm.x0[2] * np.linspace(0.99, 0.5, 50):
+        z = fsolve(error, z, args=(speed,))
+        commands.append(z[2])
+    a, b, _, _ = linear_plant(case(turbine={"wind_m_s": wind})).model.sources[0].system
+    assert 0.14 < np.linalg.solve(a, b)[0] * max(commands) / farm.x0[2] < 0.15
 
 
 def test_jacobians_match_differences(case):

@@ -74,7 +74,7 @@ def test_each_example_needs_support_and_has_time_for_it(case, example):
     chosen = case(example)
     check_case(chosen)
     plant, safety, inertia_s = linear_plant(chosen, False), chosen.safety, chosen.grid.inertia_s
-    room = 0.87 if example.startswith("four_bus") else 0.85  # the paper's grid settles at 86%
+    room = 0.88 if example.startswith("four_bus") else 0.85  # the paper's grid settles at 86 to 87%
     assert unsupported_fall(chosen).crosses_limit
     assert latest_switch(plant, chosen.supervisor.support, inertia_s).time_s > 0.3
     for mode in range(1, len(chosen.modes) + 1):

@@ -1,16 +1,21 @@
 """The faults of a case that only its model can show."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from itertools import product
 
 import numpy as np
 
 from freqguard.case import Battery, Case, Type3
 from freqguard.errors import InputError
 from freqguard.models.capacity import Capacity, Event, capacity
-from freqguard.models.events import latest_switch, power_response
+from freqguard.models.events import latest_switch, power_response, state_response
 from freqguard.models.plant import LinearPlant, linear_plant
 from freqguard.models.response import advance
 from freqguard.models.stability import check_stability, inertia_points
+
+# The default turbine has no steady state, and stalls, once its linear model predicts a dip of
+# just over this share of its speed.
+_STALL_DIP = 0.14
 
 
 def check_case(case: Case) -> None:
@@ -25,6 +30,7 @@ def check_case(case: Case) -> None:
         _check_floor(case, plant)
         _check_support(case, plant, "loss", case.safety.loss_pu)
         _check_support(case, plant, "surplus", case.safety.surplus_pu)
+        _check_rotors(case, plant)
         _check_batteries(case, plant)
 
 
@@ -53,7 +59,8 @@ def _check_support(case: Case, plant: LinearPlant, event: Event, size_pu: float)
         )
     best = max(modes, key=lambda mode: held[mode].largest_pu)
     key, floor = _limit_key(case, held[best]), held[best].limit == "rotor_floor_hz"
-    margin = f", counting margin_hz = {case.safety.margin_hz:g}" if case.safety.margin_hz else ""
+    also = {"margin_hz": case.safety.margin_hz, "rotor_floor_hz": case.safety.rotor_floor_hz}
+    margin = "".join(f", counting {name} = {hz:g}" for name, hz in also.items() if hz)
     raise InputError(
         f"{case.origin}: safety.{key}: no mode can hold {what} within this limit, even from the "
         f"first instant{margin}. The largest {event} that can be held is {event}_pu = "
@@ -61,6 +68,27 @@ def _check_support(case: Case, plant: LinearPlant, event: Event, size_pu: float)
         f"needs {key} = {_rounded(held[best].needed_hz, down=floor):g} or "
         f"{'lower' if floor else 'wider'}, or other gains"
     )
+
+
+def _check_rotors(case: Case, plant: LinearPlant) -> None:
+    """A linear rotor gives energy without end, so a fleet too small for its gains looks safe."""
+    for n, (model, places) in enumerate(
+        zip(plant.model.sources, plant.source_indices, strict=True)
+    ):
+        if model.rotor is None or model.rotor_speed_hz is None:
+            continue
+        most_hz = model.rotor_speed_hz * (_STALL_DIP if isinstance(case.sources[n], Type3) else 1)
+        for mode, inertia_s in product(range(1, len(case.modes) + 1), inertia_points(case)):
+            swing = state_response(plant, mode, inertia_s, places[model.rotor]).extremes(1.0)
+            dip_hz = max(-swing.low * case.safety.loss_pu, swing.high * case.safety.surplus_pu)
+            if dip_hz > most_hz:
+                key = "k_droop" if case.modes[mode - 1].k_droop[n] else "k_inertia"
+                raise InputError(
+                    f"{case.origin}: modes[{mode}].{key}: mode {mode} would slow the rotor of "
+                    f"{case.source_key(n)} by {dip_hz:.3g} Hz of its {model.rotor_speed_hz:.3g}, "
+                    f"and it stalls past about {most_hz:.3g}; weaken the gains, or check the "
+                    "fleet's rating and the wind speed"
+                )
 
 
 def _check_batteries(case: Case, plant: LinearPlant) -> None:

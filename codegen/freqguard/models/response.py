@@ -1,5 +1,6 @@
 """Exact responses of a stable linear mode to a constant loss, by the matrix exponential."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ def advance(loop: ClosedLoop, start: Array, loss: float, time_s: float) -> Array
     return rest + expm(loop.a * time_s) @ (start - rest)
 
 
+@lru_cache(maxsize=128)
+def _exponential(a: bytes, size: int, time_s: float) -> Array:
+    """Cached, since every signal of one mode is sampled at the same times."""
+    return expm(np.frombuffer(a).reshape(size, size) * time_s)
+
+
 class Response:
     """The signal output·x + direct·loss over all time, from any starting state."""
 
@@ -51,7 +58,8 @@ class Response:
 
     def _rows(self, begin_s: float, step_s: float, count: int) -> Array:
         """output·exp(a·t) at `count` evenly spaced times."""
-        rows, jump = self.output[None] @ expm(self.loop.a * begin_s), expm(self.loop.a * step_s)
+        a = self.loop.a.tobytes(), len(self.output)
+        rows, jump = self.output[None] @ _exponential(*a, begin_s), _exponential(*a, step_s)
         while len(rows) < count:
             rows, jump = np.concatenate([rows, rows @ jump]), jump @ jump
         return rows[:count]
