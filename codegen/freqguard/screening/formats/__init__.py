@@ -1,0 +1,1 @@
+"""From files of any supported format to tables that are read a chunk at a time."""

@@ -1,0 +1,146 @@
+"""`screen`: recordings and trajectories in, typed results out."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from freqguard.errors import InputError
+from freqguard.progress import progress_bar
+from freqguard.screening.formats.sources import Source, find_sources
+from freqguard.screening.options import Options
+from freqguard.screening.results import FORMAT, FileResult, Screening
+from freqguard.screening.subject import Subject, read_subject
+from freqguard.screening.task import failed, screen_values
+from freqguard.screening.workers import screen_sources
+
+Input = str | os.PathLike[str] | NDArray[Any]
+
+OPEN_LOOP = (
+    "The replay is open loop: the recorded frequency does not answer to the support that the "
+    "supervisor would have called for. Switches after the first of an event are only indicative."
+)
+NOT_PROVED = "Not safe means not proved safe: the guards also refuse some states that are safe."
+
+
+def screen(
+    folder: str | os.PathLike[str],
+    *inputs: Input | Iterable[Input],
+    columns: str | Sequence[str] = (),
+    unit: str | None = None,
+    sample_period_s: float | None = None,
+    time_column: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    threshold_hz: float | None = None,
+    inertia_s: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Screening:
+    """Screen frequency recordings or state trajectories with the code generated in `folder`.
+
+    An input that cannot be read does not raise: its result has an `error`, and `read_all` is false.
+
+    Args:
+        folder: written by `generate` or `prove`.
+        inputs: files, folders and arrays, or lists of them. An array holds one trajectory,
+            as (samples, states), or many, as (trajectories, samples, states).
+        columns: the frequency columns, by name or position from 1. Default: all that are found.
+        unit: hz, mhz, pu, deviation-hz, deviation-mhz or deviation-pu. Default: detected.
+        sample_period_s: the time between rows, where the file's own times are absent or too coarse.
+        time_column: the column of times. Default: detected.
+        date_order: dmy or mdy, for dates such as 01/02/2024.
+        encoding: of text files. Default: detected.
+        threshold_hz: the distance from nominal at which an event starts. Default: 40% of the
+            limit, and at most 0.2 Hz.
+        inertia_s: the grid's H at the time, for a case with a range. Default: the worst in it.
+        jobs: the number of cores to use. Default: all.
+        scheduler: the address of a Dask scheduler, whose workers see the files at the same paths.
+    """
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise InputError(f"the number of jobs must be 1 or more, not {jobs!r}")
+    options = Options(
+        columns=tuple(map(str, [columns] if isinstance(columns, str | int) else columns)),
+        unit=unit and unit.lower(),
+        sample_period_s=sample_period_s,
+        time_column=time_column,
+        date_order=date_order and date_order.lower(),
+        encoding=encoding,
+        threshold_hz=threshold_hz,
+        inertia_s=inertia_s,
+        threads=jobs or _cores(),
+    )
+    subject = read_subject(Path(folder), options)
+    found, skipped = _gather(inputs)
+    sources = list(dict.fromkeys(item for item in found if isinstance(item, Source)))
+    screened = screen_sources(sources, subject, options, jobs, scheduler) if sources else {}
+    files: list[FileResult] = []
+    for place, item in enumerate(found, 1):
+        if isinstance(item, Source):
+            files.extend(screened.pop(item, ()))
+        elif isinstance(item, np.ndarray):
+            files.append(
+                _screen_in_memory(
+                    item, subject, options, FileResult(f"array {place}", read_as="NumPy array")
+                )
+            )
+        else:
+            files.append(failed(FileResult(item[0]), item[1]))
+    notes = _notes(files, subject)
+    return Screening(FORMAT, subject.name, subject.limits, tuple(files), tuple(skipped), notes)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _flattened(inputs: Iterable[Any], nested: bool = False) -> Iterator[Input]:
+    for item in inputs:
+        if isinstance(item, str | os.PathLike | np.ndarray):
+            yield item
+        elif isinstance(item, Iterable) and not nested and not hasattr(item, "columns"):
+            yield from _flattened(item, nested=True)
+        else:
+            raise InputError(f"expected paths or numpy arrays, not a {type(item).__name__}")
+
+
+def _gather(inputs: Iterable[Any]) -> tuple[list[Source | tuple[str, str] | NDArray], list[str]]:
+    found: list[Source | tuple[str, str] | NDArray] = []
+    skipped: list[str] = []
+    for item in _flattened(inputs):
+        found.extend(
+            [item] if isinstance(item, np.ndarray) else find_sources(os.fspath(item), skipped)
+        )
+    if not found:
+        raise InputError("nothing to screen: give files, folders or arrays")
+    return found, skipped
+
+
+def _screen_in_memory(
+    array: NDArray, subject: Subject, options: Options, named: FileResult
+) -> FileResult:
+    with progress_bar("screening", array.nbytes, "B") as bar:
+
+        def report(share: float) -> None:
+            bar.update(int(share * array.nbytes) - bar.n)
+
+        try:
+            return screen_values(array, subject, options, named, report)
+        except InputError as fault:
+            return failed(named, fault)
+
+
+def _notes(files: Sequence[FileResult], subject: Subject) -> tuple[str, ...]:
+    kinds = {file.kind for file in files}
+    notes = [OPEN_LOOP] * ("recording" in kinds) + [NOT_PROVED] * ("trajectories" in kinds)
+    if notes and subject.case and subject.case.grid.inertia_bands > 1 and subject.band is None:
+        notes.append(
+            "No inertia was given, so the guards of every band must agree, and losses are "
+            "estimated for the middle of the case's range. Give it with --inertia."
+        )
+    return tuple(notes)

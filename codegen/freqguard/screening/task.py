@@ -1,0 +1,92 @@
+"""Screening one file: the unit of work that a process or a cluster's worker is given."""
+
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from freqguard.errors import InputError
+from freqguard.screening.formats.opening import open_tables
+from freqguard.screening.formats.sources import Source
+from freqguard.screening.formats.table import Table, frame_chunks
+from freqguard.screening.options import Options
+from freqguard.screening.recordings.columns import NoFrequency
+from freqguard.screening.recordings.recording import screen_recording
+from freqguard.screening.results import FileResult
+from freqguard.screening.subject import Subject
+from freqguard.screening.trajectories.classifying import screen_array, screen_states
+from freqguard.screening.trajectories.states import state_columns
+
+Report = Callable[[float], None]  # is told the share of the work done
+_DAMAGE = (EOFError, UnicodeError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError)
+
+
+def failed(named: FileResult, cause: object) -> FileResult:
+    return replace(named, error=f"{named.label}: {cause}")
+
+
+def screen_source(
+    source: Source, subject: Subject, options: Options, report: Report = lambda _: None
+) -> list[FileResult]:
+    """One result, or one for each sheet of a workbook. A fault in the file is a result too."""
+    named = FileResult(source.path, source.member)
+    try:
+        with open_tables(source, options.encoding) as content:
+            if isinstance(content, np.ndarray):
+                named = replace(named, read_as="NumPy array")
+                return [screen_values(content, subject, options, named, report)]
+            if len(content) == 1:
+                return [_screen_table(content[0], subject, options, named, report)]
+            return _screen_sheets(content, subject, options, named)
+    except InputError as fault:
+        return [failed(named, fault)]
+    except (*_DAMAGE, NotImplementedError) as fault:
+        return [failed(named, f"damaged or cut short ({str(fault).partition(chr(10))[0]})")]
+    except OSError as fault:
+        return [failed(named, f"cannot be read: {fault.strerror or fault}")]
+    except MemoryError:
+        return [failed(named, "there is not enough memory to read it")]
+
+
+def screen_values(
+    array: NDArray, subject: Subject, options: Options, named: FileResult, report: Report
+) -> FileResult:
+    if not array.dtype.names:
+        return screen_array(array, subject, options, named, report)
+    if array.ndim != 1 or any(array.dtype[name].shape for name in array.dtype.names):
+        raise InputError("an array with named fields must have one dimension, and scalar fields")
+    frame = pl.DataFrame({name: np.asarray(array[name]) for name in array.dtype.names})
+    table = Table(array.dtype.names, frame_chunks(frame), "NumPy array")
+    return _screen_table(table, subject, options, named, report)
+
+
+def _screen_table(
+    table: Table, subject: Subject, options: Options, named: FileResult, report: Report
+) -> FileResult:
+    named = replace(named, read_as=table.form)
+    if not options.columns and (columns := state_columns(table, subject.states)):
+        return screen_states(table, columns, subject, options, named, report)
+    return screen_recording(table, subject, options, named, report)
+
+
+def _screen_sheets(
+    sheets: list[Table], subject: Subject, options: Options, book: FileResult
+) -> list[FileResult]:
+    """A sheet with no frequency in it is passed over, with a note, if another has some."""
+    results, passed = [], []
+    for sheet in sheets:
+        named = replace(book, member="/".join(filter(None, (book.member, sheet.sheet))))
+        try:
+            results.append(_screen_table(sheet, subject, options, named, lambda _: None))
+        except NoFrequency as fault:
+            passed.append((failed(named, fault), f"The sheet {sheet.sheet!r} holds no frequency."))
+        except InputError as fault:
+            results.append(failed(named, fault))
+    if not results:
+        return [result for result, _ in passed]
+    results[0] = replace(results[0], notes=(*results[0].notes, *(note for _, note in passed)))
+    return results

@@ -1,0 +1,1 @@
+"""From state trajectories to the windows in which each mode is proved safe."""
