@@ -14,13 +14,13 @@ _DIED_OUT = 12.0  # time constants
 _MOST_STEPS = 4000  # for each step length; only a nearly undamped system needs more
 
 
-def time_steps(a: np.ndarray) -> list[tuple[float, int]]:
+def time_steps(a: np.ndarray, phase_step: float = _PHASE_STEP) -> list[tuple[float, int]]:
     """(length, count) of steps that follow every mode of `a` until it has died out."""
     poles = np.linalg.eigvals(a)
     lives = _DIED_OUT / -poles.real
     steps, now = [], 0.0
     for end in np.unique(lives):
-        length = max(_PHASE_STEP / abs(poles[lives >= end]).max(), (end - now) / _MOST_STEPS)
+        length = max(phase_step / abs(poles[lives >= end]).max(), (end - now) / _MOST_STEPS)
         if (count := int(np.ceil((end - now) / length))) > 0:
             steps.append((length, count))
             now += length * count
@@ -53,13 +53,14 @@ class Oracle:
         return self.bounds - self.normals @ self.equilibrium
 
     @cached_property
-    def _views(self) -> np.ndarray:
+    def views(self) -> np.ndarray:
+        """[limit, state, time]: what a unit offset in a state adds toward a limit by that time."""
         return flow(self.a.T, self.normals.T)[1].transpose(2, 1, 0).copy()
 
     def peaks(self, offsets: np.ndarray) -> np.ndarray:
         """The most that each offset from the equilibrium ever adds toward each limit."""
         chunks = np.array_split(offsets, max(1, len(offsets) // 512))
-        return np.concatenate([(chunk @ self._views).max(axis=2).T for chunk in chunks])
+        return np.concatenate([(chunk @ self.views).max(axis=2).T for chunk in chunks])
 
     def load(self, states: np.ndarray) -> np.ndarray:
         """The share of the room that each state's future uses: it is safe below 1."""

@@ -1,8 +1,7 @@
 """The supervisor's files: C, Python and a self-test."""
 
-import dataclasses
 import hashlib
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
@@ -98,13 +97,12 @@ def _members(constants: Constants) -> list[_Member]:
 
 def _constants(constants: Constants, target: Target) -> list[_Constant]:
     found = []
-    for field in dataclasses.fields(constants):
-        value = getattr(constants, field.name)
+    for name, hint in get_type_hints(Constants, include_extras=True).items():
+        value = getattr(constants, name)
         array = np.array(value)
         kind = "int" if array.dtype.kind == "i" else "real"
         text = _integers(value, target) if kind == "int" else initialiser(value, target)
-        about = field.metadata["about"]
-        found.append(_Constant(field.name.upper(), kind, array.shape, text, about))
+        found.append(_Constant(name.upper(), kind, array.shape, text, hint.__metadata__[0]))
     return found
 
 

@@ -1,0 +1,154 @@
+"""The states that each guard is aimed at: where switches happen, and a spread around them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from freqguard.design.modes import Band, Modes
+from freqguard.design.switching import Leg, from_rest, reference_entry, truly_safe
+from freqguard.design.tuning import probe_scale
+from freqguard.emit.supervisor.tuning import Constants
+from freqguard.synthesis.linear.task import Aim
+from freqguard.synthesis.oracle import Oracle
+
+# Where a trajectory leaves the true region, states are taken at these shares of the room.
+_EDGE_LOADS = (0.998, 0.995, 0.99, 0.98, 0.96, 0.92)
+_ALONG_LEG = 14
+_SPREAD = 200
+_SPREAD_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class _Route:
+    """A leg from which a switch may be made, and how much that switch matters."""
+
+    leg: Leg
+    weight: float
+    ends: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Aimer:
+    modes: Modes
+    band: Band
+    constants: Constants
+
+    def aim(self, mode: int) -> Aim:
+        corners = [self.modes.oracle(mode, inertia) for inertia in sorted(set(self.band))]
+        parts = [part for route in self._routes(mode) for part in _along(route, corners)]
+        visited = np.concatenate([states for states, _ in parts])
+        spread = self._spread(corners, np.random.default_rng(mode))
+        weights = [np.full(len(states), weight) for states, weight in parts]
+        weights.append(np.full(len(spread), _SPREAD_WEIGHT))
+        states = np.concatenate([visited, spread])
+        return Aim(states, np.concatenate(weights), np.arange(len(states)) < len(visited))
+
+    @cached_property
+    def box(self) -> np.ndarray:
+        """The lowest and highest value of each state along the trajectories."""
+        return np.array([self._visited.min(axis=0), self._visited.max(axis=0)])
+
+    @cached_property
+    def _visited(self) -> np.ndarray:
+        legs = [self._unsupported(self.band[0]), *(leg for _, leg in self._supported)]
+        return np.concatenate([_thinned(leg.samples[1], 100) for leg in legs])
+
+    def _unsupported(self, inertia_s: float) -> Leg:
+        return from_rest(self.modes.oracle(1, inertia_s))
+
+    @cached_property
+    def _supported(self) -> list[tuple[int, Leg]]:
+        """Each mode entered at the reference deadband, and as late as it can be."""
+        unsupported, legs = self._unsupported(self.band[0]), []
+        for mode in self.modes.numbers[1:]:
+            oracle = self.modes.oracle(mode, self.band[0])
+            reference = reference_entry(unsupported, oracle)
+            latest = unsupported.last_moment(truly_safe(oracle, 0.93))
+            times = [time for time in (reference, latest) if time is not None and time < np.inf]
+            legs += [(mode, unsupported.then(oracle, time)) for time in times]
+        return legs
+
+    def _routes(self, mode: int) -> Iterator[_Route]:
+        settings, inertia_s = self.modes.case.supervisor, self.band[0]
+        oracle, unsupported = self.modes.oracle(mode, inertia_s), self._unsupported(inertia_s)
+        latest = unsupported.last_moment(truly_safe(oracle))
+        yield _Route(unsupported, 10, np.inf if latest is None else latest)
+        # Until it is told the inertia, the supervisor asks every band about any trajectory.
+        grid = self.modes.case.grid
+        for other in sorted({self.band[1], grid.inertia_s, grid.inertia_max_s} - {inertia_s}):
+            yield _Route(self._unsupported(other), 1)
+        if mode in (settings.support, *settings.recovery, 1):
+            below, above = (probe_scale(self.constants, mode, side) or 1.0 for side in (0, 1))
+            for share in (0.4, 0.7, 0.9, 1.0):
+                yield _Route(_as_probed(unsupported, oracle, share, below), 1)
+            loss, surplus = self.constants.loss_pu
+            if (scale := above * (surplus / loss)) != below:
+                yield _Route(_as_probed(unsupported, oracle, 1.0, scale), 1)
+        for before, leg in self._supported:
+            if before == settings.support and mode in (*settings.recovery, 1) and mode != before:
+                yield _Route(leg, 10)
+            elif before != mode and (mode == 1 or before in settings.recovery):
+                yield _Route(leg, 1)
+        for between in set(settings.recovery) - {1, mode}:
+            if mode in (1, settings.support):
+                yield from self._recoveries(between)
+
+    def _recoveries(self, between: int) -> Iterator[_Route]:
+        oracle, support = self.modes.oracle(between, self.band[0]), self.constants.support
+        for leg in [leg for mode, leg in self._supported if mode == support][-1:]:
+            for _, closes in leg.windows(truly_safe(oracle, 0.9))[:1]:
+                yield _Route(leg.then(oracle, min(closes, leg.samples[0][-1])), 1)
+
+    def _spread(self, corners: list[Oracle], random: np.random.Generator) -> np.ndarray:
+        """Safe states that no design trajectory visits. A source's inner states stay plausible."""
+        plant, count = self.modes.plant, 20 * _SPREAD
+        axes = np.eye(self.modes.size)
+        directions = {index: axes[index] for index in range(1 + plant.governor_size)}
+        for which, rotor in enumerate(plant.rotors):
+            directions[rotor.index] = self.modes.settled_with_rotor(which)
+        states = random.choice(self._visited, count)
+        for index, direction in directions.items():
+            low, high = self.box[:, index]
+            pad = 0.2 * (high - low)
+            moves = random.uniform(low - pad, high + pad, count) - states[:, index]
+            states += np.outer(moves, direction)
+        # The true region is convex: an unsafe state is drawn in to just inside its boundary.
+        centre, loads = corners[0].equilibrium, _load(corners, states)
+        outside = np.flatnonzero(loads >= 1)[: _SPREAD // 4]
+        pulled = centre + (states[outside] - centre) * (0.85 / loads[outside, None])
+        return np.concatenate([pulled, states[loads < 0.97]])[:_SPREAD]
+
+
+def _as_probed(unsupported: Leg, mode: Oracle, share: float, scale: float) -> Leg:
+    """The unsupported leg under a share of the loss, scaled about a mode's equilibrium."""
+    source = unsupported.mode
+    start, end = (mode.equilibrium + scale * (x - mode.equilibrium) for x in
+                  (unsupported.start, share * source.equilibrium))  # fmt: skip
+    return Leg(Oracle(source.a, end, source.normals, source.bounds), start)
+
+
+def _load(corners: list[Oracle], states: np.ndarray) -> np.ndarray:
+    return np.max([corner.load(states) for corner in corners], axis=0)
+
+
+def _along(route: _Route, corners: list[Oracle]) -> Iterator[tuple[np.ndarray, float]]:
+    times, states = route.leg.samples
+    loads = _load(corners, states)
+    yield _thinned(states[(loads < 0.95) & (times <= route.ends)], _ALONG_LEG), route.weight
+    for level in _EDGE_LOADS if route.weight > 1 else _EDGE_LOADS[3::2]:
+        for index in np.flatnonzero(np.diff(loads < level) & (times[:-1] <= route.ends))[:4]:
+            share = (level - loads[index]) / (loads[index + 1] - loads[index])
+            edge = states[index] + share * (states[index + 1] - states[index])
+            yield edge[None], route.weight
+
+
+def _thinned(states: np.ndarray, count: int) -> np.ndarray:
+    """About `count` of the states, evenly spaced along the path that they trace."""
+    if len(states) <= count:
+        return states
+    spans = np.ptp(states, axis=0)
+    steps = np.diff(states, axis=0) / np.where(spans > 1e-9 * spans.max(), spans, np.inf)
+    length = np.concatenate([[0], np.cumsum(np.linalg.norm(steps, axis=1))])
+    return states[np.unique(np.searchsorted(length, np.linspace(0, length[-1], count)))]

@@ -1,0 +1,127 @@
+"""Whether a certificate is about the case or problem that its manifest names."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from freqguard.case import case_from_table
+from freqguard.design.modes import Modes
+from freqguard.design.statement import guard_name, statement
+from freqguard.design.tuning import tune
+from freqguard.emit.bundle import Bundle, State, Statement
+from freqguard.errors import InputError
+from freqguard.files.records import plain
+from freqguard.problem import GUARD, problem_from_table, problem_system
+from freqguard.problem import statement as problem_statement
+from freqguard.proof.algebra import Polynomial, rational, terms
+from freqguard.proof.certificate import Guard, System
+
+# The turbine's operating point comes from Newton's method, whose last digits vary by machine.
+_MODEL_TOLERANCE = 1e-9
+_TUNING_TOLERANCE = 1e-6
+
+
+def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
+    assert bundle.manifest.case is not None and bundle.tuning is not None
+    case = case_from_table(dict(bundle.manifest.case), origin)
+    modes, guards = Modes(case), bundle.certificate.guards
+    names, bands = [guard_name(mode) for mode in modes.numbers], case.grid.bands
+    if shape := _shape_fault(guards, names, len(bands), modes.size):
+        yield shape
+        return
+    faults = [
+        f"{guard.name}: {fault} of the case in manifest.json"
+        for mode, guard in zip(modes.numbers, guards, strict=True)
+        for band, proof in zip(bands, guard.proofs, strict=True)
+        for fault in _differences(proof.system, modes.system(mode, band))
+    ]
+    yield from dict.fromkeys(faults)
+    if faults:
+        return
+    if any(proof.barrier.claim != "global" for guard in guards for proof in guard.proofs):
+        yield "certificate.json: a proof does not claim safety for all time"
+    try:
+        place = _first_difference(plain(bundle.tuning), plain(tune(modes)), "")
+    except InputError as error:
+        place = f"its settings ({error})"
+    if place:
+        yield f"supervisor.json: {place.lstrip('.')} does not follow from the case in manifest.json"
+    states = tuple(State(*state) for state in modes.plant.states)
+    yield from _manifest_faults(bundle, case.name, states, statement(modes, bundle.tuning))
+
+
+def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
+    assert bundle.manifest.problem is not None
+    problem = problem_from_table(dict(bundle.manifest.problem), origin)
+    guards, wanted = bundle.certificate.guards, problem_system(problem)
+    if shape := _shape_fault(guards, [GUARD], 1, wanted.size):
+        yield shape
+        return
+    (proof,) = guards[0].proofs
+    for part in ("dynamics", "unsafe", "initial", "domain", "disturbances"):
+        if getattr(proof.system, part) != getattr(wanted, part):
+            yield f"{GUARD}: the proof's '{part}' is not that of the problem in manifest.json"
+    states = tuple(State(name, "") for name in problem.states)
+    proved = Statement(*problem_statement(problem, proof.barrier.claim))
+    yield from _manifest_faults(bundle, problem.name, states, proved)
+
+
+def _shape_fault(guards: Sequence[Guard], names: list[str], bands: int, size: int) -> str | None:
+    if [guard.name for guard in guards] != names:
+        return f"certificate.json: its guards are not {', '.join(names)}, as manifest.json needs"
+    for guard in guards:
+        if len(guard.proofs) != bands:
+            return f"{guard.name}: has {len(guard.proofs)} proofs where {bands} are needed"
+        if len(guard.box) != size or any(low >= high for low, high in guard.box):
+            return f"{guard.name}: its box is not a range for each of the {size} states"
+    return None
+
+
+def _manifest_faults(
+    bundle: Bundle, name: str, states: tuple[State, ...], proved: Statement
+) -> Iterator[str]:
+    for key, wanted in (("name", name), ("states", states), ("proved", proved)):
+        if getattr(bundle.manifest, key) != wanted:
+            yield f"manifest.json: '{key}' is not what its case or problem gives"
+
+
+def _differences(stored: System, wanted: System) -> Iterator[str]:
+    ranges = [[list(map(float, pair)) for pair in s.disturbances] for s in (stored, wanted)]
+    if not _alike(stored.dynamics, wanted.dynamics):
+        yield "the proved dynamics are not those"
+    if len(ranges[0]) != len(ranges[1]) or not np.allclose(*ranges, _MODEL_TOLERANCE, 0):
+        yield "the proved inertia is not that"
+    same_count = len(stored.unsafe) == len(wanted.unsafe)
+    if not same_count or not all(map(_alike, stored.unsafe, wanted.unsafe)) or stored.domain:
+        yield "the proved limit is not that"
+
+
+def _alike(stored: Sequence[Polynomial], wanted: Sequence[Polynomial]) -> bool:
+    if len(stored) != len(wanted):
+        return False
+    for ours, theirs in zip(map(terms, wanted), map(terms, stored), strict=True):
+        sizes = {monomial: abs(float(value)) for monomial, value in ours.items()}
+        speck = 1e-3 * max(sizes.values(), default=0.0)
+        for monomial in ours.keys() | theirs.keys():
+            allowed = rational(_MODEL_TOLERANCE * (sizes.get(monomial, 0.0) + speck))
+            if abs(ours.get(monomial, 0) - theirs.get(monomial, 0)) > allowed:
+                return False
+    return True
+
+
+def _first_difference(stored: Any, wanted: Any, place: str) -> str | None:
+    if isinstance(wanted, dict):
+        parts = ((stored[key], wanted[key], f"{place}.{key}") for key in wanted)
+    elif isinstance(wanted, list):
+        if len(stored) != len(wanted):
+            return place
+        if wanted and isinstance(wanted[0], float):
+            speck = 1e-3 * _TUNING_TOLERANCE * max(1e-3, *map(abs, wanted))
+            return None if np.allclose(stored, wanted, _TUNING_TOLERANCE, speck) else place
+        parts = ((a, b, place) for a, b in zip(stored, wanted, strict=True))
+    elif isinstance(wanted, float):
+        return None if np.isclose(stored, wanted, _TUNING_TOLERANCE, 1e-7) else place
+    else:
+        return None if stored == wanted else place
+    return next(filter(None, (_first_difference(*part) for part in parts)), None)

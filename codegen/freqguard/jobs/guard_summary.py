@@ -1,0 +1,72 @@
+"""The end of `generate`: how tight the guards are, and what the user should be told."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from freqguard.design.figures import Deadband, Window, deadbands, windows
+from freqguard.design.modes import Band, Modes
+from freqguard.design.switching import Test
+from freqguard.design.tuning import probe_scale
+from freqguard.emit.supervisor.tuning import Constants
+from freqguard.jobs.guard_search import Key
+from freqguard.synthesis.linear.search import Found
+from freqguard.synthesis.linear.task import Task
+from freqguard.synthesis.values import proof_value
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Measured on the proved model, with the loss at t = 1 s and each band's lowest inertia."""
+
+    variables: int  # of each barrier polynomial
+    degree: int
+    remainder_hz: float  # the most that bounding the dropped dynamics costs any guard
+    deadbands: tuple[Deadband, ...]
+    windows: tuple[Window, ...]
+
+
+def measure(modes: Modes, found: dict[Key, Found], shape: Task) -> Figures:
+    def accepts(band: Band) -> Callable[[int], Test]:
+        values = {mode: proof_value(found[mode, band].proof) for mode in modes.numbers}
+        return lambda mode: lambda states: values[mode](states) <= 0
+
+    tests = {band: accepts(band) for band in modes.case.grid.bands}
+    return Figures(
+        shape.variables,
+        shape.degree,
+        max(guard.remainder for guard in found.values()),
+        tuple(row for band, test in tests.items() for row in deadbands(modes, band, test)),
+        tuple(row for band, test in tests.items() for row in windows(modes, band, test)),
+    )
+
+
+def notes_on(modes: Modes, constants: Constants, found: dict[Key, Found]) -> Iterator[str]:
+    bands, rest = modes.case.grid.bands, np.zeros(modes.size)
+    if all(modes.oracle(1, low).load(rest)[0] < 1 for low, _ in bands):
+        yield "Mode 1 holds this loss with no help, so the supervisor has little to do."
+    for side, place in enumerate(("below", "above")):
+        if not all(_may_rest(modes, constants, found, n, side) for n in range(len(bands))):
+            yield (
+                f"WARNING: after latency and allowances no room is left {place} nominal, so the "
+                "supervisor stays in support even at rest. Shorten the latency or raise the gains."
+            )
+
+
+def _may_rest(
+    modes: Modes, constants: Constants, found: dict[Key, Found], band: int, side: int
+) -> bool:
+    """Whether either of the supervisor's reasons to stay in mode 1 holds at rest."""
+    loss = constants.loss_pu[side]
+    ahead = np.array(constants.ahead_by_loss[band][0]) * loss
+    for mode, state in ((1, 0 * ahead), (constants.support, ahead)):
+        scale, centre = (
+            probe_scale(constants, mode, side),
+            np.array(constants.equilibrium[mode - 1]),
+        )
+        if scale is not None:
+            probe = centre + scale * (state - centre * loss / constants.loss_pu[0])
+            if proof_value(found[mode, modes.case.grid.bands[band]].proof)(probe[None])[0] <= 0:
+                return True
+    return False

@@ -1,0 +1,1 @@
+"""Guards for stable linear systems, where an oracle can aim one convex program."""

@@ -1,0 +1,167 @@
+"""Bounds what a truncation drops, with an invariant ellipsoid for the system and its shadow.
+
+The work is done in (ξ, e): the offset from the equilibrium, and the shadow's distance from the
+projection of the real state, which starts at zero.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import picos
+from flint import fmpq, fmpq_mat
+from scipy.linalg import solve_continuous_lyapunov, sqrtm
+from SumOfSquares import Basis
+
+from freqguard.proof.algebra import Affine, Polynomial, from_terms, rational, ring
+from freqguard.proof.certificate import Reduction, Squares, System, Witness
+from freqguard.proof.conditions import Condition, reduction_conditions
+from freqguard.synthesis.linear.task import corners
+from freqguard.synthesis.linear.truncation import Truncation, root
+from freqguard.synthesis.oracle import Oracle
+from freqguard.synthesis.sos.program import Program
+from freqguard.synthesis.sos.rounding import completed, short
+
+_SLACK = 1.3  # the ellipsoid reaches this much beyond the aimed states
+_SPARE_ERROR = 1e-3  # of the room: what any one state may add by straying from the aimed ones
+
+
+def reach(truncation: Truncation, ends: list[Oracle], offsets: np.ndarray) -> np.ndarray:
+    """How far each state alone may stray. No real plant lies exactly on a linear trajectory."""
+    spans = abs(offsets).max(axis=0)
+    harmless = _SPARE_ERROR / (truncation.errors(ends, np.eye(len(spans))) + 1e-300)
+    return np.minimum(harmless, 2 * spans + 0.02 * spans.max())
+
+
+def bound_remainder(
+    system: System, truncation: Truncation, offsets: np.ndarray, solver: str
+) -> Reduction | None:
+    """The shadow, with its limits drawn in by the proved bound. None if none can be proved."""
+    ends = corners(system)
+    real, project = ends[0], truncation.project
+    shadows = [np.vectorize(lambda v: float(short(v, 32)))(truncation.dynamics(c)) for c in ends]
+    normals = np.vectorize(lambda v: float(short(v, 32)))(real.normals @ truncation.restore)
+    variables, size = project.shape
+    pairs = [
+        np.block([[c.a, np.zeros((size, variables))], [small @ project - project @ c.a, small]])
+        for c, small in zip(ends, shadows, strict=True)
+    ]
+    gaps = np.hstack([real.normals - normals @ project, -normals])
+    cover = np.vstack([_SLACK * offsets, np.diag(reach(truncation, ends, offsets))])
+    cover = np.hstack([cover, np.zeros((len(cover), variables))])
+    decay = -1e-3 * max(np.linalg.eigvals(pair).real.max() for pair in pairs)
+    if decay <= 0:
+        return None
+    factor = _ellipsoid(pairs, gaps / real.room[:, None], cover, decay, solver)
+    if factor is None:
+        return None
+    margins = 1.01 * np.linalg.norm(np.linalg.solve(factor.T, gaps.T), axis=0)
+    margins[:2] = margins[:2].max()
+    centre = _exact(real.equilibrium[:, None])
+    projection = Affine.of(_exact(project), -_exact(project) * centre)
+    shadow = _shadow(system, shadows, normals, real.room - margins)
+    to_pair = _exact(
+        np.block([[np.eye(size), np.zeros((size, variables))], [-project, np.eye(variables)]])
+    )
+    pair_centre = _exact(np.append(real.equilibrium, np.zeros(variables))[:, None])
+    gap = Affine.of(_exact(factor) * to_pair, -_exact(factor) * to_pair * pair_centre)
+    return _witnessed(system, Reduction(projection, shadow, gap, {}), decay, margins)
+
+
+def _ellipsoid(
+    pairs: list[np.ndarray], gaps: np.ndarray, cover: np.ndarray, decay: float, solver: str
+) -> np.ndarray | None:
+    """An upper triangular U: ‖U·p‖ ≤ 1 is invariant, holds `cover`, and has small gaps."""
+    # Rates span six decades and sizes five. A Gramian that weighs each mode by its rate is
+    # near the answer, so the program is stated in the coordinates that make it the unit ball.
+    guess = 0 * pairs[0]
+    for pair in pairs:
+        pushed = cover @ np.real(sqrtm(-pair)).T
+        push = pushed.T @ pushed / len(cover)
+        push += np.diag(1e-9 * push.diagonal())
+        guess += solve_continuous_lyapunov(pair, -push)
+    size, hidden = len(guess), ~cover.any(axis=0)
+    # The shadow needs some room in every direction, though only a sliver of it is used.
+    guess[hidden, hidden] += 1e-3 * guess.diagonal()[hidden].max() + 1e-14
+    ball = root(guess)
+    ball *= np.linalg.norm(np.linalg.solve(ball, cover.T), axis=0).max()
+    points, outputs = np.linalg.solve(ball, cover.T).T, gaps @ ball
+    outputs /= np.linalg.norm(outputs, axis=1).max()
+
+    program = Program(margin=1e-5)
+    shape, tightness = program.semidefinite(size), program.nonnegative(1)
+
+    def require_definite(matrix: picos.expressions.AffineExpression) -> None:
+        program.add_constraint((matrix - program.semidefinite(size)).trilvec == 0)
+
+    for pair in pairs:
+        moved = np.linalg.solve(ball, pair @ ball) + decay * np.eye(size)
+        _, rates, directions = np.linalg.svd(moved)
+        level = directions.T / np.sqrt(rates)
+        growth = picos.Constant(level.T) * shape * picos.Constant(moved @ level)
+        require_definite(-growth - growth.T)
+    for output in np.delete(outputs, 1, axis=0):  # the second is the first, mirrored
+        require_definite(shape - tightness * picos.Constant(np.outer(output, output)))
+    require_definite(1e3 * picos.I(size) - shape)
+    outer = picos.Constant(np.einsum("pi,pj->pij", points, points).reshape(len(points), -1))
+    program.add_constraint(outer * shape.vec + program.nonnegative(len(points)) == 1)
+    program.set_objective("max", tightness)
+    if not program.run(solver):
+        return None
+    try:
+        return np.linalg.qr(np.linalg.cholesky(shape.np).T @ np.linalg.inv(ball), mode="r")
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _shadow(
+    system: System, matrices: list[np.ndarray], normals: np.ndarray, room: np.ndarray
+) -> System:
+    size = len(matrices[0])
+    variables = ring(size + len(system.disturbances)).gens()
+    first, last = (_linear(matrix, variables[:size]) for matrix in (matrices[0], matrices[-1]))
+    if system.disturbances:
+        ((low, high),) = system.disturbances
+        share = (variables[size] - low) / (high - low)
+        first = tuple(a + share * (b - a) for a, b in zip(first, last, strict=True))
+    sides = zip(_linear(normals, ring(size).gens()), room, strict=True)
+    unsafe = tuple((side - short(bound, 40),) for side, bound in sides)
+    return System(first, unsafe, disturbances=system.disturbances)
+
+
+def _witnessed(
+    system: System, reduction: Reduction, decay: float, margins: np.ndarray
+) -> Reduction | None:
+    """Every condition is quadratic, so its Gram matrix follows from its one multiplier."""
+    witnesses, margin = {}, iter(margins[1:])
+    for condition in reduction_conditions(system, reduction):
+        if condition.strict:
+            # ‖gap‖ ≥ 1.01 where the condition's side is ≥ 0; these weights leave 1% of that.
+            (side,), size = condition.inequalities, next(margin)
+            weight = 1.01 / size**2 if side.total_degree() == 2 else 2.02 / size
+            witness = _quadratic(condition, fmpq(1, 1000), short(weight), None)
+        else:
+            witness = _quadratic(condition, fmpq(0), None, short(decay))
+        if witness is None:
+            return None
+        witnesses[condition.name] = witness
+    return replace(reduction, witnesses=witnesses)
+
+
+def _quadratic(
+    condition: Condition, floor: fmpq, weight: fmpq | None, rate: fmpq | None
+) -> Witness | None:
+    size = condition.target.context().nvars()
+    basis, one = Basis.from_degree(size, 1), ring(size).constant(1)
+    empty = tuple((fmpq(0),) * (row + 1) for row in range(len(basis)))
+    squares = [Squares((), tuple(from_terms(size, {m: fmpq(1)}) for m in basis), empty)]
+    squares += [Squares((0,), (one,), ((weight,),))] if weight is not None else []
+    witness = Witness(floor, tuple(squares), () if rate is None else (rate * one,))
+    return completed(condition, witness, basis.sos_sym_entries)
+
+
+def _exact(matrix: np.ndarray) -> fmpq_mat:
+    return fmpq_mat([list(map(rational, row)) for row in matrix])
+
+
+def _linear(matrix: np.ndarray, variables: tuple[Polynomial, ...]) -> tuple[Polynomial, ...]:
+    return Affine.of(_exact(matrix), fmpq_mat(len(matrix), 1)).linear(variables)

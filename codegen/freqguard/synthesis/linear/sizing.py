@@ -1,0 +1,56 @@
+"""How many variables, and what degree, a guard can have and should have."""
+
+from collections.abc import Sequence
+from math import comb
+
+import numpy as np
+
+from freqguard.proof.certificate import System
+from freqguard.proof.conditions import fields, merged
+from freqguard.synthesis.linear.task import Aim, corners
+from freqguard.synthesis.linear.truncation import truncate
+
+# The solver's time grows with the cube of the equations, and its memory with their square.
+MAX_EQUATIONS = 5200
+_COMFORTABLE_EQUATIONS = 3800
+_UNNOTICED_ERROR = 0.004  # of the room between the equilibrium and a limit
+_TOLERABLE_ERROR = 0.02
+
+
+def equations(system: System, variables: int, degree: int) -> int:
+    """One for each monomial in each condition, and in the one that fixes the scale."""
+    conditions = len(list(fields(system))) + len(list(merged(system.unsafe))) + 1
+    return conditions * comb(variables + degree, degree)
+
+
+def most_variables(system: System, degree: int, limit: int = MAX_EQUATIONS) -> int:
+    fitting = (n for n in range(1, system.size + 1) if equations(system, n, degree) <= limit)
+    return max(fitting, default=0)
+
+
+def choose(
+    problems: Sequence[tuple[System, Aim]], variables: int | None, degree: int | None
+) -> tuple[int, int]:
+    """One shape for all the guards, so that generated code shares one routine between them."""
+    system = problems[0][0]
+    roomy = most_variables(system, degree or 6, _COMFORTABLE_EQUATIONS)
+    if variables is not None:
+        return variables, degree or (6 if variables <= roomy else 4)
+
+    def error(count: int) -> float:
+        return max(_error(*problem, count) for problem in problems)
+
+    least = min(system.size, 4)  # so few cost next to nothing
+    most = most_variables(system, degree or 4)
+    needed = next((n for n in range(least, most) if error(n) < _UNNOTICED_ERROR), most)
+    if needed <= roomy or degree:
+        return needed, degree or 6
+    return (roomy, 6) if error(roomy) < _TOLERABLE_ERROR else (needed, 4)
+
+
+def _error(system: System, aim: Aim, variables: int) -> float:
+    if variables >= system.size:
+        return 0.0
+    ends = corners(system)
+    offsets = aim.states - ends[0].equilibrium
+    return float(np.max(truncate(ends, offsets, variables).errors(ends, offsets)))
