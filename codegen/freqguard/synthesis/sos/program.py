@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 import picos
@@ -10,7 +11,7 @@ from SumOfSquares import Basis, SOSProblem, basis_inhom
 
 from freqguard.proof.algebra import Monomial, Polynomial, rational, ring
 from freqguard.proof.conditions import Condition
-from freqguard.synthesis.sos import solvers
+from freqguard.synthesis.sos import faces, solvers
 from freqguard.synthesis.sos.unknown import Unknown, picos_matrix
 
 
@@ -84,11 +85,13 @@ class Program(SOSProblem):
         floor: float = 0.0,
         multipliers: Sequence[Polynomial] | None = None,
         degree: int | None = None,
+        factors: Sequence[tuple[int, ...]] | None = None,
     ) -> None:
         """Ask for a witness of `condition`, with `target` in place of its own.
 
         The equalities get unknown multipliers, unless `multipliers` fixes them; the caller has
-        then already taken their products from `target`.
+        then already taken their products from `target`. `factors` lists the products of
+        inequalities to use; by default, each inequality alone.
         """
         size = target.size
         if degree is None:
@@ -97,9 +100,13 @@ class Program(SOSProblem):
         degree += degree % 2
         squares, gram = self.sum_of_squares(Basis.from_degree(size, degree // 2))
         rest, grams = target - squares - ring(size).constant(rational(floor)), [gram]
-        for index, side in enumerate(condition.inequalities):
+        alone = [(index,) for index in range(len(condition.inequalities))]
+        for picked in alone if factors is None else factors:
+            side = prod((condition.inequalities[i] for i in picked), start=ring(size).constant(1))
             half = (degree - int(side.total_degree())) // 2
-            squares, gram = self.sum_of_squares(Basis.from_degree(size, half), (index,))
+            if half < 0:
+                continue
+            squares, gram = self.sum_of_squares(Basis.from_degree(size, half), picked)
             rest -= squares * side
             grams.append(gram)
         found: list[Polynomial | Unknown] = list(multipliers or ())
@@ -118,13 +125,37 @@ class Program(SOSProblem):
 
     def run(self, solver: str, tolerance: float = 1e-8) -> bool:
         """Solve, and give the variables their values. False if the solver found no point."""
+        conic = self._conic()
+        point = None if conic is None else solvers.solve(conic, solver, tolerance)
+        if point is not None:
+            self._assign(point)
+        return point is not None
+
+    def run_on_face(self, solver: str, room: faces.Room, tolerance: float = 1e-8) -> float | None:
+        """Like `run`, for a program built with no margin, which may have no strict solution.
+
+        Returns the margin that was kept, or None if the solver found no point.
+        """
+        conic = self._conic()
+        answer = None if conic is None else faces.solve_on_face(conic, solver, tolerance, room)
+        if answer is None:
+            return None
+        self._assign(answer.point)
+        return answer.margin
+
+    def _layout(self) -> tuple[dict[picos.expressions.BaseVariable, int], sparse.csr_array]:
+        """Where each variable starts in PICOS's vector, and the map from a solver's to that."""
         variables = [*self._free, *self._nonnegative, *self._blocks]
         ends = np.cumsum([0, *(variable.dim for variable in variables)]).tolist()
-        offsets = dict(zip(variables, ends, strict=False))
         scalars = sum(variable.dim for variable in (*self._free, *self._nonnegative))
         unpack = sparse.block_diag(
             [sparse.eye_array(scalars), *(_unpacking(block.shape[0]) for block in self._blocks)]
-        ).tocsr()
+        )
+        return dict(zip(variables, ends, strict=False)), sparse.csr_array(unpack)
+
+    def _conic(self) -> solvers.Conic | None:
+        """None if an equation with no unknown in it fails."""
+        offsets, unpack = self._layout()
         equations = [
             (constraint.lhs - constraint.rhs).scipy_sparse_matrix_form(offsets, dense_b=True)
             for constraint in self.constraints.values()
@@ -134,21 +165,20 @@ class Program(SOSProblem):
         right = -np.concatenate([constant for _, constant in equations])
         used = abs(matrix).sum(axis=1) > 0
         if right[~used].any():
-            return False
-        cost = np.zeros(ends[-1])
+            return None
+        cost = np.zeros(unpack.shape[0])
         if self.objective.direction != "find":
             row, _ = self.objective.function.scipy_sparse_matrix_form(offsets)
             cost = row.toarray().ravel() * (1 if self.objective.direction == "min" else -1)
-        free = sum(variable.dim for variable in self._free)
+        free, nonnegative = (sum(v.dim for v in kind) for kind in (self._free, self._nonnegative))
         sizes = tuple(block.shape[0] for block in self._blocks)
-        conic = solvers.Conic(matrix[used], right[used], cost @ unpack, free, scalars - free, sizes)
-        point = solvers.solve(conic, solver, tolerance)
-        if point is None:
-            return False
+        return solvers.Conic(matrix[used], right[used], cost @ unpack, free, nonnegative, sizes)
+
+    def _assign(self, point: np.ndarray) -> None:
+        offsets, unpack = self._layout()
         packed = unpack @ point
         for variable, start in offsets.items():
             variable.internal_value = packed[start : start + variable.dim]
-        return True
 
 
 def monomials(size: int, degree: int) -> list[Monomial]:

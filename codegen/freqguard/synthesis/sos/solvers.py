@@ -94,14 +94,14 @@ def _cvxpy(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
     problem = cvxpy.Problem(
         cvxpy.Minimize(conic.cost @ point), [conic.matrix @ point == conic.right]
     )
-    options = {
+    options: dict[str, dict[str, object]] = {
         "clarabel": {"tol_feas": tolerance, "max_threads": 1},
         "scs": {"eps_abs": 100 * tolerance, "eps_rel": 100 * tolerance, "max_iters": 20_000},
         "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
-    }[solver]
+    }
     try:
         with threadpool_limits(1):
-            problem.solve(solver=solver.upper(), **options)
+            problem.solve(solver=solver.upper(), **options[solver])
     except cvxpy.SolverError:
         return None
     return point.value

@@ -1,0 +1,19 @@
+"""Problem files: any polynomial system with its sets, read and validated. Needs no solver."""
+
+from freqguard.problem.reading import load_problem, problem_from_table
+from freqguard.problem.schema import Problem, problem_system, problem_to_table
+from freqguard.problem.symbolic import problem_from_expressions
+from freqguard.problem.wording import CLAIMS, GUARD, Wording, statement
+
+__all__ = [
+    "CLAIMS",
+    "GUARD",
+    "Problem",
+    "Wording",
+    "load_problem",
+    "problem_from_expressions",
+    "problem_from_table",
+    "problem_system",
+    "problem_to_table",
+    "statement",
+]

@@ -1,0 +1,1 @@
+"""Barriers for any polynomial system: scaling, falsification, search and growth."""
