@@ -279,13 +279,17 @@ def loading(folder, scratch):
     code = "import guards as g; x = [0] * len(g.STATES); g.B_d1(x); g.B_d1_batch([x])"
     environment = os.environ | {"PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # as after an ordinary `pip install`
-    print("\n| Loading guards.py and calling it | Seconds |\n|---|---|")
-    for label, cache in ((None, "warm-up"), ("First time", "numba"), ("Second time", "numba")):
-        environment["NUMBA_CACHE_DIR"] = str(scratch / cache)
+
+    def seconds(cache):
+        settings = environment | {"NUMBA_CACHE_DIR": str(scratch / cache)}
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], cwd=folder, env=environment, check=True)
-        if label:
-            print(f"| {label} | {time.perf_counter() - start:.2f} |")
+        subprocess.run([sys.executable, "-c", code], cwd=folder, env=settings, check=True)
+        return time.perf_counter() - start
+
+    first = min(seconds(f"cache_{number}") for number in range(3))
+    second = min(seconds("cache_0") for _ in range(3))
+    print("\n| Loading guards.py and calling it | Seconds |\n|---|---|")
+    print(f"| First time | {first:.2f} |\n| Second time | {second:.2f} |")
 
 
 def main(arguments=None):
