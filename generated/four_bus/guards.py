@@ -53,7 +53,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_effee0f34b091f35"
+    function.__qualname__ += "_452d54bc7d6cf911"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -243,11 +243,11 @@ class _Writer:
             self.builder.store(value, self.place(array, index))
         return array
 
-    def call(self, name, write, table, array):
-        """Call write(writer, table, array) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_effee0f34b091f35"
+    def call(self, name, write, *arrays):
+        """Call write(writer, *arrays) as a function, which is written on first use."""
+        module, name = self.builder.module, f"{name}_{self.lanes}_452d54bc7d6cf911"
         if name not in module.globals:
-            kind = _ir.FunctionType(self.number, [table.type, array.type])
+            kind = _ir.FunctionType(self.number, [array.type for array in arrays])
             function = _ir.Function(module, kind, name)
             # A copy fitted to one table would be slower: each load would carry a whole address.
             function.linkage = "linkonce_odr"
@@ -255,7 +255,7 @@ class _Writer:
             function.attributes.add("optsize")
             inner = _Writer(_ir.IRBuilder(function.append_basic_block()), self.lanes)
             inner.builder.ret(write(inner, *function.args))
-        return self.builder.call(module.globals[name], [table, array])
+        return self.builder.call(module.globals[name], arrays)
 
     def horner(self, routine, table, start, z, inline=False):
         if routine is None:
@@ -324,7 +324,7 @@ class _Writer:
         return self.builder.select(holds, value, self.spread(_DOUBLE(_UNPROVED)))
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_effee0f34b091f35"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_452d54bc7d6cf911"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -371,7 +371,9 @@ def _whole(typing, index, x):
     def write(context, builder, signature, arguments):
         writer = _Writer(builder, 1)
         state = writer.stored(_read_state(context, builder, x, arguments[1]))
-        return writer.guard(*_GUARDS[index.literal_value], state)
+        # What is left is small enough to inline, which spares jitted callers a reference count.
+        number = index.literal_value
+        return writer.call(f"guard_{number}", lambda w, x: w.guard(*_GUARDS[number], x), state)
 
     return (numba.float64(index, x), write) if _is_real_array(x, 1) else None
 
@@ -402,6 +404,7 @@ def _rows(typing, index, X, out):
         writer, whole = _Writer(builder, _LANES), cgutils.intp_t
         states = context.make_array(X)(context, builder, arguments[1])
         results = context.make_array(out)(context, builder, arguments[2])
+        count = results.nitems
         block = cgutils.alloca_once(builder, writer.number, _SIZE + 1)
         cells = builder.bitcast(block, _DOUBLE.as_pointer())
         plain = cgutils.bool_t(X.layout == "C" and X.dtype == numba.float64)
@@ -420,17 +423,18 @@ def _rows(typing, index, X, out):
             """A loop over each lane and its row. Spare lanes repeat the first row."""
             with cgutils.for_range(builder, whole(_LANES)) as loop:
                 row = builder.add(start, loop.index)
-                there = builder.icmp_signed("<", row, results.nitems)
+                there = builder.icmp_signed("<", row, count)
                 yield builder.gep(cells, [loop.index]), builder.select(there, row, start)
 
-        with cgutils.for_range_slice(builder, whole(0), results.nitems, whole(_LANES)) as (start, _):
-            full = builder.icmp_signed("<=", builder.add(start, whole(_LANES)), results.nitems)
+        with cgutils.for_range_slice(builder, whole(0), count, whole(_LANES)) as (start, _):
+            full = builder.icmp_signed("<=", builder.add(start, whole(_LANES)), count)
             with builder.if_else(builder.and_(full, plain)) as (at_once, one_by_one):
                 with at_once:
                     transpose(start)
                 with one_by_one:
                     for cell, row in lanes(start):
-                        for j, value in enumerate(_read_state(context, builder, X, arguments[1], row)):
+                        state = _read_state(context, builder, X, arguments[1], row)
+                        for j, value in enumerate(state):
                             builder.store(value, writer.place(cell, j * _LANES))
             values = writer.guard(*_GUARDS[index.literal_value], block)
             with builder.if_else(full) as (at_once, one_by_one):

@@ -27,6 +27,7 @@
 #define four_bus_HOLD_SAMPLES 32 /* least time in support */
 #define four_bus_LONGEST_WAIT 33 /* where the count of samples since a switch stops */
 #define four_bus_CONFIRM_SAMPLES 10 /* how long a lower mode must look good */
+#define four_bus_PATIENCE_SAMPLES 100 /* how long the first one is tried before the others */
 #define four_bus_GAP_SAMPLES 10 /* after this many bad readings the past counts as unknown */
 #define four_bus_WARM_UP_SAMPLES 203 /* for the estimates to forget an unknown past */
 #define four_bus_CALM_HZ 0.1 /* a start this near nominal needs no warm-up */
@@ -873,6 +874,7 @@ void four_bus_supervisor_init(four_bus_supervisor *s)
     s->by_own_guard = 0;
     s->candidate = 0;
     s->streak = 0;
+    s->refusals = 0;
     s->first_band = 0;
     s->last_band = four_bus_BANDS - 1;
     s->inertia_too_low = 0;
@@ -1049,6 +1051,7 @@ static void four_bus_supervisor_switch_to(four_bus_supervisor *s, int mode)
     }
     s->candidate = 0;
     s->streak = 0;
+    s->refusals = 0;
 }
 
 /* Ask one question a sample about one of the lower modes, which bounds the work of a step.
@@ -1084,8 +1087,16 @@ static void four_bus_supervisor_try_stepping_down(four_bus_supervisor *s, int si
         s->by_own_guard = 0;
         return;
     }
+    /* The first mode listed is preferred: the others are tried once it has long been refused. */
     s->streak = 0;
-    s->candidate = four_bus_LOWER_MODES[s->mode - 1][s->candidate + 1] > 0 ? s->candidate + 1 : 0;
+    if (s->refusals < four_bus_PATIENCE_SAMPLES) {
+        s->refusals += 1;
+    } else if (four_bus_LOWER_MODES[s->mode - 1][s->candidate + 1] > 0) {
+        s->candidate += 1;
+    } else {
+        s->candidate = 0;
+        s->refusals = 0;
+    }
 }
 
 /* At most two guards are evaluated for each band. */

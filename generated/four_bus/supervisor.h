@@ -52,6 +52,7 @@ typedef struct {
     int by_own_guard; /* which of the two reasons to stay last held */
     int candidate; /* which lower mode is being tried */
     int streak; /* samples for which it has looked good */
+    int refusals; /* of the first lower mode */
     int first_band; /* the bands that the inertia may be in */
     int last_band; /* the last of them */
     int inertia_too_low; /* or not a number */

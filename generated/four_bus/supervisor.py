@@ -119,6 +119,7 @@ _STATE = np.dtype(
         ("by_own_guard", np.int64),  # which of the two reasons to stay last held
         ("candidate", np.int64),  # which lower mode is being tried
         ("streak", np.int64),  # samples for which it has looked good
+        ("refusals", np.int64),  # of the first lower mode
         ("first_band", np.int64),  # the bands that the inertia may be in
         ("last_band", np.int64),  # the last of them
         ("inertia_too_low", np.int64),  # or not a number
@@ -133,7 +134,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_49a45741116a97c6"
+    function.__qualname__ += "_167f69dff54e87e1"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -171,6 +172,7 @@ def init(s: State) -> None:
     s.by_own_guard = 0
     s.candidate = 0
     s.streak = 0
+    s.refusals = 0
     s.first_band = 0
     s.last_band = BANDS - 1
     s.inertia_too_low = 0
@@ -322,6 +324,7 @@ def switch_to(s: State, mode: int) -> None:
         s.age = 0
     s.candidate = 0
     s.streak = 0
+    s.refusals = 0
 
 
 @_jit
@@ -354,8 +357,15 @@ def try_stepping_down(s: State, side: int) -> None:
         switch_to(s, lower)
         s.by_own_guard = 0
         return
+    # The first mode listed is preferred: the others are tried once it has long been refused.
     s.streak = 0
-    s.candidate = s.candidate + 1 if LOWER_MODES[s.mode - 1][s.candidate + 1] > 0 else 0
+    if s.refusals < PATIENCE_SAMPLES:
+        s.refusals += 1
+    elif LOWER_MODES[s.mode - 1][s.candidate + 1] > 0:
+        s.candidate += 1
+    else:
+        s.candidate = 0
+        s.refusals = 0
 
 
 @_jit
@@ -479,6 +489,7 @@ DWELL_SAMPLES = 32  # least time between a switch and a step down
 HOLD_SAMPLES = 32  # least time in support
 LONGEST_WAIT = 33  # where the count of samples since a switch stops
 CONFIRM_SAMPLES = 10  # how long a lower mode must look good
+PATIENCE_SAMPLES = 100  # how long the first one is tried before the others
 GAP_SAMPLES = 10  # after this many bad readings the past counts as unknown
 WARM_UP_SAMPLES = 203  # for the estimates to forget an unknown past
 NOMINAL_HZ = 60.0  # grid frequency at rest

@@ -153,12 +153,8 @@ def _sampled_loop(modes: Modes, mode: int, inertia_s: float) -> tuple[np.ndarray
     and the map from a plant state to that state with a full queue."""
     plant, settings, size = modes.plant, modes.case.supervisor, modes.size
     count, command = len(modes.case.sources), plant.open_loop(mode).command
-    drive = np.zeros((size, count))
-    for n, (source, span) in enumerate(zip(plant.model.sources, plant.source_indices, strict=True)):
-        drive[span, n] = source.system.b
-        drive[:, n] += (
-            plant.open_loop(mode).rate_input * plant.rate_gain(mode, inertia_s) * source.system.d
-        )
+    drive, direct = plant.command_inputs()
+    drive += np.outer(plant.open_loop(mode).rate_input * plant.rate_gain(mode, inertia_s), direct)
     a, b = plant.closed_loop(mode, inertia_s)
     moved, inputs = held(a - drive @ command, np.column_stack([drive, b]), settings.sample_s)
     queue = count * math.ceil(settings.latency_s / settings.sample_s - 1e-9)

@@ -13,6 +13,7 @@ from freqguard.emit.supervisor.tuning import Constants, Rehearsal, Tuning
 from freqguard.errors import InputError
 
 _CONFIRM_S = 0.1
+_PATIENCE_S = 1.0
 _GAP_S = 0.1
 _FORGETTING = 5  # time constants of warm-up: a wrong start is then under 1% of what it was
 _REHEARSAL_SAMPLES = 400
@@ -94,6 +95,7 @@ def _constants(modes: Modes, allowance_hz: list[float]) -> Constants:
         hold_samples=hold,
         longest_wait=hold + 1,
         confirm_samples=samples(_CONFIRM_S),
+        patience_samples=samples(_PATIENCE_S),
         gap_samples=max(2, samples(_GAP_S)),
         warm_up_samples=samples(float(f"{_FORGETTING / slowest:.3g}")),
         nominal_hz=float(grid.nominal_hz),

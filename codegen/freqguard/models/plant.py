@@ -66,6 +66,15 @@ class LinearPlant:
         inertia = 2 * (grid.inertia_s if inertia_s is None else inertia_s) / grid.nominal_hz
         return 1 / (inertia - self.open_loop(mode).balance_rate)
 
+    def command_inputs(self) -> tuple[Array, Array]:
+        """What each source's command adds to the states' rates (a column), and to its power."""
+        drive = np.zeros((len(self.states), len(self.source_indices)))
+        for n, (source, span) in enumerate(
+            zip(self.model.sources, self.source_indices, strict=True)
+        ):
+            drive[span, n] = source.system.b
+        return drive, np.array([source.system.d for source in self.model.sources], float)
+
     def closed_loop(self, mode: int, inertia_s: float | None = None) -> ClosedLoop:
         loop = self.open_loop(mode)
         per_imbalance = self.rate_gain(mode, inertia_s) * loop.rate_input

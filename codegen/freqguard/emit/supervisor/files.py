@@ -88,6 +88,7 @@ def _members(constants: Constants) -> list[_Member]:
         _Member("by_own_guard", "int", 0, "which of the two reasons to stay last held"),
         _Member("candidate", "int", 0, "which lower mode is being tried"),
         _Member("streak", "int", 0, "samples for which it has looked good"),
+        _Member("refusals", "int", 0, "of the first lower mode"),
         _Member("first_band", "int", 0, "the bands that the inertia may be in"),
         _Member("last_band", "int", 0, "the last of them"),
         _Member("inertia_too_low", "int", 0, "or not a number"),

@@ -30,6 +30,7 @@ class Constants:
     hold_samples: Annotated[int, "least time in support"]
     longest_wait: Annotated[int, "where the count of samples since a switch stops"]
     confirm_samples: Annotated[int, "how long a lower mode must look good"]
+    patience_samples: Annotated[int, "how long the first one is tried before the others"]
     gap_samples: Annotated[int, "after this many bad readings the past counts as unknown"]
     warm_up_samples: Annotated[int, "for the estimates to forget an unknown past"]
     nominal_hz: Annotated[float, "grid frequency at rest"]

@@ -1,0 +1,86 @@
+"""Run a folder's supervisor in closed loop through one loss."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from freqguard.cli.outcome import Outcome, table
+
+if TYPE_CHECKING:
+    from freqguard.simulation import Run, Simulation
+
+_NUMBERS = {
+    "--loss": ("loss", "PU", "negative for a loss of load; default: the design loss"),
+    "--duration": ("duration_s", "S", "default: 60 s, plus the hold"),
+    "--loss-at": ("loss_at_s", "S", "default: 1 s"),
+    "--latency": ("latency_s", "S", "default: the case's"),
+    "--noise": ("noise_hz", "HZ", "uniform noise on the frequency, up to this; default: none"),
+    "--inertia": ("inertia_s", "S", "the grid's H, which the supervisor is told"),
+    "--deadband": ("deadband_hz", "HZ", "the fixed deadband to compare with; default: 0.15"),
+}
+_MOST_SWITCHES_SHOWN = 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="written by generate")
+    plants = ("reduced", "linear", "nonlinear")
+    add("--plant", choices=plants, help="default: nonlinear if the case has a type-3 turbine")
+    for flag, (name, metavar, about) in _NUMBERS.items():
+        add(flag, dest=name, type=float, metavar=metavar, help=about)
+    add("--seed", type=int, default=0, help="of the noise")
+    add("--sampled-command", action="store_true", help="apply the supervisor's own power command")
+    add("--compare", action="store_true", help="also run no support, and a fixed deadband")
+    add("--trace", type=Path, metavar="FILE", help="write every sample as CSV")
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    from freqguard.simulation import simulate
+
+    names = ("plant", "seed", "sampled_command", "trace", *(row[0] for row in _NUMBERS.values()))
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    compare = arguments.compare or arguments.deadband_hz is not None
+    result = simulate(arguments.folder, compare=compare, **given)
+    return Outcome(result, _text(result), int(result.crossed_limit))
+
+
+def _text(result: Simulation) -> str:
+    low, high = result.limits_hz
+    verdict = "CROSSES the limits" if result.crossed_limit else "stays within the limits"
+    energy = "energy lent " + ("pu s" if result.energy_lent_mws is None else "MW s")
+    header = ["", "nadir Hz", "peak Hz", "limit", "switches", "support s", "rotor Hz", energy]
+    lines = [
+        f"{result.name}, {result.plant} plant, loss {result.loss_pu:.4g} pu: {verdict}, "
+        f"{low:g} and {high:g} Hz.",
+        *(f"Outside the proof: {reason}." for reason in result.outside_proof),
+        "",
+        table(header, map(_row, (result, *result.comparisons))),
+        "",
+        *(
+            f"{switch.time_s:8.3f} s  mode {switch.mode}  at {switch.frequency_hz:.4f} Hz"
+            for switch in result.switches[:_MOST_SWITCHES_SHOWN]
+        ),
+    ]
+    if len(result.switches) > _MOST_SWITCHES_SHOWN:
+        lines.append(f"and {len(result.switches) - _MOST_SWITCHES_SHOWN} more switches")
+    if not result.switches:
+        lines.append("The supervisor stayed in mode 1.")
+    if result.flags:
+        lines.append(f"Flags raised: {', '.join(result.flags)}")
+    return "\n".join(lines)
+
+
+def _row(run: Run) -> list[str]:
+    energy = run.energy_lent_pu_s if run.energy_lent_mws is None else run.energy_lent_mws
+    return [
+        run.policy,
+        f"{run.nadir_hz:.4f}",
+        f"{run.peak_hz:.4f}",
+        "crossed" if run.crossed_limit else "held",
+        str(len(run.switches)),
+        f"{run.support_s:.2f}",
+        f"{round(run.rotor_excursion_hz, 3) + 0.0:.3f}",
+        f"{round(energy, 4) + 0.0:.4f}",
+    ]

@@ -1,0 +1,52 @@
+"""What a closed-loop run gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Switch:
+    time_s: float  # at which the mode took effect
+    mode: int
+    frequency_hz: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One entry for each sample. Rotors and powers have one column for each turbine or source."""
+
+    time_s: np.ndarray
+    frequency_hz: np.ndarray
+    mode: np.ndarray  # in effect
+    rotor_speed_hz: np.ndarray
+    power_pu: np.ndarray  # the change since before the loss, on the system base
+    margin: np.ndarray  # the supervisor's; NaN under another policy
+    flags: np.ndarray
+
+
+@dataclass(frozen=True)
+class Run:
+    policy: str
+    nadir_hz: float  # absolute, and between samples too
+    peak_hz: float
+    crossed_limit: bool  # of frequency, or a rotor's floor
+    switches: tuple[Switch, ...]
+    support_s: float  # time spent outside mode 1
+    rotor_excursion_hz: float  # the largest change of any rotor's speed, with its sign
+    energy_lent_pu_s: float  # the most that the sources had given at once; negative if absorbed
+    energy_lent_mws: float | None  # if the case gives the system's size
+    trace: Trace = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Simulation(Run):
+    """The supervisor's run, with its setting and the runs that it is compared with."""
+
+    name: str
+    plant: str
+    loss_pu: float
+    limits_hz: tuple[float, float]
+    flags: tuple[str, ...]  # every one that the supervisor raised
+    outside_proof: tuple[str, ...]  # why this run is not covered; empty if it is
+    comparisons: tuple[Run, ...]
