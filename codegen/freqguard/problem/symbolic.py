@@ -11,28 +11,27 @@ from freqguard.problem.expressions import MAX_DIGITS
 from freqguard.problem.reading import problem_from_table
 from freqguard.problem.schema import Problem
 
-_ORIGIN = "prove()"
 _EXPRESSION_KEYS = ("dynamics", "initial", "unsafe", "domain")
 
 
-def problem_from_expressions(keys: Mapping[str, Any]) -> Problem:
+def problem_from_expressions(keys: Mapping[str, Any], origin: str) -> Problem:
     """`keys` are those of a problem file, with sympy objects allowed in place of text."""
-    table = {"name": "system", **{key: value for key, value in keys.items() if value is not None}}
+    table = dict(keys)
     names = [_name(state) for state in _listed(table.get("states", []))]
     if "states" in table:
         table["states"] = names.copy()
     if isinstance(ranges := table.get("disturbances"), Mapping):
         table["disturbances"] = {
-            _name(name): _converted(ends, (), f"disturbances.{name}")
+            _name(name): _converted(ends, (), f"{origin}: disturbances.{name}")
             for name, ends in ranges.items()
         }
         names += table["disturbances"]
     for key in _EXPRESSION_KEYS:
         if key in table:
-            table[key] = _converted(_listed(table[key]), names, key)
+            table[key] = _converted(_listed(table[key]), names, f"{origin}: {key}")
     if isinstance(table.get("max_degree"), numbers.Integral):
         table["max_degree"] = _converted(table["max_degree"], (), "max_degree")
-    return problem_from_table(table, _ORIGIN)
+    return problem_from_table(table, origin)
 
 
 def _name(symbol: Any) -> Any:
@@ -65,9 +64,9 @@ def _converted(value: Any, names: Collection[Any], place: str, depth: int = 0) -
         value = sympy.Rational(value.numerator, value.denominator)
     if isinstance(value, sympy.Basic):
         try:
-            return _printed(value, names, f"{_ORIGIN}: {place}")
+            return _printed(value, names, place)
         except RecursionError:
-            raise InputError(f"{_ORIGIN}: {place}: the expression is nested too deep") from None
+            raise InputError(f"{place}: the expression is nested too deep") from None
     return float(value) if isinstance(value, numbers.Real) and value is not bool(value) else value
 
 

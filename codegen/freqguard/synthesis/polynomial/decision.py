@@ -9,7 +9,8 @@ from freqguard.progress import progress_bar
 from freqguard.proof.certificate import Barrier, Claim
 from freqguard.synthesis.polynomial.falsification import Violation, hunt, overlap, violation_among
 from freqguard.synthesis.polynomial.growth import Targets, grown, small_balls
-from freqguard.synthesis.polynomial.programs import Task, equation_count
+from freqguard.synthesis.polynomial.limits import equation_count
+from freqguard.synthesis.polynomial.programs import Task
 from freqguard.synthesis.polynomial.safe_states import growth_frame, resting_points, safe_states
 from freqguard.synthesis.polynomial.scaling import Frame
 from freqguard.synthesis.polynomial.search import Attempt, search
@@ -38,6 +39,8 @@ class Decision:
 
 def decide(frame: Frame, degrees: Sequence[int], grow: bool, solver: str | None) -> Decision:
     """`frame` must have a start in each initial set."""
+    if grow and len(degrees) > 1:
+        degrees = degrees[1:]  # a half-space is a poor set to grow from
     if not frame.system.initial:
         return _grow_from_rest(frame, degrees, solver)
     if violation := overlap(frame) or violation_among(frame, frame.runs):
@@ -97,7 +100,7 @@ def _strengthened(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Atte
     if not runs.hit.any():
         claims.append("global")
     for claim in claims:
-        if stronger := _first_proved(_attempts(frame, claim, near, task.solver, patience=0.6)):
+        if stronger := _first_proved(_attempts(frame, claim, near, task.solver, patience=0.8)):
             return stronger
     return proved
 

@@ -15,13 +15,13 @@ import picos
 from freqguard.progress import progress_bar
 from freqguard.proof.algebra import Affine, Polynomial, ring, total
 from freqguard.proof.certificate import Barrier, Region, System
+from freqguard.synthesis.polynomial.limits import equation_count
 from freqguard.synthesis.polynomial.programs import (
     Aim,
     Rates,
     Solved,
     Task,
     barrier_step,
-    equation_count,
     multiplier_step,
 )
 from freqguard.synthesis.polynomial.scaling import typical_rate

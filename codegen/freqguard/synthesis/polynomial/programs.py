@@ -15,7 +15,8 @@ from flint import fmpq
 
 from freqguard.proof.algebra import Polynomial, from_terms, ring
 from freqguard.proof.certificate import Claim, System, Witness
-from freqguard.proof.conditions import Condition, conditions, fields
+from freqguard.proof.conditions import Condition, conditions
+from freqguard.synthesis.polynomial.limits import equation_count, flow_degree
 from freqguard.synthesis.polynomial.units import Units, is_flow
 from freqguard.synthesis.sos.face_rounding import exact_on_face
 from freqguard.synthesis.sos.faces import Room
@@ -110,22 +111,6 @@ class Solved:
         if found is None:
             return None
         return found[0], {name: self.task.units[name].restored(w) for name, w in found[1].items()}
-
-
-def flow_degree(system: System, degree: int) -> int:
-    """The even degree of the flow condition's identity, for a barrier of `degree`."""
-    highest = max(int(rate.total_degree()) for each in fields(system) for rate in each.dynamics)
-    natural = degree + max(highest - 1, 0)
-    return natural + natural % 2
-
-
-def equation_count(system: System, degree: int) -> int:
-    """In the largest identity. The solver's work grows with about its cube."""
-    variables = next(fields(system)).dynamics[0].context().nvars()
-    regions = (*system.initial, *system.unsafe, system.domain)
-    sides = [int(side.total_degree()) for region in regions for side in region]
-    highest = max(flow_degree(system, degree), *sides)
-    return comb(variables + highest + highest % 2, variables)
 
 
 def barrier_step(task: Task, rates: Rates, aim: Aim) -> Solved | None:

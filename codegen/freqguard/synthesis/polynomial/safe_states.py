@@ -42,18 +42,32 @@ def safe_states(frame: Frame, claim: Claim, count: int, reach: float) -> SafeSta
 
 
 def growth_frame(frame: Frame, claim: Claim) -> Frame:
-    """The frame that fits the safe states near the given one."""
+    """The frame that fits the safe states: all of them if they end nearby, else the near ones."""
     bounds = frame.sample(frame.system.domain)
-    if bounds.bounded:
-        frame = frame.around(bounds.points)
-    for reach in (1.0 if bounds.bounded else 2.0, 1.1):
-        # Safe states may be a small part of the window, above all when there are many states.
-        for zoom in (1, 4, 16):
-            found = safe_states(frame, claim, 600, reach / zoom).points
-            if len(found) >= 10:
-                frame = frame.around(np.vstack([found, frame.starts]))
-                break
-    return frame
+    if bounds.bounded and claim != "global":
+        frame, reaches = frame.around(bounds.points), (1.0, 1.0)
+    else:
+        reaches = (2.0, 2.0, 2.0, 2.0)
+    fitted = []
+    for reach in reaches:
+        found = _found_within(frame, claim, reach)
+        fitted.append(
+            frame := frame.around(np.vstack([found, frame.starts])) if len(found) else frame
+        )
+        # Done, unless the safe states reach the edge of the window, or fill little of it.
+        if len(found) >= 60 and abs(found).max() < 0.9 * reach:
+            return frame
+    cut_off = abs(found).max(initial=0) >= 0.9 * reach > 1
+    return fitted[0] if cut_off else frame
+
+
+def _found_within(frame: Frame, claim: Claim, reach: float) -> np.ndarray:
+    """Safe states may be a small part of the window, above all when there are many states."""
+    for zoom in (1, 3, 9, 27):
+        found = safe_states(frame, claim, 600, reach / zoom).points
+        if len(found) >= 10:
+            return found
+    return found[:0]
 
 
 def resting_points(frame: Frame, safe: SafeStates) -> list[np.ndarray]:

@@ -58,7 +58,7 @@ class Frame:
     @cached_property
     def threats(self) -> np.ndarray:
         """Unsafe states in the domain, near the initial ones."""
-        seeds = self.starts if len(self.starts) else self.sample(self.system.domain).points / 4
+        seeds = self.starts if len(self.starts) else self.sample(self.system.domain).points
         regions = [region + self.system.domain for region in self.system.unsafe]
         near = [projected(Shape(region, self.system.size), seeds) for region in regions]
         # From a point where a polynomial is flat, Newton's method goes nowhere.

@@ -15,13 +15,13 @@ import picos
 from freqguard.proof.algebra import Polynomial, terms, total
 from freqguard.proof.certificate import Witness
 from freqguard.proof.conditions import fields
+from freqguard.synthesis.polynomial.limits import equation_count
 from freqguard.synthesis.polynomial.programs import (
     Aim,
     Rates,
     Solved,
     Task,
     barrier_step,
-    equation_count,
     multiplier_step,
 )
 from freqguard.synthesis.sos.faces import Room
