@@ -78,7 +78,7 @@ class Column:
     dead_meter: int
     dead_stretches: tuple[Stretch, ...]
     unchanging: int  # valid and near nominal, but the same for minutes on end
-    false_alarms: int  # entries into support with no event, on readings the supervisor distrusts
+    false_alarms: int  # entries into support with no event: near nominal, or on a doubted reading
     first_false_alarm: Moment | None
 
 

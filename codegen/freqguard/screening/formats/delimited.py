@@ -35,8 +35,8 @@ class _Text:
         with open_source(self.source) as stream:
             for block in line_blocks(stream, self.encoding, BLOCK_BYTES):
                 if not block.endswith(b"\n"):
-                    block = _without_cut_number(block, before)
-                before = block[-2000:]
+                    block = _without_cut_number(block, before, self.separator)
+                before = (before + block[-8000:])[-8000:]
                 block = _regular(block, self.separator)
                 if skip:
                     *above, block = block.split(b"\n", skip)
@@ -119,11 +119,12 @@ def _lines(block: bytes) -> pl.Series:
     return pl.Series(block.decode(errors="replace").split("\n"))
 
 
-def _without_cut_number(last: bytes, before: bytes) -> bytes:
+def _without_cut_number(last: bytes, before: bytes, separator: str) -> bytes:
     """Spoil the last number of a file that stops inside it: 49.987 cut to 49 is no event."""
-    endings = [re.search(rb"\d[.,]\d{3,}\s*$", line) for line in before.splitlines()[-10:]]
-    cut = len(endings) == 10 and all(endings) and not re.search(rb"\d[.,]\d+\D*$", last[-12:])
-    return last + b"?" if cut or (endings and all(endings) and last.endswith(b".")) else last
+    decimals = rb"\d\.\d+\s*$" if separator == "," else rb"\d[.,]\d+\s*$"
+    usual = all(re.search(decimals, line) for line in before.splitlines()[-10:])
+    cut = re.search(rb"\d[.,]?$", last) and not re.search(decimals, last)
+    return last + b"?" if before.count(b"\n") > 10 and usual and cut else last
 
 
 def _rows(sample: bytes, separator: str) -> list[list[str]]:
@@ -140,7 +141,8 @@ def _find_separator(sample: bytes) -> str:
     tail = b"\n".join(lines[-40:])
     if hint := re.match(rb'"?sep=([;,|\t])', sample):
         return hint[1].decode()
-    if all(_SPLIT_DECIMAL.fullmatch(tidy(line.decode("latin-1"))) for line in lines[1:][-40:]):
+    alone = [_SPLIT_DECIMAL.fullmatch(tidy(line.decode("latin-1"))) for line in lines[1:][-40:]]
+    if alone and all(alone):
         return ";" if b"," not in lines[0] or lines[0][:1].isdigit() else ","
 
     def score(separator: str) -> float:

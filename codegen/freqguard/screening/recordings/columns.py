@@ -127,7 +127,8 @@ def find_columns(
         except InputError as fault:
             faults.append(str(fault))
     if faults and (options.columns or not columns):
-        raise InputError(faults[0])
+        named = options.columns or alike or any(map(is_frequency_name, chosen))
+        raise (InputError if named else NoFrequency)(faults[0])
     if not columns:
         raise NoFrequency(
             f"no column holds a frequency near {nominal_hz:g} Hz; there are {listed(table.names)}. "

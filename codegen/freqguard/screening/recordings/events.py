@@ -16,11 +16,12 @@ SETTLE_S = 10.0  # for this long
 TRACES_KEPT = 20
 _LONGEST_HOLE_S = 300.0
 _SAME_HZ = 0.02
+_ORDINARY_HZ = 0.1  # support this near nominal is a false alarm, and no event of the grid's
 _STRIDE = 4096
 
 
 class EventFinder:
-    """An event starts past the threshold, or where a guard calls for support inside it."""
+    """An event starts past the threshold, or where a guard calls for support short of it."""
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
@@ -42,7 +43,7 @@ class EventFinder:
         changes = list(zip(np.minimum(owners, len(time) - 1), new.changes, strict=True))[::-1]
         limits = self._setting.limits
         starts = (hz < limits.event_below_hz) | (hz > limits.event_above_hz)
-        starts[[at for at, change in changes if change.before == 1 and not change.flagged]] = True
+        starts[[at for at, change in changes if self._starts_event(change)]] = True
         candidates, place = np.flatnonzero(starts), known
         while place < len(time):
             if self._open is None:
@@ -74,13 +75,17 @@ class EventFinder:
         self._retire()
         return self._events
 
+    def _starts_event(self, change: ModeChange) -> bool:
+        deviation = change.frequency_hz - self._setting.limits.nominal_hz
+        return change.before == 1 and not change.flagged and abs(deviation) > _ORDINARY_HZ
+
     def _begin(self, seen: Replayed, place: int) -> None:
         self._retire()
         self._open = self._latest = event = Excursion(self._setting, seen, place)
         # The supervisor may sense a large loss just before the frequency reaches the threshold.
         spell = self._unexplained
         if spell and spell[-1].mode != 1 and spell[0].time_s > event.start_s - LEAD_S:
-            event.changes = spell
+            event.adopt(spell, seen, place)
             self.false_alarms -= 1
         self._unexplained = []
 

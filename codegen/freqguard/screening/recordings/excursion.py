@@ -47,6 +47,12 @@ class Excursion:
         self._onset_open = True
         self._trace = np.vstack([self._onset, seen.mode[lead:place]])
 
+    def adopt(self, changes: list[ModeChange], seen: Replayed, start: int) -> None:
+        """Take on switches made before reading `start`, and the margins that went with them."""
+        self.changes = changes
+        since = np.searchsorted(seen.time, changes[0].time_s - 1e-7)
+        self._margin = float(np.fmin.reduce(seen.margin[since:start], initial=self._margin))
+
     def take(self, seen: Replayed, start: int, end: int) -> None:
         if start == end:
             return

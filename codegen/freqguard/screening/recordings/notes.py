@@ -60,6 +60,6 @@ def _on_column(column: Column) -> Iterator[str]:
     if times := _counted((column.false_alarms, "time", "times")):
         yield (
             f"With no event in {column.name!r}, the supervisor would have entered support {times}, "
-            f"first at {column.first_false_alarm}, on a jump or a slope that it distrusts. "
-            "The meter may be noisier than the case's noise_hz."
+            f"first at {column.first_false_alarm}, near nominal or on a reading that it "
+            "distrusts. Compare the meter's noise with the case's noise_hz."
         )

@@ -1,0 +1,135 @@
+import runpy
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from freqguard.emit.loading import load_generated
+from freqguard.screening import screen
+from freqguard.screening.recordings.events import TRACES_KEPT
+from freqguard.screening.recordings.excursion import TRACE_POINTS
+
+
+def in_seconds(time, hz):
+    return "t,f\n" + "".join(f"{t},{f}\n" for t, f in zip(time, hz, strict=True))
+
+
+def full_replay(folder, time, hz):
+    """Every step of the supervisor, with nothing skipped."""
+    module = load_generated(folder, "supervisor")
+    steps = np.arange(round(time[-1] / module.SAMPLE_S) + 1) * module.SAMPLE_S
+    modes, margins, _ = module.Supervisor().run(np.interp(steps, time, hz))
+    changes = np.flatnonzero(np.diff(modes, prepend=1))
+    return steps, margins, [(round(steps[k], 6), int(modes[k])) for k in changes]
+
+
+def test_the_design_loss(screened, grid, folder):
+    time, hz = grid({40: 0.15}, period=0.01, noise=0)
+    (event,) = screened(in_seconds(time, hz)).events
+    assert event.start == time[np.argmax(hz < 59.8)]
+    assert event.extreme_hz == pytest.approx(60 - 0.5714, abs=1e-4)
+    assert event.crossed_limit and event.complete and event.switch_times_reliable
+    assert event.fastest_fall_hz_s == pytest.approx(0.15 * 60 / 8, rel=0.02)
+    assert event.duration_s == pytest.approx(time[hz < 59.85][-1] - event.start)
+    # Switching to mode 5 is safe until 0.539 s after the loss.
+    assert 40.4 < event.support_at < 40.539
+    steps, margins, _ = full_replay(folder, time, hz)
+    during = (steps >= event.start) & (steps <= event.start + event.duration_s + 10)
+    assert event.least_margin == pytest.approx(margins[during].min(), rel=1e-3)
+    assert event.trace.frequency_hz.min() == event.extreme_hz
+    assert event.trace.mode[event.trace.time_s < 0].max() == 1 and event.trace.mode.max() == 5
+
+
+@pytest.mark.parametrize("loss", [0.06, 0.1, 0.15, 0.4, -0.08, -0.2])
+def test_the_estimated_loss(loss, screened, grid):
+    time, hz = grid({40: loss}, period=0.02)
+    (event,) = screened(in_seconds(time, hz - np.sign(loss) * 0.015)).events
+    assert event.estimated_loss_pu == pytest.approx(loss, rel=0.02)
+    assert event.direction == ("under" if loss > 0 else "over")
+    assert event.crossed_limit == (abs(loss) > 0.14)
+    assert (event.support_at is None) == (event.least_margin > 0 and abs(loss) < 0.11)
+
+
+@pytest.mark.parametrize("threshold", [None, 0.45, 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_switch_is_missed_by_replaying_only_around_events(
+    seed, threshold, screened, grid, folder
+):
+    random = np.random.default_rng(seed)
+    losses = dict(
+        zip(
+            np.cumsum(random.uniform(35, 250, 8)),
+            [0.15, *random.uniform(-0.2, 0.2, 7)],
+            strict=True,
+        )
+    )
+    time, hz = grid(losses, seconds=max(losses) + 100, period=0.05)
+    result = screened(in_seconds(time, hz), threshold_hz=threshold)
+    found = sorted((s.at, s.mode) for event in result.events for s in event.switches)
+    expected = full_replay(folder, time, hz)[2]
+    # An entry into support that belongs to no event is counted, though not listed.
+    entries = [now for (_, before), now in pairwise([(0, 1), *expected]) if before == 1]
+    assert len(found) >= 2 and set(found) <= set(expected)
+    assert len(set(entries) - set(found)) == result.columns[0].false_alarms
+    assert all(abs(np.interp(at, time, hz) - 60) < 0.2 for at, _ in set(entries) - set(found))
+
+
+def test_a_switch_on_a_noisy_meter_is_counted_but_is_no_event(screened, folder):
+    time = np.arange(30_000) / 100
+    hz = 60 + 0.15 * ((time > 100) & (time < 100.05))
+    result = screened(in_seconds(time, hz))
+    assert result.events == ()
+    assert result.columns[0].false_alarms == 1
+    assert result.columns[0].first_false_alarm == full_replay(folder, time, hz)[2][0][0]
+
+
+def test_worst_first_and_hysteresis(screened):
+    time = np.arange(4000) / 10
+    corners = {0: 0, 20: 0, 25: -0.21, 27: -0.17, 50: -0.17, 52: -0.25, 60: 0, 100: 0, 110: 0.45}
+    corners |= {120: -0.3, 130: 0, 200: 0, 210: -0.22, 212: -0.1, 215: -0.1, 217: -0.23, 230: 0}
+    result = screened(
+        in_seconds(time, np.round(60 + np.interp(time, *zip(*corners.items(), strict=True)), 6))
+    )
+    assert [event.extreme_hz for event in result.events] == [60.45, 59.7, 59.75, 59.77]
+
+
+def test_coarse_samples_still_give_events(screened, readings):
+    result = screened(in_seconds(readings[0][::20], readings[1][::20]))
+    assert [event.switch_times_reliable for event in result.events] == [False]
+    assert "too far apart for switch times" in result.notes[0]
+    hourly = screened(in_seconds(np.arange(5) * 3600, [60.0, 60.01, 59.4, 60.0, 59.99]))
+    assert [(e.extreme_hz, e.least_margin) for e in hourly.events] == [(59.4, None)]
+
+
+def test_an_event_at_either_end_is_marked_incomplete(screened, readings):
+    for part in (np.s_[410:], np.s_[:420]):
+        (event,) = screened(in_seconds(readings[0][part], readings[1][part])).events
+        assert event.crossed_limit and not event.complete and event.switches[0].mode == 5
+
+
+def test_an_event_of_hours_is_one_event_with_a_short_trace(screened, small_chunks):
+    small_chunks(20_000)
+    time = np.arange(8000)
+    hz = np.round(60 - 0.3 * np.clip(np.minimum(time - 50, 7900 - time) / 20, 0, 1), 4)
+    hz += np.random.default_rng(5).normal(0, 0.001, len(time))
+    hz[5000] = 59.65
+    (event,) = screened(in_seconds(time, hz)).events
+    assert event.duration_s > 7800 and event.extreme_at == 5000
+    assert len(event.trace.time_s) <= TRACE_POINTS and event.trace.frequency_hz.min() == 59.65
+
+
+def test_only_the_worst_events_keep_a_trace(screened):
+    time = np.arange(1500)
+    hz = 60 - (0.22 + time / 1e4) * np.clip(np.sin(time * np.pi / 25), 0, 1)
+    events = screened(in_seconds(time, hz)).events
+    assert [event.trace is not None for event in events] == [n < TRACES_KEPT for n in range(30)]
+
+
+def test_the_example_is_what_its_script_makes(root, tmp_path):
+    example = root / "examples" / "recordings" / "synthetic_60hz.csv"
+    runpy.run_path(str(example.with_name("make_synthetic.py")))["main"](tmp_path / "made.csv")
+    shipped, made = screen(root / "generated" / "four_bus", example, tmp_path / "made.csv").files
+    assert "SYNTHETIC" in example.read_text().splitlines()[0]
+    assert (made.samples, made.min_hz) == pytest.approx((shipped.samples, shipped.min_hz), abs=2e-4)
+    losses = [event.estimated_loss_pu for event in shipped.events]
+    assert losses == pytest.approx([0.15, -0.09, 0.07], abs=0.01)

@@ -1,0 +1,51 @@
+import pytest
+
+from freqguard.screening import screen
+
+
+@pytest.fixture
+def real(shared, folder_50):
+    return lambda name, **options: screen(folder_50, shared / "recordings" / name, **options).files[
+        0
+    ]
+
+
+def test_the_british_blackout(real):
+    result = real("great_britain_2019-08-09.csv")
+    assert (result.samples, result.min_hz, result.max_hz) == (5757, 48.889, 50.246)
+    worst = result.events[0]
+    assert (worst.extreme_hz, worst.extreme_at) == (48.889, "2019-08-09T15:53:45")
+    assert worst.start == "2019-08-09T15:52:45" and not worst.switch_times_reliable
+    assert [event.crossed_limit for event in result.events].count(True) == 1
+
+
+def test_the_australian_separation(real):
+    result = real("australia_2018-08-25.csv")
+    assert (result.samples, result.min_hz, result.max_hz) == (2096, 48.994961, 50.461346)
+    assert [(c.name, c.samples, c.min_hz, c.max_hz) for c in result.columns] == [
+        ("SA", 2096, 49.210228, 50.461346),
+        ("NSW", 2096, 48.994961, 50.130562),
+    ]
+    assert result.events[0].extreme_at == "2018-08-25T13:11:48"
+
+
+def test_the_resaved_file_needs_its_period(real):
+    name = "australia_2018-08-25_resaved.csv"
+    assert "ambiguous" in real(name).error and "--sample-period" in real(name).error
+    assert real(name, sample_period_s=1).events == real("australia_2018-08-25.csv").events
+
+
+def test_a_50_hz_recording_against_60_hz_guards(shared, folder):
+    result = screen(folder, shared / "recordings" / "great_britain_2019-08-09.csv")
+    assert "50 Hz recording" in result.files[0].error
+
+
+def test_each_comtrade_sample_opens_and_lists_its_channels(real, shared):
+    paths = sorted((shared / "recordings" / "comtrade").glob("*.cf[fg]"))
+    assert len(paths) == 8
+    for path in paths:
+        channel = {"sample_bin": "VA (kV)", "sample_float32": "test/out1"}.get(path.stem, "IA (A)")
+        assert f"the channels are '{channel}" in real(path).error
+        if path.suffix == ".cff" or path.with_suffix(".dat").exists():
+            # Reading a channel's values shows that the samples open too.
+            assert f"column '{channel}" in real(path, columns="2", unit="pu").error
