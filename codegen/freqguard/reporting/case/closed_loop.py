@@ -1,0 +1,166 @@
+"""The generated supervisor in closed loop, beside no support and a fixed deadband."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from freqguard.reporting import palette
+from freqguard.reporting.case.study import FREQUENCY, TIME, Study
+from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Rule, Section, Table
+from freqguard.simulation import Run, Simulation, Trace, simulate
+from freqguard.simulation.loop import PlantError
+
+_MOST_SAMPLES = 40_000  # of one run; each is a call from Python
+_LONGEST_S = 600.0
+_PENS = (palette.UNSUPPORTED, palette.DEADBAND, palette.MAIN)
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    result: Simulation
+    stall: str | None  # why the nonlinear plant gave way to the linear one
+    supervisor_stalled: bool = False
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        return (*self.result.comparisons, self.result)
+
+    @property
+    def failed(self) -> bool:
+        return self.result.crossed_limit or self.supervisor_stalled
+
+
+def run_trials(study: Study, folder: Path) -> Iterator[Trial]:
+    """The design loss first. Each run lasts through the recovery, if that is within reach."""
+    safety, settings = study.case.safety, study.case.supervisor
+    longest_s = min(_LONGEST_S, _MOST_SAMPLES * settings.sample_s)
+    duration_s = min(study.late_s + settings.hold_s, longest_s)
+    first = _trial(folder, f"design loss, {safety.loss_pu:.3g} pu", safety.loss_pu, duration_s)
+    last_s = max((switch.time_s for switch in first.result.switches), default=0.0)
+    if duration_s < longest_s and (first.result.trace.mode[-1] != 1 or last_s > duration_s / 2):
+        duration_s = min(3 * duration_s, longest_s)
+        first = _trial(folder, first.name, safety.loss_pu, duration_s)
+    yield first
+    yield _trial(
+        folder, f"half the loss, {safety.loss_pu / 2:.3g} pu", safety.loss_pu / 2, duration_s
+    )
+    if safety.surplus_pu > 0:
+        name = f"loss of load, {safety.surplus_pu:.3g} pu"
+        yield _trial(folder, name, -safety.surplus_pu, duration_s)
+
+
+def _trial(folder: Path, name: str, loss: float, duration_s: float) -> Trial:
+    def attempt(compare: bool, plant: str | None = None) -> Simulation:
+        return simulate(folder, plant=plant, loss=loss, duration_s=duration_s, compare=compare)
+
+    try:
+        return Trial(name, attempt(True), None)
+    except PlantError as error:
+        stall = str(error)
+    try:
+        alone = attempt(False)
+    except PlantError:
+        return Trial(name, attempt(True, "linear"), stall, supervisor_stalled=True)
+    # Only a rival stalled, so the supervisor keeps its result on the nonlinear plant.
+    return Trial(name, replace(alone, comparisons=attempt(True, "linear").comparisons), stall)
+
+
+def closed_loop_section(study: Study, trials: list[Trial]) -> Section:
+    design = trials[0]
+    setting = f"on the {design.result.plant} plant at {study.label}"
+    if study.case.grid.inertia_bands > 1:
+        setting += ", which the supervisor is not told"
+    glance = Figure(
+        "glance",
+        "The design loss at a glance",
+        f"Simulated {setting}. The supervisor waits as long as its guards allow, so it comes close "
+        "to the limit by design, and it ends its support as soon as that is safe.",
+        {(): (_frequency(study, design, early=True), *_sources(study, design)[-1:])},
+    )
+    whole = Figure(
+        "recovery",
+        "Through the recovery",
+        "A fixed deadband supports for as long as the frequency is outside it. Watch when the "
+        "supervisor steps down, and that the dip which follows stays inside the limit.",
+        {(trial.name,): _recovery(study, trial) for trial in trials},
+        ("Event",),
+    )
+    blocks: list[Block] = [glance, whole, _table(study, trials)]
+    blocks += [
+        f"On the nonlinear plant, {t.stall}. That run is shown on the linear plant."
+        for t in trials
+        if t.stall
+    ]
+    return Section("closed-loop", "Closed loop", tuple(blocks))
+
+
+def _curves(trial: Trial, signal: Callable[[Trace], np.ndarray], steps: bool = False) -> list[Mark]:
+    return [
+        Curve(run.policy, run.trace.time_s, signal(run.trace), pen, "steps" if steps else "line")
+        for run, pen in zip(trial.runs, _PENS, strict=True)
+    ]
+
+
+def _frequency(study: Study, trial: Trial, early: bool = False) -> Panel:
+    until_s = float(trial.result.trace.time_s[-1])
+    marks = (
+        *_curves(trial, lambda trace: trace.frequency_hz),
+        study.limit(trial.result.loss_pu < 0),
+    )
+    shown = (0, min(until_s, study.early_s) if early else until_s)
+    return Panel("Grid frequency", TIME, FREQUENCY, marks, shown)
+
+
+def _sources(study: Study, trial: Trial) -> list[Panel]:
+    shown, rotors = (0, float(trial.result.trace.time_s[-1])), study.modes.plant.rotors
+    title = "Turbine power" if len(study.case.sources) == 1 and rotors else "Power of the sources"
+    power = _curves(trial, lambda trace: trace.power_pu.sum(axis=1))
+    panels = [Panel(title, TIME, "added power (pu)", tuple(power), shown)]
+    if rotors:
+        speed = _curves(trial, lambda trace: trace.rotor_speed_hz[:, 0])
+        if (floor_hz := study.case.safety.rotor_floor_hz) is not None:
+            speed.append(Rule("limit", "y", floor_hz, palette.LIMIT))
+        title = "Rotor speed" if len(rotors) == 1 else "Rotor speed of the first turbine"
+        panels.append(Panel(title, TIME, "electrical speed (Hz)", tuple(speed), shown))
+    return panels
+
+
+def _recovery(study: Study, trial: Trial) -> tuple[Panel, ...]:
+    frequency, modes = _frequency(study, trial), _curves(trial, lambda trace: trace.mode, True)
+    numbers = (0.7, len(study.case.modes) + 0.3)
+    mode = Panel("Mode", TIME, "mode (number)", tuple(modes), frequency.x_range, numbers, True)
+    return frequency, mode, *_sources(study, trial)
+
+
+def _table(study: Study, trials: list[Trial]) -> Table:
+    in_mws, has_rotor = study.case.grid.base_mva is not None, bool(study.modes.plant.rotors)
+    rows = tuple(
+        (
+            trial.name if run is trial.runs[0] else "",
+            run.policy,
+            f"{run.nadir_hz if trial.result.loss_pu > 0 else run.peak_hz:.3f}",
+            "CROSSED" if run.crossed_limit else "held",
+            f"{run.support_s:.1f}",
+            *[f"{round(run.rotor_excursion_hz, 2) + 0.0:.2f}"] * has_rotor,
+            f"{round(run.energy_lent_mws or 0):,}"
+            if in_mws
+            else f"{round(run.energy_lent_pu_s, 3) + 0.0:.3f}",
+        )
+        for trial in trials
+        for run in trial.runs
+    )
+    energy = f"Energy lent ({'MW s' if in_mws else 'pu s'})"
+    header = (
+        "Event",
+        "Policy",
+        "Extreme (Hz)",
+        "Limit",
+        "In support (s)",
+        *["Rotor (Hz)"] * has_rotor,
+        energy,
+    )
+    note = f"Over {trials[0].result.trace.time_s[-1]:g} s. These are simulations, not proofs."
+    return Table("Each policy's result", header, rows, note, words=2)

@@ -1,0 +1,131 @@
+"""Each mode held from the start: on the proved model, on the others, and what it emulates."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from freqguard.design.figures import LOSS_AT_S
+from freqguard.models import linear_plant
+from freqguard.models.emulation import emulation
+from freqguard.reporting import palette
+from freqguard.reporting.case.study import FREQUENCY, TIME, Study, history
+from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Section, Table
+from freqguard.simulation.aggregate import AggregatePlant, Detail
+from freqguard.simulation.loop import PlantError
+
+_MODELS: dict[Detail, tuple[str, palette.Pen]] = {
+    "linear": ("full-order", palette.Pen(palette.SKY, width=4.5)),
+    "reduced": ("reduced", palette.DEADBAND),
+    "nonlinear": ("nonlinear", palette.UNSUPPORTED),
+}
+_STEPS = 400
+
+
+class _Response(NamedTuple):
+    times: np.ndarray
+    states: dict[str, np.ndarray]
+    nadir: str
+
+
+def responses_section(study: Study) -> Section:
+    return Section("modes", "The modes", tuple(_blocks(study)))
+
+
+def _blocks(study: Study) -> Iterator[Block]:
+    yield modes_figure(study)
+    if study.has_dae:
+        responses = {mode: model_responses(study, mode) for mode in study.modes.numbers}
+        yield Figure(
+            "models",
+            "Reduced, full-order and nonlinear turbine",
+            f"The guards are proved on the {'reduced' if study.modes.first_order else 'full-order'} "
+            "model. Any gap between it and the nonlinear curve is what the proof does not see.",
+            {
+                (f"mode {mode}",): model_panels(study, responses[mode])
+                for mode in sorted(
+                    responses, key=lambda mode: mode != study.case.supervisor.support
+                )
+            },
+            ("Held in",),
+        )
+        order: tuple[Detail, ...] = ("reduced", "linear", "nonlinear")
+        rows = tuple((str(k), *(each[d].nadir for d in order)) for k, each in responses.items())
+        header = ("Mode", "Reduced (Hz)", "Full-order (Hz)", "Nonlinear (Hz)")
+        note = f"Within the first {study.early_s:g} s."
+        yield Table("The nadir on each model", header, rows, note)
+    else:
+        yield "The case has no type-3 turbine, so it has one model only, and none to compare it with."
+    if len(study.case.modes) > 1:
+        yield emulation_figure(study)
+
+
+def modes_figure(study: Study) -> Figure:
+    def panel(title: str, until_s: float) -> Panel:
+        marks: list[Mark] = []
+        for mode in study.modes.numbers:
+            times, states = history([study.held(mode)], until_s)
+            frequency = study.case.grid.nominal_hz + states[:, 0]
+            marks.append(Curve(f"mode {mode}", times, frequency, palette.series(mode - 1)))
+        return Panel(title, TIME, FREQUENCY, (*marks, study.limit()), (0, until_s))
+
+    panels = (panel("The first swing", study.early_s), panel("Until it settles", study.late_s))
+    caption = (
+        f"Each mode is held from before the design loss, at {study.label}. A mode whose curve "
+        "crosses the limit cannot ride the loss alone."
+    )
+    return Figure("responses", "Frequency response of each mode", caption, {(): panels})
+
+
+def model_responses(study: Study, mode: int) -> dict[Detail, _Response]:
+    step_s, found = (study.early_s - LOSS_AT_S) / _STEPS, {}
+    for detail in _MODELS:
+        plant = AggregatePlant(study.case, detail, study.inertia_s)
+        rows = [plant.states] * 2
+        try:
+            for _ in range(_STEPS):
+                plant.advance(step_s, mode, study.case.safety.loss_pu, None)
+                rows.append(plant.states)
+            nadir = f"{plant.read().lowest_hz:.4f}"
+        except PlantError:
+            nadir = "stalls"
+        times = np.append(0, LOSS_AT_S + step_s * np.arange(len(rows) - 1))
+        names = (state.name for state in linear_plant(study.case, detail == "reduced").states)
+        found[detail] = _Response(times, dict(zip(names, np.transpose(rows), strict=True)), nadir)
+    return found
+
+
+def model_panels(study: Study, responses: dict[Detail, _Response]) -> tuple[Panel, ...]:
+    plant, panels = study.modes.plant, []
+    for index in (0, plant.rotors[0].index, *range(1, 1 + min(plant.governor_size, 2))):
+        name = plant.states[index].name
+        marks = tuple(
+            Curve(label, responses[detail].times, responses[detail].states[name], pen)
+            for detail, (label, pen) in _MODELS.items()
+        )
+        panels.append(Panel("", TIME, study.state_label(index), marks, (0, study.early_s)))
+    return tuple(panels)
+
+
+def emulation_figure(study: Study) -> Figure:
+    times = np.linspace(0, study.late_s, 120)
+    emulated = {k: emulation(study.case, k, times.tolist()) for k in study.modes.numbers[1:]}
+    parts = (("Inertia", "added inertia He (s)"), ("Damping", "added damping De (pu)"))
+    panels = tuple(
+        Panel(
+            title,
+            "time in the mode (s)",
+            label,
+            tuple(
+                Curve(f"mode {mode}", times, np.array(values[part]), palette.series(mode - 1))
+                for mode, values in emulated.items()
+            ),
+        )
+        for part, (title, label) in enumerate(parts)
+    )
+    grid = study.case.grid
+    caption = (
+        f"What each mode adds to the grid's H = {grid.inertia_s:.3g} s and D = {grid.damping:.3g} pu. "
+        "A turbine's share fades as its rotor slows. Modes with the same gain share a curve."
+    )
+    return Figure("emulation", "Emulated inertia and damping", caption, {(): panels})

@@ -1,0 +1,75 @@
+"""Guard values along the trajectories, with the times at which a switch is allowed."""
+
+from collections.abc import Iterator
+
+from freqguard.design.figures import LOSS_AT_S, Window
+from freqguard.design.statement import guard_name
+from freqguard.design.switching import Leg, truly_safe
+from freqguard.reporting import palette
+from freqguard.reporting.case.study import TIME, Study, follow
+from freqguard.reporting.content import Curve, Figure, Mark, Panel, Rule, Section, Shade
+
+_SHOWN = (-1.1, 1.1)  # a guard is never much below −1, and far from its region it is huge
+
+
+def switches_section(studies: list[Study]) -> Section:
+    return Section("guards", "Guard values", tuple(_figures(studies)))
+
+
+def _figures(studies: list[Study]) -> Iterator[Figure]:
+    yield Figure(
+        "entering",
+        "Guards along the fall in mode 1",
+        "A switch is allowed while its guard is at or below zero (shaded). The nearer the shading "
+        "comes to the exact edge, the less the proof gives away. Large values are cut off.",
+        {(study.label,): tuple(_entering(study)) for study in studies},
+        ("Inertia",),
+        "small",
+    )
+    views: dict[tuple[str, ...], tuple[Panel, ...]] = {
+        (study.label,): tuple(_leaving(study, row) for row in study.windows)
+        for study in studies
+        if study.windows
+    }
+    if views:
+        caption = (
+            "Stepping down is allowed in the shaded window. Where the window closes again, the "
+            "source has lent so much that dropping its support would cause a second, unsafe dip."
+        )
+        yield Figure("leaving", "Guards during support", caption, views, ("Inertia",), "small")
+
+
+def _entering(study: Study) -> Iterator[Panel]:
+    for mode in study.modes.numbers:
+        title = f"Switch 1 → {mode}" if mode > 1 else "Stay in mode 1"
+        yield guard_panel(study, title, study.unsupported, mode, LOSS_AT_S + 2.5 * study.fall_s)
+
+
+def _leaving(study: Study, row: Window) -> Panel:
+    spans = [span for span in (row.guard, row.exact) if span is not None]
+    ends = [1.25 * (span.closes_s or span.opens_s) for span in spans] or [study.late_s]
+    leg, title = study.entered(row.before), f"Switch {row.before} → {row.after}"
+    return guard_panel(study, title, leg, row.after, max(study.early_s, *ends))
+
+
+def guard_panel(study: Study, title: str, leg: Leg, mode: int, until_s: float) -> Panel:
+    times, states = follow(leg, until_s)
+    values = study.guards.values(mode, study.band)(states).clip(-10, 2 * _SHOWN[1])
+    marks: list[Mark] = [
+        Curve("guard value", times, values, palette.MAIN),
+        Rule("", "y", 0, palette.ZERO),
+    ]
+    for opens, closes in leg.windows(study.accepts(mode)):
+        if opens + LOSS_AT_S < until_s:
+            span = (opens + LOSS_AT_S, min(closes + LOSS_AT_S, until_s))
+            marks.append(Shade("proved safe", span, palette.WINDOW))
+    exact = leg.windows(truly_safe(study.modes.oracle(mode, study.inertia_s)))
+    marks += [
+        Rule("exact edge", "x", edge + LOSS_AT_S, palette.EXACT_EDGE)
+        for span in exact
+        for edge in span
+        if leg.begins < edge < until_s - LOSS_AT_S
+    ]
+    shown = (min(_SHOWN[0], 1.1 * values.min()), _SHOWN[1])
+    label = f"{guard_name(mode)} (no unit)"
+    return Panel(title, TIME, label, tuple(marks), (times[0], until_s), shown)

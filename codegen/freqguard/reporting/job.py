@@ -1,0 +1,88 @@
+"""`report`: recheck a folder, measure it afresh, and write the page."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from freqguard.emit.bundle import read_bundle
+from freqguard.errors import InputError
+from freqguard.files.atomic import write_file
+from freqguard.jobs.verify import Verification, verify
+from freqguard.reporting.content import Page, Section
+from freqguard.reporting.document import check_destination, render_page
+from freqguard.reporting.record import failure_page
+
+Place = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Report:
+    """True in a condition only if the folder verifies and no check on the page contradicts it."""
+
+    ok: bool
+    name: str
+    path: Path
+    size_bytes: int
+    verdict: str
+    findings: tuple[str, ...]  # the sentences under the verdict
+    figures: tuple[str, ...]  # their titles
+    verification: Verification
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def report(
+    folder: Place,
+    output: Place,
+    recordings: Place | Iterable[Place] = (),
+    *,
+    reading: Mapping[str, Any] | None = None,
+) -> Report:
+    """Write to `output` one HTML page about `folder`, which `generate` or `prove` wrote.
+
+    `recordings` are screened and their worst events shown; `reading` holds keyword arguments of
+    `screen` for them, such as `unit`. A folder that fails `verify` gets a page that says so, and
+    none of its code is run. Raises InputError, and writes nothing, if a file cannot be read.
+    """
+    folder, output = Path(folder), Path(output)
+    paths = [recordings] if isinstance(recordings, str | PathLike) else list(recordings)
+    if reading and not paths:
+        raise InputError("options for reading recordings were given, but no recordings")
+    check_destination(output)
+    with threadpool_limits(1):
+        check = verify(folder)
+        page = _page(check, paths, reading or {}) if check else failure_page(check)
+    content = render_page(page)
+    write_file(output, content)
+    verdict, titles = page.verdict, tuple(figure.title for figure in page.figures)
+    ok = verdict.grade != "bad"
+    return Report(
+        ok, page.name, output, len(content), verdict.headline, verdict.lines, titles, check
+    )
+
+
+def _page(check: Verification, recordings: list[Place], reading: Mapping[str, Any]) -> Page:
+    from freqguard.reporting.case.page import case_page
+    from freqguard.reporting.problem.page import problem_page
+
+    # First, so that a mistyped name is refused before the slow part.
+    screened = [_screened(check.folder, recordings, reading)] if recordings else []
+    bundle = read_bundle(check.folder)
+    page = (problem_page if bundle.manifest.case is None else case_page)(check, bundle)
+    *body, source = page.sections
+    return replace(page, sections=(*body, *screened, source))
+
+
+def _screened(folder: Path, recordings: list[Place], reading: Mapping[str, Any]) -> Section:
+    from freqguard.reporting.recordings import recordings_section
+    from freqguard.screening import screen
+
+    screening = screen(folder, recordings, **reading)
+    if faults := [f"{file.label}: {file.error}" for file in screening.files if file.error]:
+        raise InputError("\n".join(faults))
+    return recordings_section(screening)

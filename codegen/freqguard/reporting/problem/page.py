@@ -1,0 +1,81 @@
+"""The page about a polynomial problem."""
+
+import numpy as np
+
+from freqguard.emit.bundle import Bundle
+from freqguard.jobs.verify import Verification
+from freqguard.problem import CLAIMS, GUARD
+from freqguard.reporting import palette
+from freqguard.reporting.content import Curve, Figure, Page, Panel, Rule, Section, Verdict
+from freqguard.reporting.guard_values import Guards
+from freqguard.reporting.problem.regions import growth_sections, regions_section
+from freqguard.reporting.problem.study import Study
+from freqguard.reporting.record import input_section, statement_section, verification_section
+
+_TIME = "time (in the problem's unit)"
+_STATES_DRAWN = 5
+
+
+def problem_page(check: Verification, bundle: Bundle) -> Page:
+    manifest, (proof,) = bundle.manifest, bundle.certificate.guards[0].proofs
+    study = Study(tuple(state.name for state in manifest.states), proof, Guards(check.folder))
+    promise = f"Wherever the guard {GUARD}(x) is ≤ 0: {manifest.proved.promises[GUARD]}"
+    # Trajectories may run off to infinity, safely.
+    with np.errstate(all="ignore"):
+        sections = (
+            statement_section(manifest.proved, (promise,), manifest.proved.model),
+            verification_section(check, bundle),
+            regions_section(study),
+            _trajectories_section(study),
+            *growth_sections(study),
+            input_section("The problem", manifest.problem or {}),
+        )
+    return Page(manifest.name, _verdict(study), sections, check.certificate_sha256)
+
+
+def _verdict(study: Study) -> Verdict:
+    claim, system = study.proof.barrier.claim, study.proof.system
+    lines = [f"From any state at which the guard is ≤ 0, the system is {CLAIMS[claim]}."]
+    if system.initial:
+        part = " that lies in the domain" if claim == "until_exit" else ""
+        lines.append(f"The proof covers every initial state{part}.")
+    if system.disturbances:
+        lines.append("It holds however the disturbances vary in time within their ranges.")
+    if claim == "until_exit":
+        lines.append("Nothing is proved about a trajectory once it has left the domain.")
+        return Verdict("caution", "Proved and verified, within the domain only.", tuple(lines))
+    return Verdict("good", "The guard is proved, and the code is verified.", tuple(lines))
+
+
+def _trajectories_section(study: Study) -> Section:
+    paths = [
+        (times[times <= study.horizon], states[times <= study.horizon])
+        for times, states in study.paths
+    ]
+
+    def panel(title: str, label: str, signals: list[np.ndarray], *rules: Rule) -> Panel:
+        curves = (
+            Curve(f"start {n + 1}", paths[n][0], signal, palette.series(n))
+            for n, signal in enumerate(signals)
+        )
+        return Panel(title, _TIME, label, (*curves, *rules), (0, study.horizon))
+
+    values = [study.guards.values(1)(states) for _, states in paths]
+    panels = (
+        panel(
+            "Guard value",
+            f"{GUARD} (no unit)",
+            values,
+            Rule("guard's limit", "y", 0, palette.LIMIT),
+        ),
+        *(
+            panel(f"State {name}", name, [states[:, index] for _, states in paths])
+            for index, name in enumerate(study.names[:_STATES_DRAWN])
+        ),
+    )
+    caption = (
+        "Once at or below zero, the guard stays there. A curve ends where its trajectory leaves the "
+        "plotted ranges, or the reach of the proof. States are in the problem's own units."
+    )
+    figure = Figure("trajectories", "The guard along trajectories", caption, {(): panels})
+    return Section("guards", "Guard values", (figure,))
