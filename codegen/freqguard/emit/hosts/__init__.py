@@ -1,0 +1,1 @@
+"""The supervisor packaged for simulators: an FMU and an IEEE/CIGRE DLL."""
