@@ -155,12 +155,13 @@ def _require_points(problem: Problem, frame: Frame) -> None:
 
 def _negative(problem: Problem, violation: Violation | None, degree: int) -> Answer:
     if violation is None:
-        searched = "no violating trajectory was" if problem.initial else "no region of safety"
-        cut_short = problem.max_degree is not None and degree < problem.max_degree
-        advice = (
-            "Higher degrees are too large to solve." if cut_short else "Try a higher max_degree."
-        )
-        summary = f"No proof up to degree {degree}, and {searched} found. {advice}"
+        summary = f"No proof up to degree {degree}, and no violating trajectory was found. "
+        if not problem.initial:
+            summary = f"No proof up to degree {degree}: no region of safety was found. "
+        if problem.max_degree is not None and degree < problem.max_degree:
+            summary += "Higher degrees are too large to solve."
+        else:
+            summary += "A higher max_degree may help, and so may a bounded domain."
         return Answer("no_proof", summary, *_names(problem), degree=degree)
 
     def at(row: int) -> str:

@@ -11,7 +11,7 @@ from freqguard.synthesis.polynomial.falsification import Violation, hunt, overla
 from freqguard.synthesis.polynomial.growth import Targets, grown, small_balls
 from freqguard.synthesis.polynomial.limits import equation_count
 from freqguard.synthesis.polynomial.programs import Task
-from freqguard.synthesis.polynomial.safe_states import growth_frame, resting_points, safe_states
+from freqguard.synthesis.polynomial.safe_states import ball_centres, growth_frame, safe_states
 from freqguard.synthesis.polynomial.scaling import Frame
 from freqguard.synthesis.polynomial.search import Attempt, search
 from freqguard.synthesis.sos.rounding import short
@@ -45,6 +45,10 @@ def decide(frame: Frame, degrees: Sequence[int], grow: bool, solver: str | None)
         return _grow_from_rest(frame, degrees, solver)
     if violation := overlap(frame) or violation_among(frame, frame.runs):
         return Decision(frame, violation=violation)
+    if frame.core is not None and not grow:
+        near = decide(frame.core, [degree for degree in degrees if degree <= 2], grow, solver)
+        if near.barrier or near.violation:
+            return near
     # The weakest claim is the easiest, and shows what degree the stronger ones will need.
     weakest: Claim = "until_exit" if frame.system.domain else "global"
     hunted = min((degree for degree in degrees if degree >= 2), default=degrees[-1])
@@ -56,9 +60,11 @@ def decide(frame: Frame, degrees: Sequence[int], grow: bool, solver: str | None)
     else:
         return Decision(frame)
     attempt = _strengthened(frame, attempt, degrees)
-    if grow and (decision := _grow_from_initial(frame, attempt, degrees)):
-        return decision
-    return Decision(frame, _barrier(frame, attempt))
+    if grow:
+        return _grow_from_initial(frame, attempt, degrees)
+    assert attempt.barrier is not None and attempt.witnesses is not None
+    claim = attempt.task.claim
+    return Decision(frame, Barrier(frame.coordinates, attempt.barrier, attempt.witnesses, claim))
 
 
 def _attempts(
@@ -68,6 +74,7 @@ def _attempts(
     solver: str | None,
     centres: np.ndarray | None = None,
     patience: float = 1.0,
+    last_degree: int = 0,
 ) -> Iterator[Attempt]:
     """One for each degree. Balls at `centres`, if given, stand for the initial set."""
     system = (
@@ -77,6 +84,7 @@ def _attempts(
     with progress_bar("searching", len(degrees), "degree") as bar:
         for degree in degrees:
             task = Task(system, claim, short(frame.simulator.pace, 8), degree, solver)
+            task = replace(task, last_degree=last_degree)
             attempt = search(task, inside, frame.threats, hint, patience * min(1, degree / 2))
             hint = attempt.rates if degree > 1 else None
             bar.update()
@@ -105,17 +113,14 @@ def _strengthened(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Atte
     return proved
 
 
-def _barrier(frame: Frame, proved: Attempt) -> Barrier:
-    assert proved.barrier is not None and proved.witnesses is not None
-    return Barrier(frame.coordinates, proved.barrier, proved.witnesses, proved.task.claim)
-
-
-def _grow_from_initial(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Decision | None:
+def _grow_from_initial(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Decision:
     """The first set is proved afresh, in a frame that fits what it is to grow into."""
     task = proved.task
     rest = [degree for degree in degrees if degree >= task.degree]
     wide = growth_frame(frame, task.claim)
-    if first := _first_proved(_attempts(wide, task.claim, rest[:2], task.solver)):
+    if first := _first_proved(
+        _attempts(wide, task.claim, rest[:2], task.solver, last_degree=rest[-1])
+    ):
         return _grown(wide, first, wide.starts, rest)
     return _grown(frame, proved, frame.starts, rest)
 
@@ -124,28 +129,22 @@ def _grow_from_rest(frame: Frame, degrees: Sequence[int], solver: str | None) ->
     claims: list[Claim] = ["confined", "until_exit"] if frame.system.domain else ["global"]
     for claim in claims:
         wide = growth_frame(frame, claim)
-        safe = safe_states(wide, claim, 400, 1.0)
-        if not len(safe.points):
-            continue
-        choices = resting_points(wide, safe)
+        choices = ball_centres(wide, claim)
         for centres in choices:
             # All but the last resort get two degrees only.
             last = claim == claims[-1] and centres is choices[-1]
             tried = degrees if last else degrees[:2]
-            if first := _first_proved(_attempts(wide, claim, tried, solver, centres)):
-                return _grown(wide, first, centres, degrees) or Decision(
-                    wide, _barrier(wide, first)
-                )
+            if first := _first_proved(
+                _attempts(wide, claim, tried, solver, centres, last_degree=degrees[-1])
+            ):
+                return _grown(wide, first, centres, degrees)
     return Decision(frame)
 
 
-def _grown(
-    frame: Frame, first: Attempt, starts: np.ndarray, degrees: Sequence[int]
-) -> Decision | None:
+def _grown(frame: Frame, first: Attempt, starts: np.ndarray, degrees: Sequence[int]) -> Decision:
     safe = safe_states(frame, first.task.claim, _TARGETS, 1.1)
-    if not len(safe.points):
-        return None
-    targets = Targets(safe.points, np.ones(len(safe.points)))
+    points = safe.points if len(safe.points) else starts
+    targets = Targets(points, np.ones(len(points)))
     rest = [degree for degree in degrees if degree >= first.task.degree]
     barrier = grown(first, frame.system, starts, targets, rest)
     shares = [(each, targets.share(each)) for each in (*barrier.earlier, barrier.polynomial)]

@@ -20,7 +20,7 @@ def is_proved_empty(region: Region, size: int) -> bool:
     condition = Condition("empty", ring(size).constant(0), sides)
     degree = max(2, *(int(side.total_degree()) for side in sides))
     program.require(condition, constant, degree=degree, factors=useful_factors(sides))
-    if program.run_on_face("clarabel", Room(trace=1e6)) is None:
+    if program.run_on_face("clarabel", Room(trace=1e8, least=1e-4)) is None:
         return False
     requirements = {"empty": program.requirement("empty")}
     found = exact_on_face(constant, lambda c: [Condition("empty", c, sides)], requirements)

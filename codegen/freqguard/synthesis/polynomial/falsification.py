@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from freqguard.synthesis.polynomial.numeric import Shape, union_depth
-from freqguard.synthesis.polynomial.sampling import NEAR, exact_member, projected
+from freqguard.synthesis.polynomial.sampling import NEAR, approached, exact_member, projected
 from freqguard.synthesis.polynomial.scaling import Frame
 from freqguard.synthesis.polynomial.trajectories import Runs, Signals
 
@@ -34,11 +34,12 @@ def overlap(frame: Frame) -> Violation | None:
     for initial, exact_initial in zip(system.initial, original.initial, strict=True):
         for unsafe, exact_unsafe in zip(system.unsafe, original.unsafe, strict=True):
             both = Shape(initial + unsafe + system.domain, system.size)
-            points = projected(both, np.vstack([frame.starts, frame.threats]))
-            if len(points):
-                points = np.vstack([points.mean(axis=0), points[np.argsort(-both.depth(points))]])
-            for point in points[:8]:
-                state = exact_member(exact_initial + exact_unsafe + original.domain, back, point)
+            # Where two sets only touch, Newton's method creeps; a short fraction may finish it.
+            points = approached(both, np.vstack([frame.starts, frame.threats]))
+            points = np.vstack([points[np.argsort(-both.depth(points))[:6]], points.mean(axis=0)])
+            exact = exact_initial + exact_unsafe + original.domain
+            for point in points[both.depth(points) > -0.01]:
+                state = exact_member(exact, back, point, within=0.1)
                 if state is not None:
                     lowest = frame.simulator.ranges[:1]
                     return Violation(np.zeros(1), np.array([state], dtype=float), lowest)
@@ -132,7 +133,8 @@ def _initial_state(frame: Frame, start: np.ndarray) -> np.ndarray | None:
             return np.array(state, dtype=float)
     for region, found in zip(frame.system.initial, frame.initial, strict=True):
         shape = Shape(region + frame.system.domain, len(start))
-        if shape.depth(found.points).max() < NEAR and shape.depth(start[None])[0] >= -NEAR:
+        thin = shape.depth(found.points).max() < 30 * NEAR
+        if thin and shape.depth(start[None])[0] >= -NEAR:
             return frame.states(start)
     return None
 

@@ -99,7 +99,9 @@ def grown(
     for degree in degrees:
         if targets.share(chain[-1]) > 1 - _LEAST_GAIN:
             break
-        task = replace(first.task, system=system, degree=degree, inner=chain[-1])
+        task = replace(
+            first.task, system=system, degree=degree, inner=chain[-1], last_degree=degrees[-1]
+        )
         trials = _alternation(task, rates, starts, targets, degree == degrees[-1])
         for trial in sorted(trials, key=lambda each: -targets.share(each.polynomial)):
             if found := trial.exact():

@@ -24,6 +24,12 @@ class Sample:
 
 def projected(shape: Shape, seeds: np.ndarray) -> np.ndarray:
     """Move each seed onto the set by Newton steps, and return those that arrive."""
+    points = approached(shape, seeds)
+    return points[shape.depth(points) >= -NEAR]
+
+
+def approached(shape: Shape, seeds: np.ndarray) -> np.ndarray:
+    """Where the Newton steps end, on the set or not."""
     points, before, moving = seeds.copy(), seeds.copy(), np.arange(len(seeds))
     for count in range(_STEPS):
         moving = moving[shape.depth(points[moving]) < 0]
@@ -42,7 +48,7 @@ def projected(shape: Shape, seeds: np.ndarray) -> np.ndarray:
         middle = (points[overshot] + before[overshot]) / 2
         inside = shape.depth(middle) >= 0
         points[overshot[inside]], before[overshot[~inside]] = middle[inside], middle[~inside]
-    return points[(shape.depth(points) >= -NEAR) & np.isfinite(points).all(axis=1)]
+    return points[np.isfinite(points).all(axis=1)]
 
 
 def sample(shape: Shape, count: int, random: np.random.Generator) -> Sample:
@@ -67,21 +73,23 @@ def sample(shape: Shape, count: int, random: np.random.Generator) -> Sample:
     return Sample(np.vstack([points[extremes], random.permutation(points)])[:count], bounded)
 
 
-def exact_member(region: Region, back: Affine, point: np.ndarray) -> tuple[fmpq, ...] | None:
-    """A rational state at or very near back(point) that lies in `region`, checked exactly.
+def exact_member(
+    region: Region, back: Affine, point: np.ndarray, within: float = 1e-5
+) -> tuple[fmpq, ...] | None:
+    """A rational state near back(point) that lies in `region`, checked exactly.
 
     `back` is diagonal. Short numbers are tried first: they read well, and they hit thin sets.
     """
-    for candidate in _candidates(back, point):
+    for candidate in _candidates(back, point, within):
         if all(side(*candidate) >= 0 for side in region):
             return candidate
     return None
 
 
-def _candidates(back: Affine, point: np.ndarray) -> Iterator[tuple[fmpq, ...]]:
+def _candidates(back: Affine, point: np.ndarray, within: float) -> Iterator[tuple[fmpq, ...]]:
     scales = [abs(back.matrix[i][i]) for i in range(len(point))]
     state = [back.matrix[i][i] * rational(z) + back.offset[i] for i, z in enumerate(point)]
-    for slack in (30 * NEAR, NEAR, 1e-10):
+    for slack in within * 0.03 ** np.arange(5):
         for shorten in (_decimal_within, _fraction_within):
             pairs = zip(state, scales, strict=True)
             yield tuple(shorten(value, scale * rational(slack)) for value, scale in pairs)

@@ -5,7 +5,7 @@ each later step sees only the balanced problem, so the final one does not depend
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import log
 
@@ -15,6 +15,7 @@ from flint import fmpq
 from freqguard.proof.algebra import Affine, Polynomial, terms
 from freqguard.proof.certificate import Region, System
 from freqguard.proof.conditions import in_coordinates
+from freqguard.synthesis.polynomial.equilibria import stable_equilibria
 from freqguard.synthesis.polynomial.numeric import Evaluator, Shape
 from freqguard.synthesis.polynomial.sampling import Sample, projected, sample
 from freqguard.synthesis.polynomial.trajectories import Runs, Simulator
@@ -22,6 +23,7 @@ from freqguard.synthesis.sos.rounding import on_grid, short
 
 _SAMPLES = 200
 _STEPS = 400
+_STRETCH = 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Frame:
     original: System
     centre: np.ndarray
     width: np.ndarray
+    core: "Frame | None" = None  # fits the sets alone, if trajectories go far beyond them
 
     @cached_property
     def coordinates(self) -> Affine:
@@ -57,8 +60,8 @@ class Frame:
 
     @cached_property
     def threats(self) -> np.ndarray:
-        """Unsafe states in the domain, near the initial ones."""
-        seeds = self.starts if len(self.starts) else self.sample(self.system.domain).points
+        """Unsafe states in the domain, near the initial ones or else near the equilibria."""
+        seeds = self.starts if len(self.starts) else self._anchors
         regions = [region + self.system.domain for region in self.system.unsafe]
         near = [projected(Shape(region, self.system.size), seeds) for region in regions]
         # From a point where a polynomial is flat, Newton's method goes nowhere.
@@ -97,6 +100,23 @@ class Frame:
         pairs = zip(self.initial, moved.initial, strict=True)
         return self if any(len(a.points) and not len(b.points) for a, b in pairs) else moved
 
+    @cached_property
+    def _anchors(self) -> np.ndarray:
+        """Small clouds at the equilibria that may be safe; failing those, any states."""
+        anywhere = self.sample(self.system.domain).points
+        rests = stable_equilibria(self.simulator, anywhere)
+        if not len(rests):
+            return anywhere
+        return np.resize(rests, anywhere.shape) + 1e-4 * (anywhere - anywhere.mean(axis=0))
+
+    def around_anchors(self) -> "Frame":
+        """With no initial set to go by: a cube that reaches from the anchors to the threats."""
+        anchors = self._anchors
+        if not len(anchors) or not len(self.threats):
+            return self
+        reach = np.median(abs(self.threats[:, None] - anchors).max(axis=2).min(axis=1))
+        return self.around(np.vstack([anchors - reach, anchors + reach]))
+
     def _nearest(self, region: Region) -> np.ndarray:
         points = self.sample(region).points
         return points[np.argsort(np.linalg.norm(points, axis=1))[: _SAMPLES // 4]]
@@ -104,14 +124,16 @@ class Frame:
 
 def fitted_frame(system: System) -> Frame:
     frame = Frame(system, np.zeros(system.size), balanced_widths(system))
+    if not system.initial:
+        return frame.around_anchors()
     for _ in range(3):
         frame = frame.around(np.vstack([frame.starts, frame.threats]))
     if not len(frame.starts):
         return frame
-    runs = frame.runs
     # A trajectory on its way to infinity would stretch the frame without end.
-    kept = ~runs.escaped
-    return frame.around(np.vstack([frame.starts, frame.threats, runs.low[kept], runs.high[kept]]))
+    runs, kept = frame.runs, ~frame.runs.escaped
+    wide = frame.around(np.vstack([frame.starts, frame.threats, runs.low[kept], runs.high[kept]]))
+    return replace(wide, core=frame) if (wide.width > _STRETCH * frame.width).any() else wide
 
 
 def balanced_widths(system: System) -> np.ndarray:

@@ -14,7 +14,7 @@ from freqguard.synthesis.polynomial.sampling import NEAR
 
 _TOLERANCE = 2e-4
 _ESCAPE = 1e4
-_HORIZON = 1e6  # in units of 1/pace; the count of steps usually ends a run long before
+_HORIZON = 1e14  # in units of 1/pace; the count of steps usually ends a run long before
 _DEEP = 0.01  # a run stops once it is this far into an unsafe set
 
 
