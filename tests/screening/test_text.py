@@ -35,6 +35,7 @@ SAVED = {
     "quoted decimal commas": each_row(lambda time, hz: f'{time},"{hz.replace(".", ",")}"'),
     "time last": each_row(lambda time, hz: f"{hz},{time}"),
     "other columns": each_row(lambda time, hz: f"north,{time},{hz},,"),
+    "tabs and words": each_row(lambda time, hz: f"Old Town works\t{time}\t{hz}"),
     "no header": lambda text: text.split("\n", 1)[1],
     "row of units": lambda text: text.replace("\n", "\n-,Hz\n", 1),
     "empty rows and a total": lambda text: text.replace("\n", "\n\n,\n", 9) + "Total,71900.1\n",
@@ -81,6 +82,31 @@ def test_spellings_of_time(pattern, screened, as_csv, readings, stamps, assert_a
 def test_offsets_give_utc(zone, hours, screened, as_csv, readings, stamps, clean, assert_as_clean):
     times = [stamp + zone for stamp in stamps(readings[0] + hours * 3600)]
     assert_as_clean(screened(as_csv(times, readings[1])), clean.events[0].start + "+00:00")
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+05:30", " UTC"])
+@pytest.mark.parametrize("bad", ["2024-02-30T10:00:00", None])
+def test_the_fast_path_for_iso_times_agrees(
+    zone, bad, screened, as_csv, readings, stamps, monkeypatch
+):
+    times = [stamp + zone for stamp in stamps(readings[0])]
+    times[9] = bad or times[9]
+    slow = screened(as_csv(times, readings[1]))
+    monkeypatch.setattr("freqguard.screening.recordings.stamps._WORTH_ARROW", 0)
+    assert screened(as_csv(times, readings[1])) == slow
+    assert slow.time.unreadable_rows == (bad is not None)
+
+
+def test_days_as_numbers_beside_a_time(screened, as_csv, readings, stamps, assert_as_clean):
+    for day in ("45365", "20240314"):
+        times = [f"{day},{stamp[11:]}" for stamp in stamps(readings[0])]
+        assert_as_clean(screened(as_csv(times, readings[1], "Date,Time,f")))
+
+
+def test_a_bad_first_row_is_not_taken_for_the_header(screened, as_csv, readings):
+    times = ["about 0", *map(str, readings[0][1:])]
+    result = screened(as_csv(times, readings[1]))
+    assert (result.columns[0].name, result.time.unreadable_rows) == ("frequency", 1)
 
 
 def test_times_as_numbers(screened, as_csv, readings, clean, assert_as_clean):

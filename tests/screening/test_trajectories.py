@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import freqguard
 from freqguard.emit.loading import load_generated
 from freqguard.screening import screen
 
@@ -95,6 +96,34 @@ def test_a_missing_state_is_never_safe(bad, folder):
     (found,) = screen(folder, states).files[0].trajectories
     assert (found.safe, found.first_unsafe, found.invalid) == (False, 2, 1)
     assert [(w.first, w.last) for w in found.modes[4].windows] == [(0, 1), (3, 4)]
+
+
+def test_names_are_tidied_and_totals_left_out(screened):
+    rows = [
+        "run 1,0,0,0,0",
+        "run\u00a01 ,0,0,0,0",
+        ",0,0,0,0",
+        "",
+        "run 2,0,0,0,0",
+        "Total,9,9,9,9",
+    ]
+    result = screened("\n".join(["case,d_omega,d_pm,d_pv,d_omega_r", *rows]))
+    assert [(run.name, run.samples) for run in result.trajectories] == [("run 1", 3), ("run 2", 1)]
+    assert result.notes == ("Rows of totals left out: 1.",)
+
+
+def test_a_folder_from_prove_screens_only_states(tmp_path, as_csv, readings):
+    (tmp_path / "p.toml").write_text(
+        'name = "decay"\nstates = ["x"]\ndynamics = ["-x"]\n'
+        'initial = ["1 - x^2"]\nunsafe = ["x - 2"]\n'
+    )
+    freqguard.prove(tmp_path / "p.toml", tmp_path / "out")
+    (tmp_path / "x.csv").write_text("x\n3\n2.5\n0.5\n0\n")
+    (tmp_path / "f.csv").write_text(as_csv(*readings))
+    states, recording = screen(tmp_path / "out", tmp_path / "x.csv", tmp_path / "f.csv").files
+    (mode,) = states.trajectories[0].modes
+    assert (mode.guard, [(w.first, w.last) for w in mode.windows]) == ("B", [(2, 3)])
+    assert "no supervisor" in recording.error
 
 
 def test_bad_trajectories(folder, screened, tmp_path):

@@ -7,6 +7,7 @@ from heapq import nsmallest
 from typing import TYPE_CHECKING
 
 from freqguard.cli.outcome import Outcome, table
+from freqguard.errors import InputError
 
 if TYPE_CHECKING:
     from freqguard.screening import Event, FileResult, Limits, ModeWindows, Screening
@@ -76,7 +77,11 @@ def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.csv == "-":
         return Outcome(result, csv_text(result).removesuffix("\n"), status)
     if arguments.csv:
-        write_csv(result, arguments.csv)
+        try:
+            write_csv(result, arguments.csv)
+        except InputError as error:  # the run may have been long, so its result is still shown
+            print(f"freqguard: {error}", file=sys.stderr)
+            status = 2
     top = arguments.top if arguments.top > 0 else sys.maxsize
     return Outcome(result, "\n\n".join(_sections(result, top)), status)
 

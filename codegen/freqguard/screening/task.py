@@ -50,6 +50,9 @@ def screen_source(
         return [failed(named, f"cannot be read: {fault.strerror or fault}")]
     except MemoryError:
         return [failed(named, "there is not enough memory to read it")]
+    except (Exception, pl.exceptions.PanicException) as fault:
+        # Whatever one file does to a library, the other files are still to be screened.
+        return [failed(named, f"an unexpected fault while screening it: {fault!r:.300}")]
 
 
 def screen_values(

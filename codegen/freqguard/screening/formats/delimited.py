@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 import polars as pl
@@ -37,14 +37,23 @@ class _Text:
                 if not block.endswith(b"\n"):
                     block = _without_cut_number(block, before, self.separator)
                 before = (before + block[-8000:])[-8000:]
-                block = _regular(block, self.separator)
+                if self.separator == " ":
+                    block = _single_spaced(block)
                 if skip:
-                    *above, block = block.split(b"\n", skip)
+                    *above, block = _regular(block, self.separator).split(b"\n", skip)
                     block, skip = (block if len(above) == skip else b""), skip - len(above)
                 if block:
                     yield Chunk(self._parse(block, columns), stream.done)
 
     def _parse(self, block: bytes, columns: Sequence[str]) -> pl.DataFrame:
+        if b'"' in block:
+            with suppress(pl.exceptions.ComputeError):
+                frame = self._parse_regular(block, columns)
+                if frame.height == block.count(b"\n") + (not block.endswith(b"\n")):
+                    return frame
+        return self._parse_regular(_regular(block, self.separator), columns)
+
+    def _parse_regular(self, block: bytes, columns: Sequence[str]) -> pl.DataFrame:
         # Cells are taken as text, so that one bad cell spoils no other. The columns go by
         # position because polars reads some names, such as "*", as patterns.
         places = [str(self.layout.names.index(name)) for name in columns]
@@ -98,11 +107,16 @@ def _check_text(head: str, source: Source) -> None:
         )
 
 
+def _single_spaced(block: bytes) -> bytes:
+    """Aligned columns with one space between them, and none before a unit in brackets."""
+    block = block.replace(b"\t", b" ")
+    while b"  " in block:
+        block = block.replace(b"  ", b" ")
+    return block.replace(b"\n ", b"\n").replace(b" (", b"(").replace(b" [", b"[").lstrip(b" ")
+
+
 def _regular(block: bytes, separator: str) -> bytes:
     """The lines with one row on each, so that a stray quote cannot swallow the rows below."""
-    if separator == " ":
-        block = re.sub(rb"[ \t]+", b" ", block).replace(b"\n ", b"\n").lstrip(b" ")
-        block = re.sub(rb" (?=[(\[])", b"", block)
     if b'"' not in block:
         return block
     mark = re.escape(separator) if separator != " " else " "
@@ -124,10 +138,13 @@ def _without_cut_number(last: bytes, before: bytes, separator: str) -> bytes:
     decimals = rb"\d\.\d+\s*$" if separator == "," else rb"\d[.,]\d+\s*$"
     usual = all(re.search(decimals, line) for line in before.splitlines()[-10:])
     cut = re.search(rb"\d[.,]?$", last) and not re.search(decimals, last)
-    return last + b"?" if before.count(b"\n") > 10 and usual and cut else last
+    mark = separator.encode()
+    same_cell = before.count(b"\n") > 10 and last.count(mark) == before.splitlines()[-1].count(mark)
+    return last + b"?" if same_cell and usual and cut else last
 
 
 def _rows(sample: bytes, separator: str) -> list[list[str]]:
+    sample = _single_spaced(sample) if separator == " " else sample
     lines = _regular(sample, separator).decode(errors="replace").split("\n")
     limit = csv.field_size_limit()
     return [
@@ -152,7 +169,8 @@ def _find_separator(sample: bytes) -> str:
             values = [cell for cell in cells if kind_of(cell) in (Cell.NUMBER, Cell.STAMP)]
             if len(cells) > 1 and (separator != " " or not re.fullmatch(CLOCK, cells[-1])):
                 total += sum(map(len, values)) / max(1, sum(map(len, cells)))
-        return total
+        # Spaces also occur within cells, so they must do clearly better than any other.
+        return total * (0.7 if separator == " " else 1)
 
     best = max(_SEPARATORS, key=score)
     return best if score(best) else ";"

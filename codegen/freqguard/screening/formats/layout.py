@@ -68,10 +68,12 @@ def _first_data_row(
     headers = [
         place
         for place in places
-        if place < full and place in labels and kinds[place].count(Cell.WORD) >= len(shape)
+        if place < full
+        and all(kinds[place][column : column + 1] == [Cell.WORD] for column in shape)
     ]
-    after = headers[-1] if headers else -1
-    return next(place for place in places if place > after and place not in labels)
+    if not headers:
+        return next(place for place in places if place not in labels)
+    return next(place for place in places if place > headers[-1] and _shape(kinds[place]))
 
 
 def _header(above: list[list[str]], shape: dict[int, Cell], width: int) -> list[str]:

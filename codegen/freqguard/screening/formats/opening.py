@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from tokenize import TokenError
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ def open_tables(source: Source, encoding: str | None) -> Iterator[list[Table] | 
         with on_disk(source) as path:
             try:
                 array = np.load(path, mmap_mode="r", allow_pickle=False)
-            except (ValueError, SyntaxError, OverflowError) as error:
+            except (ValueError, SyntaxError, OverflowError, TypeError, TokenError) as error:
                 raise InputError(f"not a whole .npy file of numbers ({error})") from None
             yield array
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):

@@ -27,6 +27,7 @@ _NAME = re.compile(
     r"time|date|stamp|epoch|zeit|temps|tiempo|fecha|elapsed"
     r"|(^|[^a-z])(t|ts|tid|aika|hora|utc|unix|soc)($|[^a-z])|^(m?s|secs?|(milli)?seconds?)$"
 )
+_DATE_NAME = re.compile(r"date|datum|day|fecha")
 _UNITS = (
     (r"ms|msec|millis\w*", "milliseconds", 10**3),
     (r"us|μs|micros\w*", "microseconds", 1),
@@ -95,7 +96,19 @@ def _as_text(column: pl.Series) -> pl.Series:
         return pl.Series(column.name, [None] * len(column), pl.String)
     if isinstance(column.dtype, pl.Datetime):
         return column.cast(pl.Int64).cast(pl.Datetime(column.dtype.time_unit)).dt.to_string()
-    return column.dt.to_string() if column.dtype.is_temporal() else column.cast(pl.String)
+    text = column.dt.to_string() if column.dtype.is_temporal() else column.cast(pl.String)
+    return _dates_spelled(text) if _DATE_NAME.fullmatch(column.name.casefold()) else text
+
+
+def _dates_spelled(text: pl.Series) -> pl.Series:
+    """Whole days that were written as numbers, 20240314 or a spreadsheet's 45365, as ISO dates."""
+    first = text.head(100).drop_nulls()
+    if first.is_empty() or not first.str.contains(r"^([3-6]\d{4}|(19|20)\d{6})$").all():
+        return text
+    if len(first[0]) == 8:
+        return text.str.to_date("%Y%m%d", strict=False).dt.to_string()
+    days = text.cast(pl.UInt16, strict=False).cast(pl.Int32) - _SERIAL_1970
+    return days.cast(pl.Date).dt.to_string()
 
 
 def _usual_spelling(text: pl.Series, order: str = "dmy") -> Spelling | None:
@@ -171,6 +184,8 @@ def _number_clock(column: pl.Series, must_advance: bool) -> Clock | None:
     if column.dtype == pl.Duration:
         return Clock((name,), "seconds", f"{name!r}", lambda f: f[name].dt.total_microseconds())
     values = numbers(column, thousands=True)
+    thousands = not np.array_equal(values, numbers(column), equal_nan=True)
+    thousands |= bool(_as_text(column).str.contains(",", literal=True).any())
     values = values[~np.isnan(values)]
     steps = np.diff(values)
     if not len(values) or (must_advance and (not len(steps) or np.mean(steps > 0) < 0.9)):
@@ -180,7 +195,7 @@ def _number_clock(column: pl.Series, must_advance: bool) -> Clock | None:
 
     def scaled(kind: Kind, words: str, scale: float, zero: int = 0, tick: int = 1) -> Clock:
         def parse(frame: pl.DataFrame) -> pl.Series:
-            ticks = (numbers(frame[name], thousands=True) - zero) * (scale / tick)
+            ticks = (numbers(frame[name], thousands) - zero) * (scale / tick)
             return pl.Series(np.round(ticks) * tick).cast(pl.Int64, strict=False)
 
         return Clock((name,), kind, f"{name!r}, in {words}", parse)

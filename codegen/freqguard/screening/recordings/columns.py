@@ -111,7 +111,9 @@ def find_columns(
         chosen = others if lone or options.unit else []
     elif not chosen:
         chosen = alike
-        if unread := [name for name in names if name not in alike and not _Name.of(name).other]:
+        blank = [name for name in names if name not in numeric and preview[name].is_null().all()]
+        unread = [name for name in (*others, *blank) if name not in alike]
+        if unread := [name for name in unread if name in others or not name.startswith("column ")]:
             notes.append(f"Not taken for frequency: {listed(unread)}.")
     columns, faults = [], []
     for name in chosen:

@@ -45,6 +45,9 @@ class Excursion:
         self._note_rates(seen, place - int(np.argmin(toward)) + 1, place)
         self._onset = np.stack([seen.time[lead:place], seen.hz[lead:place]])
         self._onset_open = True
+        limits, before = setting.limits, self._onset[1]
+        outside = (before < limits.event_below_hz) | (before > limits.event_above_hz)
+        self._from_calm = place > 0 and not outside.any()
         self._trace = np.vstack([self._onset, seen.mode[lead:place]])
 
     def adopt(self, changes: list[ModeChange], seen: Replayed, start: int) -> None:
@@ -92,10 +95,11 @@ class Excursion:
         """The supervisor's own estimate, had it stayed in mode 1, where the onset is steepest.
 
         The recorded grid had no support, and early on the estimate leans least on the governors.
+        It takes the grid to have been at rest, so there is none just after another event.
         """
         time, hz = self._onset
         steepness = self.side * self._rates(time, hz, 0, len(time))
-        if (not self.complete and time[0] == self.start_s) or np.isnan(steepness).all():
+        if not self._from_calm or np.isnan(steepness).all():
             return None
         steepest = int(np.nanargmax(steepness))
         sample_s, response = (
@@ -110,7 +114,8 @@ class Excursion:
         count = max(1, min(round(_LOSS_MEAN_S / sample_s), len(changes)))
         padded = np.concatenate([np.zeros(count - 1), changes])
         estimates = np.correlate(padded, response[: len(changes)][::-1]) if len(changes) else [0]
-        return round(float(np.mean(estimates)), 5)
+        loss_pu = round(float(np.mean(estimates)), 5)
+        return loss_pu if loss_pu * self.side < 0 else None
 
     def summary(self) -> Event:
         setting, limits = self._setting, self._setting.limits

@@ -57,7 +57,8 @@ def _on_column(column: Column) -> Iterator[str]:
             f"{column.name!r} did not change for {FROZEN_S / 60:g} minutes or more, over "
             f"{column.unchanging:,} readings. They count as valid, but the meter may have frozen."
         )
-    if times := _counted((column.false_alarms, "time", "times")):
+    if column.false_alarms:
+        times = "once" if column.false_alarms == 1 else f"{column.false_alarms:,} times"
         yield (
             f"With no event in {column.name!r}, the supervisor would have entered support {times}, "
             f"first at {column.first_false_alarm}, near nominal or on a reading that it "

@@ -1,6 +1,7 @@
 """Dates and times of day, as people spell them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import polars as pl
@@ -16,6 +17,7 @@ _PARTS = re.compile(
 _COMPACT = {12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%3f"}
 _COMPACT_STAMP = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d(\d*)(\.\d+)?")
 _MAX_SPELLINGS = 12
+_WORTH_ARROW = 50_000  # rows, to repay the import
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,13 @@ class Spelling:
         """Microseconds since 1970, or since midnight without a date."""
         if not self.dated:
             return text.str.to_time(self.pattern, strict=False, cache=False).cast(pl.Int64) // 1000
+        if self.pattern.startswith("%Y-%m-%d") and len(text) >= _WORTH_ARROW:
+            import pyarrow as pa
+
+            # Several times as fast on ISO 8601, but one bad cell fails them all.
+            with suppress(pa.ArrowInvalid):
+                kind = pa.timestamp("us", "UTC" if self.zoned else None)
+                return pl.Series(text.to_arrow().cast(kind).cast(pa.int64()))
         moments = text.str.to_datetime(self.pattern, time_unit="us", strict=False, cache=False)
         return moments.cast(pl.Int64)
 

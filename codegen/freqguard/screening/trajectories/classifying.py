@@ -39,6 +39,8 @@ def screen_states(
 ) -> FileResult:
     reader = TableBlocks(table, columns, options)
     pieces, samples = _classify(reader.read(report), subject, options)
+    if reader.totals:
+        named = replace(named, notes=(f"Rows of totals left out: {reader.totals}.",))
     return _result(pieces, samples, subject, named, reader.names)
 
 
@@ -56,7 +58,7 @@ def _result(
         samples=samples - invalid,
         trajectories=found,
         unsafe_trajectories=len(found) - int(found.safe.sum()),
-        notes=(note,) if invalid else (),
+        notes=(*named.notes, note) if invalid else named.notes,
     )
 
 

@@ -53,7 +53,8 @@ def state_columns(table: Table, states: Sequence[str]) -> list[str] | None:
     """The table's column for each state, or None if it is not a table of states."""
     found = [_column_of(state, table.names) for state in states]
     missing = [state for state, column in zip(states, found, strict=True) if column is None]
-    if len(missing) == len(states):
+    # One name alone proves little: a recording may well have a column called rocof.
+    if found[0] is None and len(missing) >= len(states) - 1:
         return None
     if missing:
         raise InputError(
@@ -81,6 +82,7 @@ class TableBlocks:
         if options.time_column:
             self.time_column = table.find(options.time_column)
         self.names: list[str] = []
+        self.totals = 0  # rows of sums, which are no states
         self._taken: set[str] = set()
         self._last_time, self._samples = np.nan, 0
 
@@ -96,6 +98,12 @@ class TableBlocks:
 
     def _block(self, chunk: Chunk) -> Block:
         frame = chunk.frame
+        if self.run_column and frame[self.run_column].dtype == pl.String:
+            names = frame[self.run_column].str.normalize("NFKC")
+            names = names.str.replace_all(r"\x1b\[[\d;]*m|\x00", "").str.replace_all(r"\s+", " ")
+            totals = names.str.contains(r"(?i)^ ?totals? ?$").fill_null(False)
+            self.totals += int(totals.sum())
+            frame = frame.with_columns(names).filter(~totals)
         states = np.column_stack([numbers(frame[name]) for name in self._columns])
         time = self._times(frame)
         # An empty row is no sample. A row with a time and no states is an invalid one.

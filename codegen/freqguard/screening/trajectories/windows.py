@@ -1,8 +1,7 @@
 """The guards' verdicts on a stream of states, kept as arrays so that millions of runs fit."""
 
-import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple, overload
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -164,8 +163,8 @@ class Trajectories(Sequence[Trajectory]):
     def __repr__(self) -> str:
         return f"<{len(self):,} trajectories, {int(self.safe.sum()):,} safe>"
 
-    def tolist(self) -> list[dict[str, Any]]:
-        return [dataclasses.asdict(trajectory) for trajectory in self]
+    def tolist(self) -> list[Trajectory]:
+        return list(self)
 
 
 def _windows(spans: Spans, first: int, end: int) -> tuple[Window, ...]:
