@@ -101,7 +101,7 @@ def _strengthened(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Atte
     if task.claim != "until_exit":
         return proved
     cheap = [d for d in degrees if equation_count(frame.system, d) <= _CHEAP or d == task.degree]
-    near = [degree for degree in cheap if task.degree <= degree <= task.degree + 2]
+    near = [degree for degree in cheap if task.degree <= degree <= max(task.degree + 2, 4)]
     claims: list[Claim] = []
     if not runs.left.any() and frame.simulator.domain.depth(frame.starts).min() > 1e-6:
         claims.append("confined")

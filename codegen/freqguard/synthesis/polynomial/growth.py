@@ -15,7 +15,6 @@ import picos
 from freqguard.progress import progress_bar
 from freqguard.proof.algebra import Affine, Polynomial, ring, total
 from freqguard.proof.certificate import Barrier, Region, System
-from freqguard.synthesis.polynomial.limits import equation_count
 from freqguard.synthesis.polynomial.programs import (
     Aim,
     Rates,
@@ -148,9 +147,9 @@ def _alternation(
 
 
 def _rounds(task: Task) -> int:
-    """Fewer for large programs. Counted, not timed, so that runs repeat."""
-    equations = equation_count(task.system, task.degree) * len(task.flows) ** 0.5
-    return next(n for most, n in ((130, 10), (320, 5), (1000, 3), (np.inf, 2)) if equations <= most)
+    return next(
+        n for most, n in ((130, 10), (320, 5), (1000, 3), (np.inf, 2)) if task.effort <= most
+    )
 
 
 def _hinge_loss(

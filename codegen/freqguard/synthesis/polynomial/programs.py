@@ -26,7 +26,8 @@ from freqguard.synthesis.sos.rounding import on_grid, solved_polynomial
 from freqguard.synthesis.sos.unknown import Unknown
 
 Rates = Mapping[str, Polynomial]  # λ for each flow condition, in units of the pace
-SMALL = 220  # equations in one identity; up to here, extra degrees cost next to nothing
+_SMALL = 220  # equations in one identity; up to here, extra degrees cost next to nothing
+_SMALL_GRAM = 21
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,21 @@ class Task:
         return [condition for condition in self.blank if is_flow(condition.name)]
 
     @cached_property
+    def largest_identity(self) -> int:
+        return equation_count(self.system, self.degree)
+
+    @property
+    def effort(self) -> float:
+        """A rough measure of one program's cost, in equations. Iterations are budgeted by it, and
+        not by the clock, so that runs repeat."""
+        return self.largest_identity * len(self.flows) ** 0.5
+
+    @cached_property
     def rate_degree(self) -> int:
         """The degree of λ: enough for λ·B to outweigh every other term of the flow condition."""
         size, natural = self.system.size, flow_degree(self.system, self.degree) - self.degree
-        small = comb(size + max(self.degree, self.last_degree) + 2, size) <= SMALL
-        return max(natural, 2) if small else natural
+        small = comb(size + max(self.degree, self.last_degree) + 2, size) <= _SMALL
+        return max(natural, 2) if small and self.degree > 1 else natural
 
     def _plain(self, barrier: Polynomial) -> list[Condition]:
         earlier = () if self.inner is None else (self.inner,)
@@ -116,7 +127,7 @@ class Solved:
 def barrier_step(task: Task, rates: Rates, aim: Aim) -> Solved | None:
     program = Program(0.0)
     barrier = _state(program, task, rates, {}, aim)
-    margin = program.run_on_face(_solver(task), aim.room)
+    margin = program.run_on_face(_solver(task, program), aim.room)
     return None if margin is None else Solved(task, rates, margin, program, barrier)
 
 
@@ -132,7 +143,7 @@ def multiplier_step(
             program.add_constraint(sign * change.coefficients + radius * room == radius)
         changes[flow.name], products[flow.name] = change, change * flow.equalities[0]
     _state(program, task, rates, products, aim)
-    if program.run_on_face(_solver(task), aim.room) is None:
+    if program.run_on_face(_solver(task, program), aim.room) is None:
         return None
     return {name: rates[name] + _coarse(change, radius) for name, change in changes.items()}
 
@@ -171,13 +182,15 @@ def _identity_degree(task: Task, condition: Condition, target: Unknown) -> int:
     sides = (*condition.inequalities, *condition.equalities)
     least = max(target.degree, 1, *(int(side.total_degree()) for side in sides))
     least += least % 2
-    same = task.inner is not None and task.inner.total_degree() > least - 2
-    helps = same if condition.name.startswith("growth") else least == 2 and condition.inequalities
-    affordable = max(SMALL, equation_count(task.system, task.degree))
+    if condition.name.startswith("growth"):
+        # With a constant multiplier, the new barrier would have to lie below the old everywhere.
+        helps = task.inner is not None and task.inner.total_degree() > least - 2
+    else:
+        helps = least == task.degree == 2 and len(condition.inequalities) > 1
+    affordable = max(_SMALL, task.largest_identity)
     return least + 2 if helps and comb(target.size + least + 2, least + 2) <= affordable else least
 
 
-def _solver(task: Task) -> str:
-    if task.solver is not None:
-        return task.solver
-    return "clarabel" if equation_count(task.system, task.degree) <= 80 else "qics"
+def _solver(task: Task, program: Program) -> str:
+    """Clarabel's work grows with the Gram entries, QICS's with the equations."""
+    return task.solver or ("clarabel" if program.largest_gram <= _SMALL_GRAM else "qics")

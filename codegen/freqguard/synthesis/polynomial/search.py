@@ -15,7 +15,6 @@ import picos
 from freqguard.proof.algebra import Polynomial, terms, total
 from freqguard.proof.certificate import Witness
 from freqguard.proof.conditions import fields
-from freqguard.synthesis.polynomial.limits import equation_count
 from freqguard.synthesis.polynomial.programs import (
     Aim,
     Rates,
@@ -65,7 +64,7 @@ def search(
     aim = Aim(lambda program, barrier: _fix_scale(program, barrier, inside, outside), _ROOM)
     tries = round(patience * _affordable(task))
     best: Solved | None = None
-    for rates in islice(first_rates(task, hint), max(tries, 2)):
+    for rates in islice(_first_rates(task, hint), max(tries, 2)):
         solved = barrier_step(task, rates, aim)
         if proved := _proved(solved):
             return proved
@@ -96,12 +95,13 @@ def largest_coefficient(rates: Rates) -> float:
 
 
 def _affordable(task: Task) -> int:
-    """How many starts, and how many alternations. Counted, not timed, so that runs repeat."""
-    equations = equation_count(task.system, task.degree) * len(task.flows) ** 0.5
-    return next(n for most, n in ((300, 12), (600, 5), (1000, 3), (np.inf, 1)) if equations <= most)
+    """How many starts, and how many alternations."""
+    return next(
+        n for most, n in ((300, 12), (600, 5), (1000, 3), (np.inf, 1)) if task.effort <= most
+    )
 
 
-def first_rates(task: Task, hint: Rates | None) -> Iterator[Rates]:
+def _first_rates(task: Task, hint: Rates | None) -> Iterator[Rates]:
     """Multipliers to start from, the likeliest first."""
     fits = hint is not None and max(r.total_degree() for r in hint.values()) <= task.rate_degree
     seen = [hint] if hint and fits else []

@@ -47,6 +47,10 @@ class Program(SOSProblem):
         self._blocks: list[picos.SymmetricVariable] = []
         self._requirements: dict[str, Requirement] = {}
 
+    @property
+    def largest_gram(self) -> int:
+        return max((block.shape[0] for block in self._blocks), default=0)
+
     def requirement(self, name: str) -> Requirement:
         return self._requirements[name]
 
