@@ -26,3 +26,34 @@ def cli(capsys):
         return status, printed.out, printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def shipped(root):
+    """The committed output of an example case."""
+    return lambda name: root / "generated" / name
+
+
+@pytest.fixture(scope="session")
+def retuned(shipped, tmp_path_factory):
+    """A shipped folder again with other [supervisor] settings, which need no new proof."""
+    from dataclasses import replace
+
+    from freqguard.case import case_from_table
+    from freqguard.design.modes import Modes
+    from freqguard.design.statement import statement
+    from freqguard.design.tuning import tune
+    from freqguard.emit.bundle import Bundle, read_bundle
+    from freqguard.emit.folder import write_folder
+
+    def write(name, **settings):
+        bundle, folder = read_bundle(shipped(name)), tmp_path_factory.mktemp(name)
+        table = dict(bundle.manifest.case)
+        table["supervisor"] = table["supervisor"] | settings
+        modes = Modes(case_from_table(table, name))
+        tuning = tune(modes)
+        manifest = replace(bundle.manifest, case=table, proved=statement(modes, tuning))
+        write_folder(folder, Bundle(manifest, bundle.certificate, tuning))
+        return folder
+
+    return write

@@ -60,10 +60,12 @@ def _paragraphs(result: Generated) -> Iterator[str]:
             for window in figures.windows
         )
         yield table(["step down", "H s", "entered Hz", "guard s", "exact s"], rows)
+    gap = f" The nonlinear turbine was at most {figures.linearisation_gap_hz * 1e3:.2f} mHz worse."
     allowance_hz = sum(part.hz for part in result.allowances)
     yield _wrapped(
         f"The loss is at t = 1 s. The supervisor keeps a further {allowance_hz * 1e3:.1f} mHz from "
         "the limit, for noise, sampling and what the linear model leaves out."
+        + (gap if figures.linearisation_gap_hz else "")
     )
     uncovered = (line for line in result.proved.not_proved if line.startswith("NOT COVERED"))
     yield from map(_wrapped, (*uncovered, *result.notes))

@@ -16,6 +16,8 @@ from freqguard.synthesis.oracle import Oracle
 # Where a trajectory leaves the true region, states are taken at these shares of the room.
 _EDGE_LOADS = (0.998, 0.995, 0.99, 0.98, 0.96, 0.92)
 _ALONG_LEG = 14
+_STANDING_SHARES = (-0.1, 0.0, 0.15, 0.4, 0.7)  # of the design loss
+_CALM_WEIGHT = 3
 _SPREAD = 200
 _SPREAD_WEIGHT = 0.1
 
@@ -38,17 +40,10 @@ class Aimer:
     def aim(self, mode: int) -> Aim:
         corners = [self.modes.oracle(mode, inertia) for inertia in sorted(set(self.band))]
         parts = [part for route in self._routes(mode) for part in _along(route, corners)]
-        visited = np.concatenate([states for states, _ in parts])
-        spread = self._spread(corners, np.random.default_rng(mode))
+        parts.append((self._calm(mode, corners), _CALM_WEIGHT))
+        parts.append((self._spread(corners, np.random.default_rng(mode)), _SPREAD_WEIGHT))
         weights = [np.full(len(states), weight) for states, weight in parts]
-        weights.append(np.full(len(spread), _SPREAD_WEIGHT))
-        states = np.concatenate([visited, spread])
-        return Aim(states, np.concatenate(weights), np.arange(len(states)) < len(visited))
-
-    @cached_property
-    def box(self) -> np.ndarray:
-        """The lowest and highest value of each state along the trajectories."""
-        return np.array([self._visited.min(axis=0), self._visited.max(axis=0)])
+        return Aim(np.concatenate([states for states, _ in parts]), np.concatenate(weights))
 
     @cached_property
     def _visited(self) -> np.ndarray:
@@ -101,6 +96,26 @@ class Aimer:
             for _, closes in leg.windows(truly_safe(oracle, 0.9))[:1]:
                 yield _Route(leg.then(oracle, min(closes, leg.samples[0][-1])), 1)
 
+    def _calm(self, mode: int, corners: list[Oracle]) -> np.ndarray:
+        """Rest and standing offsets as the supervisor asks about them, and somewhat beyond.
+
+        They are the furthest of all from the equilibrium, and a guard that just missed them would
+        never let support end.
+        """
+        centre, constants = corners[0].equilibrium, self.constants
+        offset = self.modes.oracle(1, self.band[0]).equilibrium
+        ratio = constants.loss_pu[1] / constants.loss_pu[0]
+        found = [centre, *(share * offset for share in _STANDING_SHARES)]
+        for side, loss_share in enumerate((1.0, ratio)):
+            scale = probe_scale(constants, mode, side, release=True) or 1.0
+            found += [
+                centre + beyond * scale * (share * offset - loss_share * centre)
+                for share in _STANDING_SHARES
+                for beyond in (1.0, 1.15)
+            ]
+        states = np.unique(found, axis=0)
+        return states[_load(corners, states) < 0.95]
+
     def _spread(self, corners: list[Oracle], random: np.random.Generator) -> np.ndarray:
         """Safe states that no design trajectory visits. A source's inner states stay plausible."""
         plant, count = self.modes.plant, 20 * _SPREAD
@@ -110,7 +125,7 @@ class Aimer:
             directions[rotor.index] = self.modes.settled_with_rotor(which)
         states = random.choice(self._visited, count)
         for index, direction in directions.items():
-            low, high = self.box[:, index]
+            low, high = self._visited[:, index].min(), self._visited[:, index].max()
             pad = 0.2 * (high - low)
             moves = random.uniform(low - pad, high + pad, count) - states[:, index]
             states += np.outer(moves, direction)

@@ -36,13 +36,13 @@ def tune(modes: Modes) -> Tuning:
     )
 
 
-def probe_scale(constants: Constants, mode: int, side: int) -> float | None:
-    """By how much the supervisor, in mode 1, scales a state before it asks a mode's guard.
+def probe_scale(constants: Constants, mode: int, side: int, release: bool = False) -> float | None:
+    """By how much the supervisor scales a state before it asks a mode's guard.
 
-    None if the allowances leave that mode no room.
+    That is to stay in mode 1 or, with `release`, to step down. None if no room is left.
     """
     steady = constants.equilibrium[mode - 1][0] * constants.loss_pu[side] / constants.loss_pu[0]
-    room = constants.stay_limit_hz[0][side] + steady
+    room = (constants.release_limit_hz if release else constants.stay_limit_hz[0])[side] + steady
     return constants.guard_room_hz[mode - 1] / room if room > 0 else None
 
 

@@ -19,6 +19,7 @@ from freqguard.jobs.guard_search import assemble_guard, guard_tasks, require_reg
 from freqguard.jobs.guard_summary import Figures, measure, notes_on
 from freqguard.models import Fall, check_case, unsupported_fall
 from freqguard.proof.certificate import Certificate
+from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
 from freqguard.synthesis.linear.task import Start
 from freqguard.synthesis.sos.solvers import require_solver
 
@@ -67,12 +68,14 @@ def generate(
     require_solver(case.synthesis.solver)
     with threadpool_limits(1):
         check_case(case)
+        require_regions(Modes(case))
+        gap_hz = linearisation_gap_hz(case)
+        case = with_allowance(case, gap_hz)
         modes = Modes(case)
-        require_regions(modes)
         tuning = tune(modes)
         tasks = guard_tasks(modes, tuning.constants, start)
         found = solve_guards(modes, tasks)
-        figures = measure(modes, found, next(iter(tasks.values())))
+        figures = measure(modes, found, next(iter(tasks.values())), gap_hz)
         notes = tuple(notes_on(modes, tuning.constants, found))
     states = tuple(State(*state) for state in modes.plant.states)
     proved = statement(modes, tuning)

@@ -23,11 +23,12 @@ class Figures:
     variables: int  # of each barrier polynomial
     degree: int
     remainder_hz: float  # the most that bounding the dropped dynamics costs any guard
+    linearisation_gap_hz: float  # how much worse the turbine's DAE was, at the edge of safety
     deadbands: tuple[Deadband, ...]
     windows: tuple[Window, ...]
 
 
-def measure(modes: Modes, found: dict[Key, Found], shape: Task) -> Figures:
+def measure(modes: Modes, found: dict[Key, Found], shape: Task, gap_hz: float) -> Figures:
     def accepts(band: Band) -> Callable[[int], Test]:
         values = {mode: proof_value(found[mode, band].proof) for mode in modes.numbers}
         return lambda mode: lambda states: values[mode](states) <= 0
@@ -37,6 +38,7 @@ def measure(modes: Modes, found: dict[Key, Found], shape: Task) -> Figures:
         shape.variables,
         shape.degree,
         max(guard.remainder for guard in found.values()),
+        gap_hz,
         tuple(row for band, test in tests.items() for row in deadbands(modes, band, test)),
         tuple(row for band, test in tests.items() for row in windows(modes, band, test)),
     )
@@ -47,26 +49,29 @@ def notes_on(modes: Modes, constants: Constants, found: dict[Key, Found]) -> Ite
     if all(modes.oracle(1, low).load(rest)[0] < 1 for low, _ in bands):
         yield "Mode 1 holds this loss with no help, so the supervisor has little to do."
     for side, place in enumerate(("below", "above")):
-        if not all(_may_rest(modes, constants, found, n, side) for n in range(len(bands))):
-            yield (
-                f"WARNING: after latency and allowances no room is left {place} nominal, so the "
-                "supervisor stays in support even at rest. Shorten the latency or raise the gains."
-            )
+        for release, effect in ((False, "enters support at rest"), (True, "never leaves support")):
+            if not _may_rest(modes, constants, found, side, release):
+                yield (
+                    f"WARNING: after latency and allowances too little room is left {place} "
+                    f"nominal, so there the supervisor {effect}. Shorten the latency, raise the "
+                    "gains or widen the limit."
+                )
+                break
 
 
 def _may_rest(
-    modes: Modes, constants: Constants, found: dict[Key, Found], band: int, side: int
+    modes: Modes, constants: Constants, found: dict[Key, Found], side: int, release: bool
 ) -> bool:
-    """Whether either of the supervisor's reasons to stay in mode 1 holds at rest."""
-    loss = constants.loss_pu[side]
-    ahead = np.array(constants.ahead_by_loss[band][0]) * loss
-    for mode, state in ((1, 0 * ahead), (constants.support, ahead)):
-        scale, centre = (
-            probe_scale(constants, mode, side),
-            np.array(constants.equilibrium[mode - 1]),
-        )
-        if scale is not None:
-            probe = centre + scale * (state - centre * loss / constants.loss_pu[0])
-            if proof_value(found[mode, modes.case.grid.bands[band]].proof)(probe[None])[0] <= 0:
-                return True
-    return False
+    """Whether either of the supervisor's reasons to be in mode 1 holds at rest, in every band."""
+    loss, bands = constants.loss_pu[side], modes.case.grid.bands
+
+    def accepts(mode: int, band: int) -> bool:
+        scale = probe_scale(constants, mode, side, release)
+        if scale is None:
+            return False
+        centre = np.array(constants.equilibrium[mode - 1])
+        state = np.array(constants.ahead_by_loss[band][0]) * (0 if mode == 1 else loss)
+        probe = centre + scale * (state - centre * loss / constants.loss_pu[0])
+        return proof_value(found[mode, bands[band]].proof)(probe[None])[0] <= 0
+
+    return any(all(accepts(k, n) for n in range(len(bands))) for k in (1, constants.support))

@@ -1,6 +1,7 @@
 """How many variables, and what degree, a guard can have and should have."""
 
 from collections.abc import Sequence
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -13,7 +14,7 @@ from freqguard.synthesis.linear.truncation import truncate
 # The solver's time grows with the cube of the equations, and its memory with their square.
 MAX_EQUATIONS = 5200
 _COMFORTABLE_EQUATIONS = 3800
-_UNNOTICED_ERROR = 0.004  # of the room between the equilibrium and a limit
+_UNNOTICED_ERROR = 0.006  # of the room between the equilibrium and a limit
 _TOLERABLE_ERROR = 0.02
 
 
@@ -37,6 +38,7 @@ def choose(
     if variables is not None:
         return variables, degree or (6 if variables <= roomy else 4)
 
+    @cache
     def error(count: int) -> float:
         return max(_error(*problem, count) for problem in problems)
 
@@ -45,7 +47,8 @@ def choose(
     needed = next((n for n in range(least, most) if error(n) < _UNNOTICED_ERROR), most)
     if needed <= roomy or degree:
         return needed, degree or 6
-    return (roomy, 6) if error(roomy) < _TOLERABLE_ERROR else (needed, 4)
+    best = min(range(least, roomy + 1), key=error, default=None)
+    return (best, 6) if best and error(best) < _TOLERABLE_ERROR else (needed, 4)
 
 
 def _error(system: System, aim: Aim, variables: int) -> float:

@@ -19,7 +19,6 @@ class Aim:
 
     states: np.ndarray
     weights: np.ndarray
-    on_trajectory: np.ndarray  # which of them the plant really passes through
 
 
 @dataclass(frozen=True)

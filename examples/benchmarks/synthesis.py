@@ -1,0 +1,104 @@
+"""One degree-6 guard: beside stock SumOfSquares with CVXOPT, and by the paper's iteration."""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+import picos
+import sympy
+from SumOfSquares import SOSProblem, poly_variable
+from threadpoolctl import threadpool_limits
+
+import freqguard
+from freqguard.case import example_path
+from freqguard.design.aims import Aimer
+from freqguard.design.figures import deadbands
+from freqguard.design.modes import Modes
+from freqguard.design.tuning import tune
+from freqguard.synthesis.linear import search
+from freqguard.synthesis.linear.task import Task, corners
+from freqguard.synthesis.linear.truncation import truncate
+from freqguard.synthesis.values import proof_value
+
+MODE = 2
+
+
+def stock(task: Task):
+    """The same program through the package's own interface. Its answer is not made exact."""
+    (real,) = corners(task.system)
+    offsets = task.aim.states - real.equilibrium
+    whitening = truncate([real], offsets, task.variables)
+    a, points = whitening.dynamics(real), offsets @ whitening.project.T
+    z = list(sympy.symbols(f"z:{task.variables}"))
+    low, high = (real.normals @ whitening.restore @ z) - real.room
+    rate = search.ATTEMPTS[0][0] * task.degree * -np.linalg.eigvals(a).real.max()
+
+    barrier, multiplier = poly_variable("b", z, task.degree), poly_variable("m", z, task.degree - 2)
+    flow = sum(barrier.diff(state) * speed for state, speed in zip(z, a @ z, strict=True))
+    program = SOSProblem()
+    unsafe = barrier - search.FLOOR + multiplier * low * high
+    for square in (barrier + 1, multiplier, unsafe, -flow - rate * barrier):
+        program.add_sos_constraint(sympy.expand(square), z)
+    monomials, symbols = zip(*sympy.Poly(barrier, z).terms(), strict=True)
+    coefficients = picos.block([[program[symbol]] for symbol in symbols])
+
+    def features(where: np.ndarray) -> np.ndarray:
+        return (where[:, None, :] ** np.array(monomials)).prod(axis=2)
+
+    shortfall = picos.RealVariable("shortfall", len(points), lower=0)
+    values = picos.Constant(features(points)) * coefficients
+    program.add_constraint(shortfall >= values + search.DEPTH)
+    weights = task.aim.weights / task.aim.weights.sum() / search.DEPTH
+    program.set_objective("min", picos.Constant(weights) | shortfall)
+    program.solve(solver="cvxopt", primals=None, rel_ipm_opt_tol=1e-4, abs_ipm_opt_tol=1e-4)
+    found = np.ravel(coefficients.np)
+    return lambda states: features((states - real.equilibrium) @ whitening.project.T) @ found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="degree 4")
+    degree = 4 if parser.parse_args().quick else 6
+    modes = Modes(freqguard.load_case(example_path("four_bus_paper")))
+    (band,) = modes.case.grid.bands
+    aim = Aimer(modes, band, tune(modes).constants).aim(MODE)
+    task = Task(modes.system(MODE, band), aim, modes.size, degree, "qics")
+    box = np.random.default_rng(0).uniform(
+        [-0.5, -0.05, -0.05, -2.5], [0.1, 0.25, 0.25, 0.5], (20_000, 4)
+    )
+    safe = box[modes.oracle(MODE, band[0]).load(box) < 1]
+
+    def ours(**changes):
+        return lambda: proof_value(search.find_guard(replace(task, **changes)).proof)
+
+    ways = {
+        "freqguard, QICS, with the exact proof": ours(),
+        "stock SumOfSquares, CVXOPT, no proof": lambda: stock(task),
+        "freqguard, Clarabel": ours(solver="clarabel"),
+        "`--method grow --start one`": ours(grow_from="one"),
+        "`--method grow --start several`": ours(grow_from="several"),
+    }
+    print(
+        f"| B_d{MODE}, degree {degree} | CPU s | Ratio | Deadband, Hz | Share of the true region |"
+    )
+    print("|---|---|---|---|---|")
+    with threadpool_limits(1):
+        ours(degree=2)()  # loads the solver
+        first = None
+        for label, find in ways.items():
+            start = time.process_time()
+            value = find()
+            seconds = time.process_time() - start
+            first = first or seconds
+            deadband = next(deadbands(modes, band, lambda _, v=value: lambda x: v(x) <= 0))
+            reach = f"{deadband.guard_hz:.4f}" if deadband.guard_hz else "none"
+            share = (value(safe) <= 0).mean()
+            print(
+                f"| {label} | {seconds:.1f} | {seconds / first:.1f} | {reach} | {share:.0%} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

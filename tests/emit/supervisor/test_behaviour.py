@@ -1,0 +1,157 @@
+"""The generated supervisor, fed readings directly."""
+
+import copy
+import ctypes
+import subprocess
+
+import numpy as np
+import pytest
+
+import freqguard
+from freqguard.emit.loading import load_generated
+
+
+@pytest.fixture(scope="module")
+def module(shipped):
+    return load_generated(shipped("four_bus"), "supervisor")
+
+
+@pytest.fixture(scope="module")
+def event(shipped):
+    """The design loss at 1 s, as the supervisor saw it in closed loop."""
+    return freqguard.simulate(shipped("four_bus"), duration_s=8).trace
+
+
+def replay(module, frequency, rotor=72.0):
+    frequency = np.asarray(frequency, float)
+    return module.Supervisor().run(frequency, np.broadcast_to(rotor, frequency.shape))
+
+
+@pytest.mark.parametrize("offset", [0, 0.08, -0.08])
+def test_noise_drift_and_offset_leave_it_in_mode_1(module, offset):
+    time = np.arange(60_000) * module.SAMPLE_S
+    noise = np.random.default_rng(1).normal(0, 0.002, len(time))
+    modes, _, flags = replay(module, 60 + offset + 0.05 * np.sin(time / 20) + noise)
+    assert (modes == 1).all() and not flags.any()
+
+
+@pytest.mark.parametrize("offset", [0, 0.05, -0.05])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 0, 59.7, 60.3, 1e300, -60])
+def test_a_bad_frequency_fails_toward_support_and_is_forgotten(module, bad, offset):
+    clean = np.full(800, 60.0 + offset)
+    spoilt = clean.copy()
+    spoilt[200] = bad
+    modes, margins, flags = module.Supervisor().run(spoilt)
+    assert (modes[199], modes[200], modes[-1]) == (1, 5, 1)
+    assert list(np.flatnonzero(flags)) == [200] and flags[200] == module.BAD_FREQUENCY
+    assert margins[-1] == pytest.approx(module.Supervisor().run(clean)[1][-1], abs=0.01)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 0, 70, 75])
+def test_a_bad_rotor_speed_fails_toward_support_and_is_forgotten(module, bad):
+    rotor = np.full(400, 72.0)
+    rotor[100] = bad
+    modes, _, flags = replay(module, np.full(400, 60.0), rotor)
+    assert (modes[100], flags[100], modes[-1]) == (5, module.BAD_ROTOR, 1)
+
+
+def test_a_dead_meter_holds_support_until_readings_return(module):
+    modes, _, _ = replay(module, [60] * 50 + [0] * 3000 + [59.98] * 300)
+    assert (modes[50:3050] == 5).all() and modes[-1] == 1
+
+
+def test_a_lasting_jump_is_believed_in_the_end(module):
+    modes, _, flags = replay(module, [60] * 50 + [59.0] * 300)
+    assert not flags[-1] & module.BAD_FREQUENCY
+    assert (modes[50:] == 5).all()
+
+
+@pytest.mark.parametrize("spike", [0.01, 0.03, 0.045, 0.2])
+def test_a_spike_at_the_deciding_sample_does_not_delay_support(module, event, spike):
+    deciding = np.argmax(replay(module, event.frequency_hz, event.rotor_speed_hz[:, 0])[0] == 5)
+    spiked = event.frequency_hz.copy()
+    spiked[deciding] += spike
+    assert replay(module, spiked, event.rotor_speed_hz[:, 0])[0][deciding] == 5
+
+
+@pytest.mark.parametrize("start", [102, 108, 112, 130, 145])
+def test_starting_in_the_middle_of_an_event_is_no_later(module, event, start):
+    rotor = event.rotor_speed_hz[:, 0]
+    usual = np.argmax(replay(module, event.frequency_hz, rotor)[0] == 5)
+    modes, _, flags = replay(module, event.frequency_hz[start:], rotor[start:])
+    assert modes[usual - start] == 5
+    assert bool(flags[0] & module.WARMING_UP) == (event.frequency_hz[start] < 59.9)
+
+
+def test_instances_and_copies_are_independent(module, event):
+    rotor = event.rotor_speed_hz[:, 0]
+    busy, idle, modes = module.Supervisor(), module.Supervisor(), []
+    for k, readings in enumerate(zip(event.frequency_hz, rotor, strict=True)):
+        if k == 160:
+            saved = copy.deepcopy(busy)
+        modes.append(busy.step(*readings))
+        assert idle.step(60, 72) == 1
+    assert modes == list(replay(module, event.frequency_hz, rotor)[0])
+    assert modes[160:] == list(saved.run(event.frequency_hz[160:], rotor[160:])[0])
+
+
+def test_the_estimates_follow_the_plant(module, event):
+    supervisor = module.Supervisor()
+    supervisor.run(event.frequency_hz, event.rotor_speed_hz[:, 0])
+    assert supervisor.loss_pu == pytest.approx(0.15, abs=1e-4)
+
+
+def test_the_power_command_is_the_modes_law_on_a_filtered_slope(module):
+    supervisor = module.Supervisor()
+    supervisor.run(60 - 0.3 * np.arange(200) * module.SAMPLE_S)
+    assert supervisor.power() == pytest.approx(0.2 * 0.3 + 0.06 * 0.3 * 1.99, rel=1e-4)
+    assert module.Supervisor().power() == 0
+    with pytest.raises(ValueError, match="source"):
+        supervisor.power(1)
+
+
+@pytest.mark.parametrize(
+    ("inertia", "covered", "mode"), [(4, True, 1), (5, False, 1), (3, False, 5), (np.nan, False, 5)]
+)
+def test_inertia_outside_the_case_is_flagged(module, inertia, covered, mode):
+    supervisor = module.Supervisor()
+    assert supervisor.set_inertia(inertia) == covered
+    assert supervisor.step(60, 72) == mode
+    assert supervisor.flags == (0 if covered else module.INERTIA_OUT_OF_RANGE)
+
+
+def test_c_and_numba_return_the_same_modes(module, shipped, event, tmp_path):
+    folder, library = shipped("four_bus"), tmp_path / "supervisor.so"
+    sources = [folder / "guards.c", folder / "supervisor.c"]
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", *sources, "-o", library], check=True)
+    code, random = ctypes.CDLL(str(library)), np.random.default_rng(3)
+    code.four_bus_supervisor_step.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double]
+    seen = set()
+    for _ in range(40):
+        size = random.choice([-1, 1]) * random.uniform(0.8, 1.1)
+        frequency = 60 + size * (event.frequency_hz - 60) + random.normal(0, 0.001, len(event.mode))
+        rotor = 72 + size * (event.rotor_speed_hz[:, 0] - 72)
+        frequency[random.integers(0, len(rotor), 2)] = random.choice([np.nan, 0, 60.2], 2)
+        state = (ctypes.c_double * 512)()
+        code.four_bus_supervisor_init(state)
+        in_c = [
+            code.four_bus_supervisor_step(state, *pair)
+            for pair in zip(frequency, rotor, strict=True)
+        ]
+        assert in_c == list(replay(module, frequency, rotor)[0])
+        seen |= set(in_c)
+    assert seen == {1, 3, 5}
+
+
+@pytest.mark.parametrize("name", ["four_bus", "great_britain"])
+def test_the_self_test_passes_under_the_sanitizers_and_can_fail(shipped, tmp_path, name):
+    def status(supervisor):
+        sources = [shipped(name) / "guards.c", shipped(name) / "supervisor_selftest.c", supervisor]
+        flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-I", shipped(name)]
+        subprocess.run(["cc", "-std=c99", *flags, *sources, "-o", tmp_path / "test"], check=True)
+        return subprocess.run([tmp_path / "test"]).returncode
+
+    original = shipped(name) / "supervisor.c"
+    assert status(original) == 0
+    (tmp_path / "late.c").write_text(original.read_text().replace("s->margin < 0.0", "0"))
+    assert status(tmp_path / "late.c") == 2

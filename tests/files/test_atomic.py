@@ -1,0 +1,62 @@
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from freqguard import InputError
+from freqguard.files.atomic import write_files
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def used(tmp_path):
+    write_files(tmp_path, {"a": "old a", "b": "old b"})
+    (tmp_path / "notes").write_text("mine")
+    return tmp_path
+
+
+def on_second_rename(monkeypatch, action):
+    rename, calls = Path.replace, []
+
+    def replace(self, target):
+        calls.append(target)
+        if len(calls) == 2:
+            action()
+        return rename(self, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+
+
+def test_a_failure_part_way_puts_everything_back(used, monkeypatch):
+    def fail():
+        raise OSError(28, "No space left on device")
+
+    before = contents(used)
+    on_second_rename(monkeypatch, fail)
+    with pytest.raises(InputError, match="No space left"):
+        write_files(used, {"a": "new a", "c": "new c", "b": "new b"})
+    assert contents(used) == before
+
+
+def test_an_interrupt_waits_until_all_files_are_in_place(used, monkeypatch):
+    on_second_rename(monkeypatch, lambda: os.kill(os.getpid(), signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        write_files(used, {"a": "new a", "b": "new b"})
+    assert contents(used) == {"a": "new a", "b": "new b", "notes": "mine"}
+
+
+def test_a_rewritten_file_is_newer_by_a_whole_second(used):
+    before = int((used / "a").stat().st_mtime)
+    write_files(used, {"a": "new a"})
+    assert int((used / "a").stat().st_mtime) > before
+
+
+def test_a_folder_in_the_way_is_refused(used):
+    (used / "c").mkdir()
+    with pytest.raises(InputError, match="is a folder"):
+        write_files(used, {"a": "new a", "c": ""})
+    assert (used / "a").read_text() == "old a"
