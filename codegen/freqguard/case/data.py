@@ -116,6 +116,18 @@ class Synthesis:
 
 
 @dataclass(frozen=True)
+class Network:
+    """The network that a case stands for, and its design event. No proof depends on it."""
+
+    file: str  # or the name of one of ANDES's stock cases
+    dynamics: str | None = None  # a PSS/E dyr file
+    trip: tuple[str, ...] | None = None
+    bus: str | None = None  # where the sources inject
+    loads: str = "constant_power"
+    step_mw: float | None = None  # the loss that stands for the trip in the one-frequency model
+
+
+@dataclass(frozen=True)
 class Case:
     name: str
     grid: Grid
@@ -125,6 +137,7 @@ class Case:
     supervisor: Supervisor
     synthesis: Synthesis = Synthesis()
     origin: str = field(default="case", compare=False)  # names the file in messages
+    network: Network | None = None
 
     def source_key(self, index: int) -> str:
         """How messages name the source at `index`, which counts from 0."""

@@ -20,6 +20,11 @@ def example_path(name: str) -> Path:
 
 def write_example(name: str, path: Path, overwrite: bool = False) -> None:
     content = example_path(name).read_bytes()
+    check_new_file(path, overwrite)
+    write_file(path, content)
+
+
+def check_new_file(path: Path, overwrite: bool) -> None:
     try:
         folder, taken = path.is_dir(), path.exists() or path.is_symlink()
     except OSError as error:
@@ -28,4 +33,3 @@ def write_example(name: str, path: Path, overwrite: bool = False) -> None:
         raise InputError(f"{path}: is a folder; give a file, such as {path / 'case.toml'}")
     if taken and not overwrite:
         raise InputError(f"{path}: exists already; choose another name, or add --force")
-    write_file(path, content)

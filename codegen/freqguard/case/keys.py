@@ -28,7 +28,7 @@ _COEFFICIENT = Key("", -1e9, 1e9)
 TOP: Keys = {
     "format": Key("", 1, 1e9),
     **dict.fromkeys(("name", "grid", "safety", "turbine", "sources", "modes"), Key()),
-    **dict.fromkeys(("supervisor", "synthesis"), Key()),
+    **dict.fromkeys(("supervisor", "synthesis", "network"), Key()),
 }
 
 GOVERNORS: dict[str, Keys] = {
@@ -105,4 +105,10 @@ SYNTHESIS: Keys = {
     "order": Key("", 1, MAX_STATES),
     "solver": Key(choices=("qics", "clarabel", "scs", "mosek")),
     "method": Key(choices=("direct", "grow")),
+}
+
+NETWORK: Keys = {
+    **dict.fromkeys(("file", "dynamics", "trip", "bus"), Key()),
+    "loads": Key(choices=("constant_power", "as_given")),
+    "step_mw": _MEGAWATTS,
 }

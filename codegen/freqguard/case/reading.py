@@ -8,6 +8,7 @@ from freqguard.case import keys
 from freqguard.case.data import Case, Mode, Supervisor, Synthesis
 from freqguard.case.grid import read_grid, read_safety
 from freqguard.case.names import check_name
+from freqguard.case.network import read_network
 from freqguard.case.section import Section, as_list
 from freqguard.case.sources import read_sources
 from freqguard.files.text import read_toml
@@ -41,6 +42,7 @@ def case_from_table(table: Mapping[str, Any], origin: str) -> Case:
         supervisor=_supervisor(top.table("supervisor", keys.SUPERVISOR), len(modes)),
         synthesis=_synthesis(top.table("synthesis", keys.SYNTHESIS)),
         origin=origin,
+        network=read_network(top.table("network", keys.NETWORK)) if "network" in top else None,
     )
 
 

@@ -15,6 +15,7 @@ _HOMES = {
     "[[modes]]": keys.MODE,
     "[supervisor]": keys.SUPERVISOR,
     "[synthesis]": keys.SYNTHESIS,
+    "[network]": keys.NETWORK,
     "the top of the file, before any table": keys.TOP,
 }
 

@@ -29,6 +29,7 @@ def case_to_table(case: Case) -> dict[str, Any]:
         "modes": modes,
         "supervisor": _given(case.supervisor),
         "synthesis": _given(case.synthesis),
+        **({"network": _given(case.network)} if case.network else {}),
     }
 
 

@@ -6,14 +6,16 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from freqguard.cli.network_flags import NETWORK_FLAGS, add_network_flags
 from freqguard.cli.outcome import Outcome, table
 
 if TYPE_CHECKING:
     from freqguard.simulation import Run, Simulation
+    from freqguard.simulation.results import OnNetwork
 
 _NUMBERS = {
     "--loss": ("loss", "PU", "negative for a loss of load; default: the design loss"),
-    "--duration": ("duration_s", "S", "default: 60 s, plus the hold"),
+    "--duration": ("duration_s", "S", "default: 60 s (20 on a network), plus the hold"),
     "--loss-at": ("loss_at_s", "S", "default: 1 s"),
     "--latency": ("latency_s", "S", "default: the case's"),
     "--noise": ("noise_hz", "HZ", "uniform noise on the frequency, up to this; default: none"),
@@ -26,7 +28,7 @@ _MOST_SWITCHES_SHOWN = 12
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="written by generate")
-    plants = ("reduced", "linear", "nonlinear")
+    plants = ("reduced", "linear", "nonlinear", "andes")
     add("--plant", choices=plants, help="default: nonlinear if the case has a type-3 turbine")
     for flag, (name, metavar, about) in _NUMBERS.items():
         add(flag, dest=name, type=float, metavar=metavar, help=about)
@@ -34,12 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sampled-command", action="store_true", help="apply the supervisor's own power command")
     add("--compare", action="store_true", help="also run no support, and a fixed deadband")
     add("--trace", type=Path, metavar="FILE", help="write every sample as CSV")
+    group = parser.add_argument_group(
+        "with --plant andes",
+        "These override the case's [network] table. --loss is a step of load in place of the trip.",
+    )
+    group.add_argument("--network", help="a file or a stock case; without a table, ieee14")
+    add_network_flags(group)
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.simulation import simulate
 
     names = ("plant", "seed", "sampled_command", "trace", *(row[0] for row in _NUMBERS.values()))
+    names += ("network", *NETWORK_FLAGS)
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     compare = arguments.compare or arguments.deadband_hz is not None
     result = simulate(arguments.folder, compare=compare, **given)
@@ -54,6 +63,7 @@ def _text(result: Simulation) -> str:
     lines = [
         f"{result.name}, {result.plant} plant, loss {result.loss_pu:.4g} pu: {verdict}, "
         f"{low:g} and {high:g} Hz.",
+        *(_network_lines(result.network) if result.network else ()),
         *(f"Outside the proof: {reason}." for reason in result.outside_proof),
         "",
         table(header, map(_row, (result, *result.comparisons))),
@@ -70,6 +80,19 @@ def _text(result: Simulation) -> str:
     if result.flags:
         lines.append(f"Flags raised: {', '.join(result.flags)}")
     return "\n".join(lines)
+
+
+def _network_lines(network: OnNetwork) -> list[str]:
+    event = f"trip of {' and '.join(network.tripped)}" if network.tripped else "step of load"
+    return [
+        f"{network.file}, {event}, {network.loss_mw:.4g} MW; support at bus {network.bus}; "
+        f"base {network.base_mva:.5g} MVA.",
+        "The supervisor reads the centre of inertia's frequency, and the limits apply to it. "
+        f"The slowest machine reaches {network.lowest_machine_hz:.4f} Hz.",
+        f"Gap between the one-frequency model and the network: {network.gap_hz:.4f} Hz; "
+        f"the case's margin: {network.margin_hz:g} Hz.",
+        *network.notes,
+    ]
 
 
 def _row(run: Run) -> list[str]:

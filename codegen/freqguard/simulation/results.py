@@ -40,6 +40,22 @@ class Run:
 
 
 @dataclass(frozen=True)
+class OnNetwork:
+    """The setting of a run on a network, and how far the proved model is from it."""
+
+    file: str
+    tripped: tuple[str, ...]  # empty for a step of load
+    loss_mw: float  # what the tripped machines generated, or that step
+    bus: str  # where the sources inject
+    loads: str
+    base_mva: float  # of the case's per-unit figures
+    gap_hz: float  # the most that the one-frequency model, under the same switches, differs by
+    margin_hz: float  # what the case allows for that
+    lowest_machine_hz: float  # the other frequencies are those of the centre of inertia
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Simulation(Run):
     """The supervisor's run, with its setting and the runs that it is compared with."""
 
@@ -50,3 +66,4 @@ class Simulation(Run):
     flags: tuple[str, ...]  # every one that the supervisor raised
     outside_proof: tuple[str, ...]  # why this run is not covered; empty if it is
     comparisons: tuple[Run, ...]
+    network: OnNetwork | None = None

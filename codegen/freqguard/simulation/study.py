@@ -1,10 +1,11 @@
 """`simulate`: a folder's supervisor against a plant, and against simpler policies."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
+from typing import cast, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,13 +15,16 @@ from freqguard.emit.bundle import read_manifest
 from freqguard.emit.loading import load_generated
 from freqguard.emit.supervisor.files import FLAGS
 from freqguard.errors import InputError
-from freqguard.simulation.aggregate import AggregatePlant
+from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.loop import Plant, Scenario, run
+from freqguard.simulation.network_study import NetworkStudy
 from freqguard.simulation.policies import FixedDeadband
 from freqguard.simulation.results import Simulation
 from freqguard.simulation.trace_file import write_trace
 
 MAX_SAMPLES = 1_000_000
+_AFTER_LOSS_S = 59
+_AFTER_TRIP_S = 19  # a network takes about as long to simulate as to run
 
 
 def simulate(
@@ -38,6 +42,11 @@ def simulate(
     compare: bool = False,
     deadband_hz: float = 0.15,
     trace: str | PathLike[str] | None = None,
+    network: str | PathLike[str] | None = None,
+    dynamics: str | PathLike[str] | None = None,
+    trip: str | Sequence[str] | None = None,
+    bus: str | int | None = None,
+    loads: str | None = None,
 ) -> Simulation:
     """Run the supervisor in `folder` through one step of `loss` pu (negative: a loss of load).
 
@@ -48,6 +57,10 @@ def simulate(
     lowest and the supervisor is not told. `sampled_command` drives the sources with the
     supervisor's own power command. `compare` adds runs with no support and with a fixed
     `deadband_hz`. `trace` names a CSV file to write.
+
+    `plant` may also be "andes": a network, which loses the machines named in `trip` or, if `loss`
+    is given, has a step of load. `network` (the key `file`), `dynamics`, `trip`, `bus` and `loads`
+    override the case's [network] table, and imply this plant. Its default duration is 20 s.
     """
     folder = Path(folder)
     manifest = read_manifest(folder)
@@ -55,25 +68,42 @@ def simulate(
         raise InputError(f"{folder}: holds a guard from 'prove', which has no supervisor to run")
     case = case_from_table(dict(manifest.case), str(folder / "manifest.json"))
     settings = case.supervisor
+    given = {"file": network, "dynamics": dynamics, "trip": trip, "bus": bus, "loads": loads}
+    given = {key: value for key, value in given.items() if value is not None}
+    kind = plant or ("andes" if given else "nonlinear" if _has_dae(case) else "linear")
+    if given and kind != "andes":
+        raise InputError(f"plant: the {kind} plant has no network; those settings are for andes")
+    if kind == "andes" and inertia_s is not None:
+        raise InputError("inertia_s: a network has the inertia of its own machines")
+    if loss is not None and trip is not None:
+        raise InputError("loss: on a network it is a step of load in place of the trip; give one")
+    after_s = _AFTER_TRIP_S if kind == "andes" else _AFTER_LOSS_S
     scenario = Scenario(
-        _within("loss", case.safety.loss_pu if loss is None else loss, -1, 1),
-        _within("loss_at_s", loss_at_s, 0, 3600),
-        loss_at_s + settings.hold_s + 59 if duration_s is None else duration_s,
-        _within("latency_s", settings.latency_s if latency_s is None else latency_s, 0, 10),
-        _within("noise_hz", noise_hz, 0, 1),
-        int(_within("seed", seed, 0, 2**53)),
+        within("loss", case.safety.loss_pu if loss is None else loss, -1, 1),
+        within("loss_at_s", loss_at_s, 0, 3600),
+        loss_at_s + settings.hold_s + after_s if duration_s is None else duration_s,
+        within("latency_s", settings.latency_s if latency_s is None else latency_s, 0, 10),
+        within("noise_hz", noise_hz, 0, 1),
+        int(within("seed", seed, 0, 2**53)),
         sampled_command,
     )
     longest_s = MAX_SAMPLES * settings.sample_s
-    _within("duration_s", scenario.duration_s, loss_at_s + settings.sample_s, longest_s)
-    _within("deadband_hz", deadband_hz, 0, case.grid.nominal_hz)
+    within("duration_s", scenario.duration_s, loss_at_s + settings.sample_s, longest_s)
+    within("deadband_hz", deadband_hz, 0, case.grid.nominal_hz)
     actual_s = (
-        case.grid.inertia_s if inertia_s is None else _within("inertia_s", inertia_s, 0.01, 1e3)
+        case.grid.inertia_s if inertia_s is None else within("inertia_s", inertia_s, 0.01, 1e3)
     )
-    kind = plant or ("nonlinear" if _has_dae(case) else "linear")
 
     with threadpool_limits(1):
-        grid = _plant(case, kind, actual_s)
+        study = NetworkStudy(case, folder, given, loss is None) if kind == "andes" else None
+        if study:
+            case, actual_s = study.case, study.inertia_s
+            scenario = replace(scenario, loss_pu=study.trip_pu or scenario.loss_pu)
+
+        def fresh_plant() -> Plant:
+            return study.plant() if study else _plant(case, kind, actual_s)
+
+        grid = fresh_plant()
         supervisor = load_generated(folder, "supervisor").Supervisor()
         if inertia_s is not None:
             supervisor.set_inertia(inertia_s)
@@ -81,12 +111,13 @@ def simulate(
         rivals = {"no support": math.inf, f"deadband {deadband_hz:g} Hz": deadband_hz}
         plain = replace(scenario, sampled_command=False)
         comparisons = tuple(
-            run(case, _plant(case, kind, actual_s), FixedDeadband(case, width), label, plain)
+            run(case, fresh_plant(), FixedDeadband(case, width), label, plain)
             for label, width in (rivals.items() if compare else ())
         )
     if trace is not None:
         write_trace(Path(trace), [main, *comparisons])
     raised, nominal_hz = int(np.bitwise_or.reduce(main.trace.flags)), case.grid.nominal_hz
+    outside = tuple(_outside_proof(case, kind, scenario, actual_s))
     return Simulation(
         **{field.name: getattr(main, field.name) for field in fields(main)},
         name=case.name,
@@ -94,12 +125,13 @@ def simulate(
         loss_pu=scenario.loss_pu,
         limits_hz=(nominal_hz - case.safety.below_hz, nominal_hz + case.safety.above_hz),
         flags=tuple(flag for bit, flag in enumerate(FLAGS) if raised >> bit & 1),
-        outside_proof=tuple(_outside_proof(case, kind, scenario, actual_s)),
+        outside_proof=(*study.outside_proof(), *outside) if study else outside,
         comparisons=comparisons,
+        network=study.figures(scenario) if study else None,
     )
 
 
-def _within(name: str, value: float, low: float, high: float) -> float:
+def within(name: str, value: float, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
         raise InputError(f"{name}: must be a number, not {value!r}")
     if not low <= value <= high:
@@ -117,9 +149,9 @@ def _plant(case: Case, kind: str, inertia_s: float) -> Plant:
             f"{case.origin}: the case has no type-3 turbine, so there is no nonlinear plant; "
             "use the reduced or the linear one"
         )
-    if kind == "reduced" or kind == "linear" or kind == "nonlinear":
-        return AggregatePlant(case, kind, inertia_s)
-    raise InputError(f"plant: {kind!r} is not one of reduced, linear, nonlinear")
+    if kind in get_args(Detail):
+        return AggregatePlant(case, cast(Detail, kind), inertia_s)
+    raise InputError(f"plant: {kind!r} is not one of reduced, linear, nonlinear, andes")
 
 
 def _outside_proof(case: Case, kind: str, scenario: Scenario, inertia_s: float) -> Iterator[str]:

@@ -1,0 +1,83 @@
+"""For `derive`: gains and a limit that `generate` accepts, and the gap in closed loop."""
+
+import math
+from dataclasses import replace
+
+from freqguard.case import Case
+from freqguard.design.modes import Modes
+from freqguard.design.tuning import tune
+from freqguard.errors import FreqguardError, InputError
+from freqguard.jobs.guard_search import require_regions
+from freqguard.models import check_case, linear_plant, unsupported_fall
+from freqguard.models.events import latest_switch, state_response
+from freqguard.networks.case_text import Draft
+from freqguard.networks.live import LiveNetwork
+from freqguard.networks.trip import STEP_S
+from freqguard.progress import progress_bar
+from freqguard.simulation.loop import PlantError
+from freqguard.simulation.network_plant import NetworkPlant
+
+_STRENGTHS = (1.0, 1.5, 2.0, 0.5, 0.25)
+_ROOM_HZ = 0.02  # between the best nadir and the limit, for latency and the allowances
+_NEEDED_SHARE = 0.3  # of what support can gain, by which the bare trip crosses a chosen limit
+
+
+def workable(draft: Draft) -> Draft:
+    """The first gains that hold the limit. A limit that is not given is chosen for those gains."""
+    refusals = []
+    for strength in _STRENGTHS:
+        trial = replace(draft, strength=strength)
+        try:
+            if not draft.limit_is_given:
+                trial = replace(trial, limit_hz=_telling_limit(trial))
+            case = trial.case()
+            check_case(case)
+            require_regions(Modes(case))
+            tune(Modes(case))
+        except (FreqguardError, ValueError) as error:
+            refusals.append(str(error).removeprefix(f"{draft.origin}: "))
+        else:
+            return trial
+    raise InputError(
+        f"{draft.network.file}: no gains tried let {draft.wind_mw:g} MW of wind hold this trip; "
+        f"change --limit or --wind. With the paper's gains: {refusals[0]}"
+    )
+
+
+def _telling_limit(draft: Draft) -> float:
+    """One that the trip crosses and support holds or, if there is none, one that needs no help."""
+    case = replace(draft, limit_hz=10).case()
+    plant, support, loss_pu = (
+        linear_plant(case, False),
+        case.supervisor.support,
+        case.safety.loss_pu,
+    )
+    bare_hz, best_hz = (
+        -state_response(plant, mode, case.grid.inertia_s, 0).extremes(loss_pu).low
+        for mode in (1, support)
+    )
+    least_hz = best_hz + draft.margin_hz + _ROOM_HZ
+    limit_hz = math.floor(100 * (bare_hz - _NEEDED_SHARE * (bare_hz - least_hz))) / 100
+    if least_hz <= limit_hz < bare_hz:
+        return limit_hz
+    return math.ceil(100 * (bare_hz + draft.margin_hz + _ROOM_HZ)) / 100
+
+
+def closed_loop_gap_hz(case: Case, network: LiveNetwork, duration_s: float) -> float:
+    """Support begins as late as the model allows, and ends at twice the time of the bare nadir."""
+    support, nadir_s = case.supervisor.support, min(unsupported_fall(case).nadir_s, duration_s / 3)
+    latest = latest_switch(linear_plant(case, False), support, case.grid.inertia_s)
+    begin_s = latest.time_s if latest and latest.time_s < nadir_s else nadir_s / 2
+    plant, count = NetworkPlant(case, network), round(duration_s / STEP_S)
+    with progress_bar("trip, with support", count, "step") as bar:
+        for step in range(count):
+            mode = support if begin_s <= step * STEP_S < 2 * nadir_s else 1
+            try:
+                plant.advance(STEP_S, mode, case.safety.loss_pu, None)
+            except PlantError as error:
+                raise InputError(
+                    f"{network.name}: with support at bus {network.bus}, {step * STEP_S:.2f} s "
+                    f"after the trip, {error}; try another --bus or a smaller --wind"
+                ) from None
+            bar.update()
+    return plant.gap_hz

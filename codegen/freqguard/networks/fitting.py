@@ -1,0 +1,127 @@
+"""Fitting the one-frequency model to a network's response to a trip.
+
+The inertia is known. The loss is fitted with the rest, since the lines' losses and the loads'
+voltages change with the trip too.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy.linalg import expm
+from scipy.optimize import least_squares
+
+from freqguard.case import Grid
+from freqguard.models.governors import d_omega, d_pm, governor_rates
+
+# Each fitted value's start and bounds. A name in `_RATIOS` is fitted as a multiple of another,
+# which keeps the lags apart: equal ones would give the guards a defective pair of modes.
+_SHARED = {
+    "damping": (0.5, 0.001, 30),
+    "droop": (0.05, 0.002, 50),
+    "governor_time_s": (0.1, 0.03, 5),
+}
+_GOVERNORS: dict[str, dict[str, tuple[float, float, float]]] = {
+    "simple": {"turbine_time_s": (4, 1.5, 1000)},
+    "reheat": {
+        "turbine_time_s": (2, 1.5, 100),
+        "reheat_time_s": (15, 1.5, 1000),
+        "high_pressure_fraction": (0.3, 0.001, 0.95),
+    },
+    "hydro": {
+        "water_time_s": (1, 0.05, 8),
+        "transient_droop": (5, 1.2, 50),
+        "reset_time_s": (5, 0.5, 60),
+    },
+}
+_RATIOS = {
+    "turbine_time_s": "governor_time_s",
+    "reheat_time_s": "turbine_time_s",
+    "transient_droop": "droop",
+}
+GOVERNORS = tuple(_GOVERNORS)
+_LARGEST = 100.0  # a case file takes no larger time or droop
+_STARTS = 4
+# A governor with more states makes larger guards, so it has to earn its place.
+_WORTH_A_STATE_HZ = 0.003
+
+
+@dataclass(frozen=True)
+class Fit:
+    grid: Grid
+    loss_pu: float
+    rms_hz: float
+    largest_hz: float
+
+
+def fit(
+    grid: Grid, dispatch_pu: float, step_s: float, fall_hz: np.ndarray, governor: str | None
+) -> Fit:
+    """`grid` gives the frequency, base and inertia; `fall_hz` is Δω at each step from the trip."""
+    kinds = [governor] if governor else GOVERNORS
+    fits = [_fit(replace(grid, governor=kind), dispatch_pu, step_s, fall_hz) for kind in kinds]
+    best_hz = min(found.largest_hz for found in fits)
+    return next(found for found in fits if found.largest_hz <= best_hz + _WORTH_A_STATE_HZ)
+
+
+def _fit(grid: Grid, dispatch_pu: float, step_s: float, fall_hz: np.ndarray) -> Fit:
+    loss = (dispatch_pu, dispatch_pu / 4, dispatch_pu * 3)
+    ranges = {"loss": loss, **_SHARED, **_GOVERNORS[grid.governor]}
+    start, low, high = np.log(list(ranges.values())).T
+
+    def settings(logs: np.ndarray) -> dict[str, Any]:
+        values: dict[str, float] = {}
+        for name, value in zip(ranges, np.exp(logs), strict=True):
+            values[name] = min(_LARGEST, value * values.get(_RATIOS.get(name, ""), 1.0))
+        return values
+
+    def errors(values: dict[str, Any]) -> np.ndarray:
+        found = _response(grid, values, step_s, len(fall_hz)) - fall_hz
+        return np.nan_to_num(found, nan=10).clip(-10, 10)  # an unstable trial
+
+    def solved(first: np.ndarray, power: int) -> Any:
+        size = abs(errors(settings(first))).max() + 1e-9
+        return least_squares(
+            lambda logs: (errors(settings(logs)) / size) ** power,
+            first,
+            bounds=(low, high),
+            ftol=1e-4,
+            max_nfev=60,
+        ).x
+
+    nudges = np.random.default_rng(0).normal(size=(_STARTS, len(start)))
+    nudges[0] = nudges[:, 0] = 0
+    with np.errstate(all="ignore"):
+        trials = [solved((start + nudge).clip(low, high), 1) for nudge in nudges]
+        best = min(trials, key=lambda logs: (errors(settings(logs)) ** 2).sum())
+        # The margin is set by the largest error, which a higher power weighs most.
+        values = {name: float(f"{v:.4g}") for name, v in settings(solved(best, 3)).items()}
+        left = errors(values)
+    loss_pu = values.pop("loss")
+    rms_hz, largest_hz = float(np.sqrt(np.mean(left**2))), float(abs(left).max())
+    return Fit(replace(grid, **values), loss_pu, rms_hz, largest_hz)  # type: ignore[arg-type]
+
+
+def _response(grid: Grid, values: dict[str, float], step_s: float, count: int) -> np.ndarray:
+    system = _system(grid, tuple(values))(*values.values())
+    jump = expm(system * step_s)
+    rows = np.eye(len(system))[:1]
+    while len(rows) < count:
+        rows, jump = np.concatenate([rows, rows @ jump]), jump @ jump
+    return rows[:count, -1]
+
+
+@cache
+def _system(grid: Grid, names: tuple[str, ...]) -> Callable[..., np.ndarray]:
+    """The matrix of Δω, the governor's states and last a constant 1, from the named values."""
+    symbols = {name: sympy.Symbol(name) for name in names}
+    loss, one = symbols.pop("loss"), sympy.Dummy()
+    unknown = replace(grid, **symbols)
+    balance = d_pm - unknown.damping * d_omega / grid.nominal_hz - loss * one
+    swing = balance * grid.nominal_hz / (2 * grid.inertia_s)
+    rates = {d_omega: swing, **governor_rates(unknown), one: 0}
+    matrix = sympy.Matrix(list(rates.values())).jacobian(list(rates))
+    return sympy.lambdify([loss, *symbols.values()], matrix, "numpy")

@@ -1,0 +1,64 @@
+"""A network's response to its trip, with no support."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from freqguard.errors import InputError
+from freqguard.networks.live import INSTANT_S, LiveNetwork, NetworkError
+from freqguard.progress import progress_bar
+
+STEP_S = 0.02
+_BEFORE_S = 1.0
+_AT_REST_HZ = 0.002
+_COLLAPSE = 0.1  # of nominal
+# Over the last fifth of the run, a frequency that has stopped falling loses less than this share.
+_STILL_FALLING = 0.02
+
+
+@dataclass(frozen=True)
+class Trip:
+    fall_hz: np.ndarray  # the centre of inertia's deviation, every STEP_S from the trip
+    lowest_machine_hz: float
+    saturated: tuple[str, ...]  # machines whose governors reached an upper limit
+    at_minimum: tuple[str, ...]  # and those that start at a lower one
+
+
+def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
+    event = f"{network.name}, trip of {' and '.join(machine.name for machine in network.tripped)}"
+    falls, lowest_hz, count = [0.0], network.nominal_hz, round(duration_s / STEP_S)
+    saturated: set[str] = set()
+    at_minimum = network.at_limit(upper=False)
+    try:
+        network.advance(_BEFORE_S)
+        if (drift_hz := abs(network.frequency_hz - network.nominal_hz)) > _AT_REST_HZ:
+            raise InputError(
+                f"{network.name}: does not start at rest: with no event its frequency moves by "
+                f"{drift_hz:.3g} Hz in {_BEFORE_S:g} s; check the limits of governors and exciters"
+            )
+        network.trip()
+        network.advance(INSTANT_S)
+        with progress_bar("trip, no support", count, "step") as bar:
+            for step in range(count):
+                network.advance(STEP_S if step else STEP_S - INSTANT_S)
+                falls.append(network.frequency_hz - network.nominal_hz)
+                lowest_hz = min(lowest_hz, float(network.machines_hz.min()))
+                saturated.update(network.at_limit(upper=True))
+                if abs(falls[-1]) > _COLLAPSE * network.nominal_hz:
+                    raise NetworkError(f"the frequency is over {_COLLAPSE:.0%} from nominal")
+                bar.update()
+    except NetworkError as error:
+        raise InputError(
+            f"{event}: {(len(falls) - 1) * STEP_S:.2f} s after it, {error}; try a smaller trip, "
+            "or --loads as_given if they are constant_power now"
+        ) from None
+    fall_hz = np.array(falls)
+    if -fall_hz.min() < max(5 * _AT_REST_HZ, fall_hz.max()):
+        raise InputError(f"{event}: the frequency hardly falls, so there is nothing to fit")
+    if fall_hz[count * 4 // 5 :].min() < fall_hz[: count * 4 // 5].min() * (1 + _STILL_FALLING):
+        raise InputError(
+            f"{event}: the frequency is still falling after {duration_s:g} s, at "
+            f"{network.frequency_hz:.3f} Hz; give a longer --duration, or check that the "
+            "governors have the reserve"
+        )
+    return Trip(fall_hz, lowest_hz, tuple(sorted(saturated)), tuple(at_minimum))

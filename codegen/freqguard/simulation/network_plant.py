@@ -1,0 +1,84 @@
+"""A network in ANDES, with the case's sources injecting at one bus.
+
+The sources run inside a one-frequency plant that is steered to follow the network: its loss is
+whatever explains the network's last step. So the loop that an ideal derivative closes through a
+source's own power is solved implicitly, and only the network's imbalance arrives a step late.
+"""
+
+import math
+
+import numpy as np
+
+from freqguard.case import Case, Type3
+from freqguard.networks.live import INSTANT_S, LiveNetwork, NetworkError
+from freqguard.simulation.aggregate import AggregatePlant, Detail
+from freqguard.simulation.loop import PlantError, Reading
+
+_LONGEST_STEP_S = 0.02
+_CATCH_UP_S = 0.1  # over which the sources' frequency is drawn back to the network's
+
+
+class NetworkPlant:
+    """The first loss trips the network's machines or, without `trips`, is a step of load."""
+
+    def __init__(self, case: Case, network: LiveNetwork, trips: bool = True) -> None:
+        assert case.grid.base_mva is not None
+        self._network, self._trips, self._base_mva = network, trips, case.grid.base_mva
+        running = network.remaining if trips else network.machines
+        inertia_s = sum(machine.stored_mws for machine in running) / self._base_mva
+        self._swing = 2 * inertia_s / case.grid.nominal_hz
+        has_dae = any(isinstance(source, Type3) for source in case.sources)
+        detail: Detail = "nonlinear" if has_dae else "linear"
+        self._sources = AggregatePlant(case, detail, inertia_s)
+        modelled_s = min(max(inertia_s, case.grid.inertia_s), case.grid.inertia_max_s)
+        self._model = AggregatePlant(case, detail, modelled_s)
+        self._mode, self._loss_pu, self._steering_pu, self._lead_hz = 1, 0.0, 0.0, 0.0
+        self._low_hz = self._high_hz = self.lowest_machine_hz = network.nominal_hz
+        self.gap_hz = 0.0  # between the network and the case's own plant, under the same switches
+
+    @property
+    def lead_hz(self) -> float:
+        """The coupling's error: the frequency that the sources see, less the network's."""
+        return self._lead_hz
+
+    def read(self) -> Reading:
+        return self._sources.read()._replace(
+            frequency_hz=self._network.frequency_hz,
+            lowest_hz=self._low_hz,
+            highest_hz=self._high_hz,
+        )
+
+    def advance(
+        self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
+    ) -> None:
+        jumps = (mode, loss_pu) != (self._mode, self._loss_pu)
+        if self._trips and loss_pu and not self._loss_pu:
+            self._network.trip()
+        self._steering_pu += loss_pu - self._loss_pu
+        self._mode, self._loss_pu = mode, loss_pu
+        if jumps and time_s > 2 * INSTANT_S:
+            self._step(INSTANT_S, commands)
+            time_s -= INSTANT_S
+        count = math.ceil(time_s / _LONGEST_STEP_S - 1e-9)
+        for _ in range(count):
+            self._step(time_s / count, commands)
+
+    def _step(self, step_s: float, commands: np.ndarray | None) -> None:
+        applied_pu = self._steering_pu + self._swing * self._lead_hz / _CATCH_UP_S
+        self._sources.advance(step_s, self._mode, applied_pu, commands)
+        self._model.advance(step_s, self._mode, self._loss_pu, commands)
+        sources = self._sources.read()
+        injected_pu = sources.powers_pu.sum() - (0.0 if self._trips else self._loss_pu)
+        try:
+            self._network.advance(step_s, injected_pu * self._base_mva)
+        except NetworkError as error:
+            raise PlantError(str(error)) from None
+        frequency_hz = self._network.frequency_hz
+        lead_hz = sources.frequency_hz - frequency_hz
+        if step_s > 2 * INSTANT_S:  # the slope over an instant says nothing
+            self._steering_pu = applied_pu + self._swing * (lead_hz - self._lead_hz) / step_s
+        self._lead_hz = lead_hz
+        self._low_hz = min(self._low_hz, frequency_hz)
+        self._high_hz = max(self._high_hz, frequency_hz)
+        self.lowest_machine_hz = min(self.lowest_machine_hz, float(self._network.machines_hz.min()))
+        self.gap_hz = max(self.gap_hz, float(abs(self._model.read().frequency_hz - frequency_hz)))
