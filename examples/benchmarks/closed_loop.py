@@ -15,7 +15,7 @@ FOUR_BUS = Path(__file__).resolve().parents[2] / "generated" / "four_bus"
 
 
 def sweep(folder: Path, runs: int) -> list[str]:
-    """Half the runs are at the design loss, and half at the full latency: those are the hard ones."""
+    """Half the runs are at the design loss and half at the full latency, the hard cases."""
     case = case_from_table(dict(read_manifest(folder).case or {}), str(folder))
     safety, settings, grid = case.safety, case.supervisor, case.grid
     latest = latest_switch(linear_plant(case, False), settings.support, grid.inertia_s)

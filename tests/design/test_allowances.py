@@ -25,7 +25,7 @@ def test_smaller_losses_cost_nothing_while_the_step_response_keeps_its_sign(root
 
 
 def test_a_hydro_governor_that_swings_past_nominal_is_paid_for(root):
-    modes = modes_of(root, "nordic", transient_droop=0.2, reset_time_s=3.0)
+    modes = modes_of(root, "nordic", transient_droop=0.3, reset_time_s=3.0)
     a, b = modes.plant.closed_loop(1)
     rest = np.linalg.solve(a, -b * modes.case.safety.loss_pu)
     overshoot = max((rest - expm(a * time) @ rest)[0] for time in np.arange(0, 80, 0.05))

@@ -21,6 +21,7 @@ from freqguard.synthesis.oracle import Oracle
 from freqguard.synthesis.sos.program import Program
 from freqguard.synthesis.sos.rounding import completed, short
 
+_CONE_MARGINS = (1e-4, 3e-3, 3e-2)  # widened when rounding fails
 _SLACK = 1.3  # the ellipsoid reaches this much beyond the aimed states
 _SPARE_ERROR = 1e-3  # of the room: what any one state may add by straying from the aimed ones
 
@@ -38,8 +39,9 @@ def bound_remainder(
     """The shadow, with its limits drawn in by the proved bound. None if none can be proved."""
     ends = corners(system)
     real, project = ends[0], truncation.project
-    shadows = [np.vectorize(lambda v: float(short(v, 32)))(truncation.dynamics(c)) for c in ends]
-    normals = np.vectorize(lambda v: float(short(v, 32)))(real.normals @ truncation.restore)
+    shortened = np.vectorize(lambda value: float(short(value, 32)))
+    shadows = [shortened(truncation.dynamics(corner)) for corner in ends]
+    normals = shortened(real.normals @ truncation.restore)
     variables, size = project.shape
     pairs = [
         np.block([[c.a, np.zeros((size, variables))], [small @ project - project @ c.a, small]])
@@ -51,24 +53,31 @@ def bound_remainder(
     decay = -1e-3 * max(np.linalg.eigvals(pair).real.max() for pair in pairs)
     if decay <= 0:
         return None
-    factor = _ellipsoid(pairs, gaps / real.room[:, None], cover, decay, solver)
-    if factor is None:
-        return None
-    margins = 1.01 * np.linalg.norm(np.linalg.solve(factor.T, gaps.T), axis=0)
-    margins[:2] = margins[:2].max()
     centre = _exact(real.equilibrium[:, None])
     projection = Affine.of(_exact(project), -_exact(project) * centre)
-    shadow = _shadow(system, shadows, normals, real.room - margins)
-    to_pair = _exact(
-        np.block([[np.eye(size), np.zeros((size, variables))], [-project, np.eye(variables)]])
-    )
+    to_pair = np.eye(size + variables)
+    to_pair[size:, :size] = -project
     pair_centre = _exact(np.append(real.equilibrium, np.zeros(variables))[:, None])
-    gap = Affine.of(_exact(factor) * to_pair, -_exact(factor) * to_pair * pair_centre)
-    return _witnessed(system, Reduction(projection, shadow, gap, {}), decay, margins)
+    for cone_margin in _CONE_MARGINS:
+        factor = _ellipsoid(pairs, gaps / real.room[:, None], cover, decay, cone_margin, solver)
+        if factor is None:
+            continue
+        margins = 1.01 * np.linalg.norm(np.linalg.solve(factor.T, gaps.T), axis=0)
+        shadow = _shadow(system, shadows, normals, real.room - margins)
+        matrix = _exact(factor) * _exact(to_pair)
+        reduction = Reduction(projection, shadow, Affine.of(matrix, -matrix * pair_centre), {})
+        if proved := _witnessed(system, reduction, decay, margins):
+            return proved
+    return None
 
 
 def _ellipsoid(
-    pairs: list[np.ndarray], gaps: np.ndarray, cover: np.ndarray, decay: float, solver: str
+    pairs: list[np.ndarray],
+    gaps: np.ndarray,
+    cover: np.ndarray,
+    decay: float,
+    margin: float,
+    solver: str,
 ) -> np.ndarray | None:
     """An upper triangular U: ‖U·p‖ ≤ 1 is invariant, holds `cover`, and has small gaps."""
     # Rates span six decades and sizes five. A Gramian that weighs each mode by its rate is
@@ -87,7 +96,7 @@ def _ellipsoid(
     points, outputs = np.linalg.solve(ball, cover.T).T, gaps @ ball
     outputs /= np.linalg.norm(outputs, axis=1).max()
 
-    program = Program(margin=1e-5)
+    program = Program(margin)
     shape, tightness = program.semidefinite(size), program.nonnegative(1)
 
     def require_definite(matrix: picos.expressions.AffineExpression) -> None:
