@@ -52,7 +52,7 @@ class Panel:
     marks: tuple[Mark, ...]
     x_range: Range | None = None
     y_range: Range | None = None
-    whole_y: bool = False  # ticks at whole numbers only
+    y_ticks: tuple[str, ...] = ()  # words in place of the numbers 1, 2, ...
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from freqguard.reporting.outlines import Plane, outline
 from freqguard.synthesis.values import proof_value
 
 CAPTION = (
-    "Each outline is a set that the iteration accepted, and each is proved to lie inside the next. "
+    "Each shape is a set that the iteration accepted, and each is proved to lie inside the next. "
     "The last is the guard."
 )
 

@@ -83,6 +83,6 @@ def _screened(folder: Path, recordings: list[Place], reading: Mapping[str, Any])
     from freqguard.screening import screen
 
     screening = screen(folder, recordings, **reading)
-    if faults := [f"{file.label}: {file.error}" for file in screening.files if file.error]:
+    if faults := [file.error for file in screening.files if file.error]:
         raise InputError("\n".join(faults))
     return recordings_section(screening)

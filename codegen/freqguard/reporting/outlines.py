@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from contourpy import contour_generator
@@ -44,7 +45,8 @@ def outline(plane: Plane, accepts: Test, cells: int = 100, halvings: int = 8) ->
     """Traced on a grid, then moved onto the boundary by bisection, staying on its inner side."""
     ticks = np.linspace(-_OVERHANG, 1 + _OVERHANG, cells + 1)
     inside = np.pad(accepts(plane.states(_grid(ticks))).reshape(cells + 1, -1), 1)
-    loops = contour_generator(z=inside.astype(float), line_type="Separate").lines(0.5)
+    tracer = contour_generator(z=inside.astype(float), line_type="Separate")
+    loops = cast("list[np.ndarray]", tracer.lines(0.5))
     if not loops:
         return np.empty(0), np.empty(0)
     # Each vertex lies midway between two nodes of the grid, of which one is inside.

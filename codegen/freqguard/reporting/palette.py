@@ -10,6 +10,7 @@ class Pen(NamedTuple):
     dash: Dash = "solid"
     width: float = 1.8
     fill: float = 0.0  # the opacity of an area or a shade
+    covers: bool = False  # whether it hides what is under it, so that two colours do not mix
 
 
 BLACK, GREY = "#000000", "#6b6b6b"
@@ -21,12 +22,12 @@ ZERO = Pen(GREY, width=1)
 UNSUPPORTED = Pen(BLACK, "dot")
 DEADBAND = Pen(ORANGE, "dashdot")
 MAIN = Pen(BLUE, width=2.4)
-PROVED = Pen(BLUE, width=1.4, fill=0.22)
+PROVED = Pen(BLUE, width=1.4, fill=0.26, covers=True)
 EXACT = Pen(ORANGE, width=1.4, fill=0.28)
 EXACT_EDGE = Pen(ORANGE, "dash")
 WINDOW = Pen(SKY, width=0, fill=0.28)
 INITIAL = Pen(GREEN, width=1.4, fill=0.45)
-UNSAFE = Pen(VERMILION, "dash", 1.4, 0.4)
+UNSAFE = Pen(BLACK, "dash", 1.4, 0.35)
 PATH = Pen(BLACK, width=1.1)
 
 _COLOURS = (BLACK, ORANGE, GREEN, PURPLE, BLUE, SKY)

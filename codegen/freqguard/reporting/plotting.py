@@ -3,7 +3,7 @@
 import html
 from typing import Any
 
-from freqguard.reporting.content import Curve, Figure, Panel, Rule, Shade
+from freqguard.reporting.content import Curve, Figure, Panel, Range, Rule, Shade
 from freqguard.reporting.palette import Pen
 from freqguard.reporting.thinning import thinned
 
@@ -28,18 +28,24 @@ def _label(text: str) -> str:
 
 def _panel(panel: Panel, numbers: dict[Curve, int]) -> Json:
     curves = [mark for mark in panel.marks if isinstance(mark, Curve) and len(mark.x)]
-    x_axis, y_axis = (
-        {"title": {"text": _label(label)}} | ({"range": list(map(float, span))} if span else {})
-        for label, span in ((panel.x_label, panel.x_range), (panel.y_label, panel.y_range))
-    )
-    if panel.whole_y:
-        y_axis |= {"dtick": 1}
+    x_axis, y_axis = _axis(panel.x_label, panel.x_range), _axis(panel.y_label, panel.y_range)
+    if count := len(panel.y_ticks):
+        y_axis |= {
+            "tickvals": list(range(1, count + 1)),
+            "ticktext": list(map(_label, panel.y_ticks)),
+            "range": [0.6, count + 0.4],
+        }
     shapes = [_shape(mark) for mark in panel.marks if not isinstance(mark, Curve)]
     return {
         "title": panel.title,
         "traces": [numbers.setdefault(curve, len(numbers)) for curve in curves],
         "layout": {"xaxis": x_axis, "yaxis": y_axis, "shapes": shapes},
     }
+
+
+def _axis(label: str, span: Range | None) -> Json:
+    title = {"title": {"text": _label(label)}}
+    return title if span is None else {**title, "range": list(map(float, span))}
 
 
 def _trace(curve: Curve) -> Json:
@@ -78,5 +84,7 @@ def _line(pen: Pen) -> Json:
 
 
 def _tint(pen: Pen) -> str:
-    red, green, blue = bytes.fromhex(pen.colour[1:])
+    red, green, blue = parts = bytes.fromhex(pen.colour[1:])
+    if pen.covers:
+        return f"rgb({','.join(str(round(255 - pen.fill * (255 - part))) for part in parts)})"
     return f"rgba({red},{green},{blue},{pen.fill})"

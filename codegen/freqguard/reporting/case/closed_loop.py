@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from freqguard.design.figures import LOSS_AT_S
 from freqguard.reporting import palette
 from freqguard.reporting.case.study import FREQUENCY, TIME, Study
 from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Rule, Section, Table
@@ -37,6 +38,7 @@ def run_trials(study: Study, folder: Path) -> Iterator[Trial]:
     """The design loss first. Each run lasts through the recovery, if that is within reach."""
     safety, settings = study.case.safety, study.case.supervisor
     longest_s = min(_LONGEST_S, _MOST_SAMPLES * settings.sample_s)
+    longest_s = max(longest_s, LOSS_AT_S + 1.5 * study.fall_s)
     duration_s = min(study.late_s + settings.hold_s, longest_s)
     first = _trial(folder, f"design loss, {safety.loss_pu:.3g} pu", safety.loss_pu, duration_s)
     last_s = max((switch.time_s for switch in first.result.switches), default=0.0)
@@ -76,8 +78,8 @@ def closed_loop_section(study: Study, trials: list[Trial]) -> Section:
     glance = Figure(
         "glance",
         "The design loss at a glance",
-        f"Simulated {setting}. The supervisor waits as long as its guards allow, so it comes close "
-        "to the limit by design, and it ends its support as soon as that is safe.",
+        f"Simulated {setting}. The supervisor waits as long as its guards allow, so it may come "
+        "close to the limit, and it steps down once they allow that too.",
         {(): (_frequency(study, design, early=True), *_sources(study, design)[-1:])},
     )
     whole = Figure(
@@ -85,8 +87,8 @@ def closed_loop_section(study: Study, trials: list[Trial]) -> Section:
         "Through the recovery",
         "A fixed deadband supports for as long as the frequency is outside it. Watch when the "
         "supervisor steps down, and that the dip which follows stays inside the limit.",
-        {(trial.name,): _recovery(study, trial) for trial in trials},
-        ("Event",),
+        dict(view for trial in trials for view in _recovery(study, trial)),
+        ("Event", "Showing"),
     )
     blocks: list[Block] = [glance, whole, _table(study, trials)]
     blocks += [
@@ -128,11 +130,14 @@ def _sources(study: Study, trial: Trial) -> list[Panel]:
     return panels
 
 
-def _recovery(study: Study, trial: Trial) -> tuple[Panel, ...]:
+def _recovery(study: Study, trial: Trial) -> Iterator[tuple[tuple[str, ...], tuple[Panel, ...]]]:
     frequency, modes = _frequency(study, trial), _curves(trial, lambda trace: trace.mode, True)
-    numbers = (0.7, len(study.case.modes) + 0.3)
-    mode = Panel("Mode", TIME, "mode (number)", tuple(modes), frequency.x_range, numbers, True)
-    return frequency, mode, *_sources(study, trial)
+    numbers = tuple(map(str, study.modes.numbers))
+    mode = Panel("Mode", TIME, "mode (number)", tuple(modes), frequency.x_range, y_ticks=numbers)
+    panels = (frequency, mode, *_sources(study, trial))
+    yield (trial.name, "the whole run"), panels
+    early = (0, study.early_s)
+    yield (trial.name, "the first swing"), tuple(replace(each, x_range=early) for each in panels)
 
 
 def _table(study: Study, trials: list[Trial]) -> Table:

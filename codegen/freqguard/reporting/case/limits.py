@@ -49,7 +49,7 @@ def contradictions(study: Study) -> Iterator[str]:
             _last_s(row.exact_s, row.never_too_late),
         )
         if guard_s > exact_s * (1 + _ORACLE_ERROR):
-            yield f"The guard allows a switch to mode {row.mode} later than is safe ({study.label})."
+            yield f"At {study.label}, a guard allows the switch to mode {row.mode} too late."
 
 
 def _last_s(time_s: float | None, always: bool) -> float:

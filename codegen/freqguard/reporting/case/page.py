@@ -53,8 +53,8 @@ def _promise(proved: Statement) -> str:
     first = next(iter(proved.promises.values()))
     if len(proved.promises) == 1:
         return f"Wherever the guard B_d1(x) is ≤ 0: {first}"
-    general = first.replace("mode 1", "mode k")
-    return f"For each mode k from 1 to {len(proved.promises)}, wherever its guard B_dk(x) is ≤ 0: {general}"
+    count, general = len(proved.promises), first.replace("mode 1", "mode k")
+    return f"For each mode k from 1 to {count}, wherever its guard B_dk(x) is ≤ 0: {general}"
 
 
 def _verdict(studies: list[Study], trials: list[Trial], proved: Statement) -> Verdict:

@@ -84,7 +84,8 @@ class Slicer:
         if plane.axes[0] == 0:
             marks.append(Rule("limit", "x", -study.case.safety.below_hz, palette.LIMIT))
         x_label, y_label = map(study.state_label, plane.axes)
-        return Panel(f"Mode {mode}", x_label, y_label, tuple(marks), *plane.window)
+        title = f"Mode {mode}" + ("" if len(exact[0]) else ": no safe state in this slice")
+        return Panel(title, x_label, y_label, tuple(marks), *plane.window)
 
     def region(self, mode: int, axes: Axes, through: np.ndarray) -> Panel:
         plane = self.plane(axes, through)
@@ -125,8 +126,8 @@ def regions_section(studies: list[Study]) -> Section:
     }
     caption = (
         "Blue is proved safe; orange is truly safe but not proved. Blue must never reach outside "
-        "orange. The other states are held at the marked point, and a turbine's inner states follow "
-        "its rotor. Trajectories are projected, so they lie in the slice only at that point. A mode "
+        "orange. The other states are held at the marked point, and a turbine's inner states "
+        "follow its rotor. Trajectories are projected, so they may seem to leave a region. A mode "
         "with no last allowed switch is sliced near the unsupported nadir."
     )
     controls = ("Plane", "Through", "Inertia")

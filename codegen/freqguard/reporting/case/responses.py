@@ -10,7 +10,7 @@ from freqguard.models import linear_plant
 from freqguard.models.emulation import emulation
 from freqguard.reporting import palette
 from freqguard.reporting.case.study import FREQUENCY, TIME, Study, history
-from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Section, Table
+from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Rule, Section, Table
 from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.loop import PlantError
 
@@ -36,11 +36,12 @@ def _blocks(study: Study) -> Iterator[Block]:
     yield modes_figure(study)
     if study.has_dae:
         responses = {mode: model_responses(study, mode) for mode in study.modes.numbers}
+        proved = "reduced" if study.modes.first_order else "full-order"
         yield Figure(
             "models",
             "Reduced, full-order and nonlinear turbine",
-            f"The guards are proved on the {'reduced' if study.modes.first_order else 'full-order'} "
-            "model. Any gap between it and the nonlinear curve is what the proof does not see.",
+            f"The guards are proved on the {proved} model. Any gap between it and the nonlinear "
+            "curve is what the proof does not see.",
             {
                 (f"mode {mode}",): model_panels(study, responses[mode])
                 for mode in sorted(
@@ -55,7 +56,7 @@ def _blocks(study: Study) -> Iterator[Block]:
         note = f"Within the first {study.early_s:g} s."
         yield Table("The nadir on each model", header, rows, note)
     else:
-        yield "The case has no type-3 turbine, so it has one model only, and none to compare it with."
+        yield "The case has no type-3 turbine, so there are no other models of it to compare."
     if len(study.case.modes) > 1:
         yield emulation_figure(study)
 
@@ -110,22 +111,24 @@ def model_panels(study: Study, responses: dict[Detail, _Response]) -> tuple[Pane
 def emulation_figure(study: Study) -> Figure:
     times = np.linspace(0, study.late_s, 120)
     emulated = {k: emulation(study.case, k, times.tolist()) for k in study.modes.numbers[1:]}
-    parts = (("Inertia", "added inertia He (s)"), ("Damping", "added damping De (pu)"))
-    panels = tuple(
-        Panel(
-            title,
-            "time in the mode (s)",
-            label,
-            tuple(
-                Curve(f"mode {mode}", times, np.array(values[part]), palette.series(mode - 1))
-                for mode, values in emulated.items()
-            ),
+
+    def panel(part: int, title: str, label: str) -> Panel:
+        curves = (
+            Curve(f"mode {mode}", times, np.array(values[part]), palette.series(mode - 1))
+            for mode, values in emulated.items()
         )
-        for part, (title, label) in enumerate(parts)
+        return Panel(
+            title, "time in the mode (s)", label, (*curves, Rule("", "y", 0, palette.ZERO))
+        )
+
+    panels = (
+        panel(0, "Inertia", "added inertia He (s)"),
+        panel(1, "Damping", "added damping De (pu)"),
     )
     grid = study.case.grid
     caption = (
-        f"What each mode adds to the grid's H = {grid.inertia_s:.3g} s and D = {grid.damping:.3g} pu. "
-        "A turbine's share fades as its rotor slows. Modes with the same gain share a curve."
+        f"What each mode adds to the grid's H = {grid.inertia_s:.3g} s and D = "
+        f"{grid.damping:.3g} pu. A turbine's share fades as its rotor slows. Modes with the same "
+        "gain share a curve."
     )
     return Figure("emulation", "Emulated inertia and damping", caption, {(): panels})

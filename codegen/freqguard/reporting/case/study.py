@@ -111,7 +111,8 @@ class Study:
 
 def follow(leg: Leg, until_s: float, count: int = 2000) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spaced times on the clock, from the leg's start to `until_s`, and the states."""
-    times = np.linspace(leg.begins + LOSS_AT_S, until_s, count)
+    begins = leg.begins + LOSS_AT_S
+    times = np.linspace(begins, max(begins, until_s), count)
     offsets = (leg.start - leg.mode.equilibrium)[None]
     jump = expm(leg.mode.a * (times[1] - times[0])).T
     while len(offsets) < count:

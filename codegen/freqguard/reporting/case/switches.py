@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from freqguard.design.figures import LOSS_AT_S, Window
 from freqguard.design.statement import guard_name
 from freqguard.design.switching import Leg, truly_safe
@@ -21,7 +23,8 @@ def _figures(studies: list[Study]) -> Iterator[Figure]:
         "entering",
         "Guards along the fall in mode 1",
         "A switch is allowed while its guard is at or below zero (shaded). The nearer the shading "
-        "comes to the exact edge, the less the proof gives away. Large values are cut off.",
+        "comes to the exact edge, the less the proof gives away. Large values are cut off, "
+        "and time stops where mode 1 reaches the limit.",
         {(study.label,): tuple(_entering(study)) for study in studies},
         ("Inertia",),
         "small",
@@ -40,9 +43,15 @@ def _figures(studies: list[Study]) -> Iterator[Figure]:
 
 
 def _entering(study: Study) -> Iterator[Panel]:
+    # What follows the first crossing is of no use, however safe the states there may be.
+    normals, bounds = study.modes.limits
+    crossing_s = study.unsupported.last_moment(lambda x: (x @ normals.T < bounds).all(axis=1))
+    until_s = study.early_s
+    if crossing_s and crossing_s < np.inf:
+        until_s = LOSS_AT_S + 1.02 * crossing_s
     for mode in study.modes.numbers:
         title = f"Switch 1 → {mode}" if mode > 1 else "Stay in mode 1"
-        yield guard_panel(study, title, study.unsupported, mode, LOSS_AT_S + 2.5 * study.fall_s)
+        yield guard_panel(study, title, study.unsupported, mode, until_s)
 
 
 def _leaving(study: Study, row: Window) -> Panel:
@@ -54,7 +63,9 @@ def _leaving(study: Study, row: Window) -> Panel:
 
 def guard_panel(study: Study, title: str, leg: Leg, mode: int, until_s: float) -> Panel:
     times, states = follow(leg, until_s)
-    values = study.guards.values(mode, study.band)(states).clip(-10, 2 * _SHOWN[1])
+    values = study.guards.values(mode, study.band)(states)
+    shown = (min(_SHOWN[0], 1.1 * values.min()), max(_SHOWN[1], 3 * values.min()))
+    values = values.clip(max=2 * shown[1])
     marks: list[Mark] = [
         Curve("guard value", times, values, palette.MAIN),
         Rule("", "y", 0, palette.ZERO),
@@ -70,6 +81,5 @@ def guard_panel(study: Study, title: str, leg: Leg, mode: int, until_s: float) -
         for edge in span
         if leg.begins < edge < until_s - LOSS_AT_S
     ]
-    shown = (min(_SHOWN[0], 1.1 * values.min()), _SHOWN[1])
     label = f"{guard_name(mode)} (no unit)"
     return Panel(title, TIME, label, tuple(marks), (times[0], until_s), shown)

@@ -74,8 +74,8 @@ def _trajectories_section(study: Study) -> Section:
         ),
     )
     caption = (
-        "Once at or below zero, the guard stays there. A curve ends where its trajectory leaves the "
-        "plotted ranges, or the reach of the proof. States are in the problem's own units."
+        "Once at or below zero, the guard stays there. A curve ends where its trajectory runs "
+        "far off, or out of the proof's reach. States are in the problem's own units."
     )
     figure = Figure("trajectories", "The guard along trajectories", caption, {(): panels})
     return Section("guards", "Guard values", (figure,))

@@ -20,17 +20,17 @@ _SIMULATED = "safe in simulation"
 def regions_section(study: Study) -> Section:
     if len(study.names) == 1:
         views: Views = {(): (_line_panel(study),)}
-        caption, controls = "Each bar is a set of states.", ()
+        caption = "Each bar is a set of states."
     else:
         planes = _planes(study)
         views = {key: (_panel(study, plane, len(planes)),) for key, plane in planes.items()}
         caption = "Trajectories start in the proved region and stay in it."
         if len(study.names) > 2:
             caption = "Trajectories are projected onto the slice, so they may seem to leave it."
-        controls = ("Plane", "Through")[: 2 * (len(study.names) > 2)]
+    controls = ("Plane", "Through") if len(study.names) > 2 else ()
     caption += (
-        " The proved region (blue) must keep clear of the unsafe set. The exact region is not "
-        "known for such a system; orange estimates it, by simulating from a grid of states."
+        " The proved region (blue) must keep clear of the unsafe set (grey). The exact region is "
+        "not known for such a system; orange estimates it, by simulating from a grid of states."
     )
     figure = Figure("regions", "The region of safety", caption, views, controls, "single")
     return Section("regions", "The region of safety", (figure,))
@@ -72,7 +72,7 @@ def _planes(study: Study) -> dict[tuple[str, ...], Plane]:
         threats = study.frame.states(study.frame.threats)
         points |= {"a nearby unsafe state": threats.mean(axis=0)} if len(threats) else {}
         points["the middle of the ranges"] = study.frame.centre
-    planes = {}
+    planes: dict[tuple[str, ...], Plane] = {}
     for i, j in pairs[:_MOST_PLANES]:
         window = (tuple(study.window[i]), tuple(study.window[j]))
         for name, point in points.items():
@@ -89,7 +89,7 @@ def _sets(study: Study) -> list[tuple[str, Test, palette.Pen]]:
     ]
     if system.initial:
         sets.append(("initial set", study.within(system.initial), palette.INITIAL))
-    if system.domain:
+    if study.proof.barrier.claim != "global":
         sets.append(("domain", study.within((system.domain,)), palette.Pen(palette.GREY, "dot")))
     return sets
 
@@ -125,22 +125,17 @@ def _framed(study: Study, plane: Plane, marks: list[Mark]) -> Panel:
 
 
 def _line_panel(study: Study) -> Panel:
-    sets = [(_SIMULATED, study.simulated_safe, palette.EXACT), *_sets(study)]
-    return _bars(study, sets)
+    return _bars(study, [(_SIMULATED, study.simulated_safe, palette.EXACT), *_sets(study)])
 
 
 def _bars(study: Study, sets: list[tuple[str, Test, palette.Pen]]) -> Panel:
     """With one state, each set is a row of intervals."""
-    line, marks = np.linspace(*study.window[0], _LINE_POINTS), []
+    low, high = study.window[0]
+    line, marks = np.linspace(low, high, _LINE_POINTS), []
     for row, (name, test, pen) in enumerate(sets, 1):
         edges = np.flatnonzero(np.diff(test(line[:, None]), prepend=False, append=False))
-        x = [
-            (line[a], line[b - 1], line[b - 1], line[a], line[a], np.nan)
-            for a, b in edges.reshape(-1, 2)
-        ]
-        y = np.tile(row + 0.3 * np.array([-1, -1, 1, 1, -1, np.nan]), len(x))
-        marks.append(Curve(name, np.ravel(x), y, pen, "area"))
-    rows = (0.4, len(sets) + 0.6)
-    return Panel(
-        "", study.names[0], "set (number)", tuple(marks), tuple(study.window[0]), rows, True
-    )
+        ends = line[edges.reshape(-1, 2) - np.arange(2)]
+        y = np.tile(row + 0.3 * np.array([-1, -1, 1, 1, -1, np.nan]), len(ends))
+        marks.append(Curve(name, ends[:, [0, 1, 1, 0, 0, 0]].ravel(), y, pen, "area"))
+    names = tuple(name for name, *_ in sets)
+    return Panel("", study.names[0], "set of states", tuple(marks), (low, high), y_ticks=names)

@@ -17,7 +17,7 @@ Path = tuple[np.ndarray, np.ndarray]  # times, and the states at them
 _PATHS = 8
 _PATH_STEPS = 1500
 _PATH_LENGTH = 12.0  # in the frame, where the action spans about ±1
-_OUT_OF_SIGHT = 2.5
+_OUT_OF_SIGHT = 4.0
 _RUN_STEPS = 250
 _SIGNALS = 3  # for each state, where there are disturbances
 
@@ -39,7 +39,12 @@ class Study:
 
     @cached_property
     def window(self) -> np.ndarray:
-        return plot_window(self.frame)
+        """For each state, its range in the plots. It takes in the nearest unsafe state."""
+        threats = self.frame.threats
+        nearest = threats[np.argsort(abs(threats).max(axis=1))[:1]]
+        seen = self.frame.states(1.15 * nearest[abs(nearest).max(axis=1) < _OUT_OF_SIGHT])
+        corners = np.vstack([plot_window(self.frame).T, seen])
+        return np.column_stack([corners.min(axis=0), corners.max(axis=0)])
 
     def within(self, regions: tuple[Region, ...]) -> Test:
         parts = [Evaluator(region, len(self.names)) for region in regions]
@@ -64,7 +69,8 @@ class Study:
     @cached_property
     def samples(self) -> np.ndarray:
         """States spread evenly over the window."""
-        return np.random.default_rng(0).uniform(*self.window.T, (4000, len(self.names)))
+        low, high = self.window.T
+        return np.random.default_rng(0).uniform(low, high, (4000, len(self.names)))
 
     @cached_property
     def starts(self) -> np.ndarray:
