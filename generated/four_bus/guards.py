@@ -53,7 +53,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_4f305e52864b2d8e"
+    function.__qualname__ += "_9c1c64538ea34bf8"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -67,7 +67,9 @@ def _taking(dimensions, message):
         jitted = _jit(function)
         if jitted is function:
             raise ImportError("the guards need numba's compiler; unset NUMBA_DISABLE_JIT")
-        compile_for = jitted._compile_for_args
+        compile_for = getattr(jitted, "_compile_for_args", None)
+        if compile_for is None:  # a numba without this hook still takes arrays
+            return jitted
 
         def converted(*arguments):
             x = np.asarray(arguments[-1])
@@ -245,7 +247,7 @@ class _Writer:
 
     def call(self, name, write, *arrays):
         """Call write(writer, *arrays) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_4f305e52864b2d8e"
+        module, name = self.builder.module, f"{name}_{self.lanes}_9c1c64538ea34bf8"
         if name not in module.globals:
             kind = _ir.FunctionType(self.number, [array.type for array in arrays])
             function = _ir.Function(module, kind, name)
@@ -324,7 +326,7 @@ class _Writer:
         return self.builder.select(holds, value, self.spread(_DOUBLE(_UNPROVED)))
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_4f305e52864b2d8e"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_9c1c64538ea34bf8"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:

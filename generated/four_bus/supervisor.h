@@ -35,9 +35,9 @@ extern "C" {
 
 /* The members are private. */
 typedef struct {
-    four_bus_real x[13]; /* the estimates: first the guards' states, in their order */
-    four_bus_real carry[13]; /* what rounding took from each */
-    four_bus_real scratch[13]; /* their changes within a step */
+    four_bus_real x[15]; /* the estimates: first the guards' states, in their order */
+    four_bus_real carry[15]; /* what rounding took from each */
+    four_bus_real scratch[15]; /* their changes within a step */
     four_bus_real watched[10]; /* the states as seen from the side at risk */
     four_bus_real probe[10]; /* a guard's argument */
     four_bus_real drift; /* the next frequency, but for the loss */

@@ -16,7 +16,7 @@
 #endif
 
 /* A side is 0 below nominal and 1 above. A channel is 0 for frequency and 1 for rotor speed. */
-#define four_bus_paper_ESTIMATES 7 /* the states, then the three below */
+#define four_bus_paper_ESTIMATES 9 /* the states, the three below, and two half-smoothed ones */
 #define four_bus_paper_SLOPE 4 /* index of the smoothed rate of change of frequency */
 #define four_bus_paper_BALANCE 5 /* index of the equally smoothed power balance */
 #define four_bus_paper_RATE 6 /* index of the filtered derivative behind the power command */
@@ -31,10 +31,11 @@
 #define four_bus_paper_GAP_SAMPLES 10 /* after this many bad readings the past counts as unknown */
 #define four_bus_paper_WARM_UP_SAMPLES 150 /* for the estimates to forget an unknown past */
 #define four_bus_paper_CALM_HZ 0.1 /* a start this near nominal needs no warm-up */
-#define four_bus_paper_LOSS_DOUBT_PU 0.017666666666666667 /* added to the estimated loss before a step down */
+#define four_bus_paper_LOSS_DOUBT_PU 0.01696202368624769 /* added to the estimated loss before a step down */
+#define four_bus_paper_LOSS_NOISE_PU 0.001962023686247692 /* the most that meter noise adds to the estimated loss */
 
 /* [mode]: where it may step down to, then 0 */
-static const int four_bus_paper_LOWER_MODES[5][3] = {{0, 0, 0}, {0, 0, 0}, {1, 0, 0}, {0, 0, 0}, {3, 1, 0}};
+static const int four_bus_paper_LOWER_MODES[5][4] = {{0, 0, 0, 0}, {0, 0, 0, 0}, {1, 0, 0, 0}, {0, 0, 0, 0}, {3, 1, 0, 0}};
 
 /* [side] */
 static const four_bus_paper_real four_bus_paper_SIGN[2] = {1.0, -1.0};
@@ -43,7 +44,7 @@ static const four_bus_paper_real four_bus_paper_SIGN[2] = {1.0, -1.0};
 static const four_bus_paper_real four_bus_paper_LOSS_PU[2] = {0.15, 0.15};
 
 /* [side]: an estimated loss above this is beyond the design */
-static const four_bus_paper_real four_bus_paper_ALARM_PU[2] = {0.160166666667, 0.160166666667};
+static const four_bus_paper_real four_bus_paper_ALARM_PU[2] = {0.1575, 0.1575};
 
 /* [channel]: largest believable deviation */
 static const four_bus_paper_real four_bus_paper_PLAUSIBLE_HZ[2] = {6.0, 36.0};
@@ -103,94 +104,139 @@ static const four_bus_paper_real four_bus_paper_EQUILIBRIUM[5][4] = {
 static const four_bus_paper_real four_bus_paper_GUARD_ROOM_HZ[5] = {0.0714285714286, 0.0714285714286, 0.0714285714286, 0.0678296969261, 0.0641698683805};
 
 /* [mode]: change of the estimates in one sample */
-static const four_bus_paper_real four_bus_paper_STEP[5][7][7] = {
+static const four_bus_paper_real four_bus_paper_STEP[5][9][9] = {
     {
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0},
-        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0},
         {
-            -0.00160351548681, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.000293717045828, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         },
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0},
+        {
+            -0.00305524963295, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        },
     },
     {
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0},
-        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0},
         {
-            -0.00160351548681, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.000293717045828, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         },
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0},
+        {
+            -0.00305524963295, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        },
     },
     {
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0},
-        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0},
         {
-            -0.00160351548681, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.000293717045828, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         },
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0},
+        {
+            -0.00305524963295, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        },
     },
     {
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0},
-        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0},
         {
-            -0.00445839294573, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.00081940993502, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         },
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0},
+        {
+            -0.00849332704061, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        },
     },
     {
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0},
-        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
-        {0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0},
         {
-            -0.00731327040465, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.00134510282421, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         },
-        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0},
+        {0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0},
+        {
+            -0.0139314044483, 0.178182416885, 0.00298454348444, 0.00230211943591, 0.0,
+            0.0, 0.0, 0.0, -0.181269246922,
+        },
     },
 };
 
 /* [mode]: and for each Hz that the frequency changed */
-static const four_bus_paper_real four_bus_paper_BY_FREQUENCY[5][7] = {
+static const four_bus_paper_real four_bus_paper_BY_FREQUENCY[5][9] = {
     {
         1.0, -0.000179143836823, -0.0161247267865, 0.0,
-        9.5162581964, -0.000810655635369, 6.44930149684,
+        1.75230963064, -0.000100977109594, 6.44930149684, 18.1269246922,
+        -0.00156956233873,
     },
     {
         1.0, -0.000179143836823, -0.0161247267865, 0.0,
-        9.5162581964, -0.952436475276, 6.44930149684,
+        1.75230963064, -0.175331940174, 6.44930149684, 18.1269246922,
+        -1.81426203156,
     },
-    {1.0, -0.000179143836823, -0.0161247267865, 0.0, 9.5162581964, -1.90406229492, 6.44930149684},
     {
         1.0, -0.000179143836823, -0.0161247267865, 0.0,
-        9.5162581964, -0.953887700687, 6.44930149684,
+        1.75230963064, -0.350562903238, 6.44930149684, 18.1269246922,
+        -3.62695450078,
     },
-    {1.0, -0.000179143836823, -0.0161247267865, 0.0, 9.5162581964, -1.90696474574, 6.44930149684},
+    {
+        1.0, -0.000179143836823, -0.0161247267865, 0.0,
+        1.75230963064, -0.17551308869, 6.44930149684, 18.1269246922,
+        -1.81707164452,
+    },
+    {
+        1.0, -0.000179143836823, -0.0161247267865, 0.0,
+        1.75230963064, -0.350925200269, 6.44930149684, 18.1269246922,
+        -3.6325737267,
+    },
 };
 
 /* [mode]: and for each Hz that the rotor's speed changed */
-static const four_bus_paper_real four_bus_paper_BY_ROTOR[5][7] = {
-    {0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0},
-    {0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0},
-    {0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0},
-    {0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0},
-    {0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0},
+static const four_bus_paper_real four_bus_paper_BY_ROTOR[5][9] = {
+    {0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045},
+    {0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045},
+    {0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045},
+    {0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045},
+    {0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045},
 };
 
 /* [mode]: the model's own change of rotor speed in one sample */
@@ -206,7 +252,7 @@ static const four_bus_paper_real four_bus_paper_ROTOR_STEP[5][4] = {
 static const four_bus_paper_real four_bus_paper_ROTOR_BY_FREQUENCY[5] = {0.0, 0.624374261506, 1.24874852301, 0.625310935754, 1.25062187151};
 
 /* the estimates, for each Hz of a lasting rotor deviation */
-static const four_bus_paper_real four_bus_paper_ROTOR_SETTLED[7] = {0.0, 0.0, 0.0, 1.0, 0.0, 0.0127, 0.0};
+static const four_bus_paper_real four_bus_paper_ROTOR_SETTLED[9] = {0.0, 0.0, 0.0, 1.0, 0.0, 0.0127, 0.0, 0.0, 0.0127};
 
 /* [band][mode]: the frequency one sample from now */
 static const four_bus_paper_real four_bus_paper_DRIFT[1][5][4] = {
@@ -279,6 +325,11 @@ static four_bus_paper_real four_bus_paper_supervisor_magnitude(four_bus_paper_re
 static four_bus_paper_real four_bus_paper_supervisor_lesser(four_bus_paper_real a, four_bus_paper_real b)
 {
     return a < b ? a : b;
+}
+
+static four_bus_paper_real four_bus_paper_supervisor_greater(four_bus_paper_real a, four_bus_paper_real b)
+{
+    return a > b ? a : b;
 }
 
 void four_bus_paper_supervisor_init(four_bus_paper_supervisor *s)
@@ -402,10 +453,28 @@ static void four_bus_paper_supervisor_estimate(four_bus_paper_supervisor *s, fou
     }
 }
 
-/* The loss that explains the readings, if the inertia is at this edge of a band. */
-static four_bus_paper_real four_bus_paper_supervisor_imbalance(four_bus_paper_supervisor *s, int edge)
+/* The loss toward this side that explains the readings, with the inertia at a band's edge. */
+static four_bus_paper_real four_bus_paper_supervisor_imbalance(four_bus_paper_supervisor *s, int side, int edge)
 {
-    return s->x[four_bus_paper_BALANCE] - four_bus_paper_SWING[edge] * s->x[four_bus_paper_SLOPE];
+    return four_bus_paper_SIGN[side] * (s->x[four_bus_paper_BALANCE] - four_bus_paper_SWING[edge] * s->x[four_bus_paper_SLOPE]);
+}
+
+/* The least loss that can explain the readings.
+ *
+ * Just after a switch it is unknown, since the exact latency is. */
+static four_bus_paper_real four_bus_paper_supervisor_least_loss(four_bus_paper_supervisor *s, int side)
+{
+    if (s->age < four_bus_paper_DWELL_SAMPLES) {
+        return 0.0;
+    }
+    four_bus_paper_real least = four_bus_paper_supervisor_lesser(four_bus_paper_supervisor_imbalance(s, side, s->first_band), four_bus_paper_supervisor_imbalance(s, side, s->last_band + 1));
+    return least - four_bus_paper_LOSS_NOISE_PU;
+}
+
+/* The design loss, or more if more is seen, as when it comes on top of a standing offset. */
+static four_bus_paper_real four_bus_paper_supervisor_feared_loss(four_bus_paper_supervisor *s, int side)
+{
+    return four_bus_paper_supervisor_greater(four_bus_paper_LOSS_PU[side], four_bus_paper_supervisor_least_loss(s, side));
 }
 
 /* Mirror an over-frequency, so that one set of guards serves both sides of nominal. */
@@ -463,9 +532,9 @@ static four_bus_paper_real four_bus_paper_supervisor_risk_of_staying(four_bus_pa
 {
     four_bus_paper_real limit_hz = four_bus_paper_STAY_LIMIT_HZ[s->mode - 1][side];
     if (s->by_own_guard == 1) {
-        return four_bus_paper_supervisor_risk(s, s->mode, 0, four_bus_paper_LOSS_PU[side], limit_hz);
+        return four_bus_paper_supervisor_risk(s, s->mode, 0, four_bus_paper_supervisor_feared_loss(s, side), limit_hz);
     }
-    return four_bus_paper_supervisor_risk(s, four_bus_paper_SUPPORT, s->mode, four_bus_paper_LOSS_PU[side], limit_hz);
+    return four_bus_paper_supervisor_risk(s, four_bus_paper_SUPPORT, s->mode, four_bus_paper_supervisor_feared_loss(s, side), limit_hz);
 }
 
 static void four_bus_paper_supervisor_switch_to(four_bus_paper_supervisor *s, int mode)
@@ -492,12 +561,11 @@ static void four_bus_paper_supervisor_try_stepping_down(four_bus_paper_superviso
         return;
     }
     four_bus_paper_real limit_hz = four_bus_paper_RELEASE_LIMIT_HZ[side];
-    four_bus_paper_real loss = four_bus_paper_LOSS_PU[side];
+    four_bus_paper_real loss = four_bus_paper_supervisor_feared_loss(s, side);
     if (s->streak < four_bus_paper_CONFIRM_SAMPLES) {
-        four_bus_paper_real low = four_bus_paper_SIGN[side] * four_bus_paper_supervisor_imbalance(s, s->first_band);
-        four_bus_paper_real high = four_bus_paper_SIGN[side] * four_bus_paper_supervisor_imbalance(s, s->last_band + 1);
-        four_bus_paper_real present = four_bus_paper_supervisor_lesser((low > high ? low : high) + four_bus_paper_LOSS_DOUBT_PU, loss);
-        if (four_bus_paper_supervisor_risk(s, lower, s->mode, present > 0.0 ? present : 0.0, limit_hz) <= 0.0) {
+        four_bus_paper_real most = four_bus_paper_supervisor_greater(four_bus_paper_supervisor_imbalance(s, side, s->first_band), four_bus_paper_supervisor_imbalance(s, side, s->last_band + 1));
+        four_bus_paper_real present = four_bus_paper_supervisor_greater(0.0, four_bus_paper_supervisor_lesser(most + four_bus_paper_LOSS_DOUBT_PU, loss));
+        if (four_bus_paper_supervisor_risk(s, lower, s->mode, present, limit_hz) <= 0.0) {
             s->streak += 1;
             return;
         }
@@ -566,14 +634,9 @@ static int four_bus_paper_supervisor_advance(four_bus_paper_supervisor *s, four_
         s->flags |= four_bus_paper_WARMING_UP;
     }
 
-    /* Just after a switch the estimate of the loss is upset by not knowing the exact latency. */
-    if (s->age >= four_bus_paper_DWELL_SAMPLES) {
-        for (int side = 0; side < 2; side++) {
-            four_bus_paper_real low = four_bus_paper_SIGN[side] * four_bus_paper_supervisor_imbalance(s, s->first_band);
-            four_bus_paper_real high = four_bus_paper_SIGN[side] * four_bus_paper_supervisor_imbalance(s, s->last_band + 1);
-            if (four_bus_paper_supervisor_lesser(low, high) > four_bus_paper_ALARM_PU[side]) {
-                s->flags |= four_bus_paper_BEYOND_DESIGN;
-            }
+    for (int side = 0; side < 2; side++) {
+        if (four_bus_paper_supervisor_least_loss(s, side) > four_bus_paper_ALARM_PU[side]) {
+            s->flags |= four_bus_paper_BEYOND_DESIGN;
         }
     }
 

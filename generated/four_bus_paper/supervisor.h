@@ -35,9 +35,9 @@ extern "C" {
 
 /* The members are private. */
 typedef struct {
-    four_bus_paper_real x[7]; /* the estimates: first the guards' states, in their order */
-    four_bus_paper_real carry[7]; /* what rounding took from each */
-    four_bus_paper_real scratch[7]; /* their changes within a step */
+    four_bus_paper_real x[9]; /* the estimates: first the guards' states, in their order */
+    four_bus_paper_real carry[9]; /* what rounding took from each */
+    four_bus_paper_real scratch[9]; /* their changes within a step */
     four_bus_paper_real watched[4]; /* the states as seen from the side at risk */
     four_bus_paper_real probe[4]; /* a guard's argument */
     four_bus_paper_real drift; /* the next frequency, but for the loss */

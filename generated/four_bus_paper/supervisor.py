@@ -102,9 +102,9 @@ real = float
 State = ConstState = np.void
 _STATE = np.dtype(
     [
-        ("x", np.float64, (7,)),  # the estimates: first the guards' states, in their order
-        ("carry", np.float64, (7,)),  # what rounding took from each
-        ("scratch", np.float64, (7,)),  # their changes within a step
+        ("x", np.float64, (9,)),  # the estimates: first the guards' states, in their order
+        ("carry", np.float64, (9,)),  # what rounding took from each
+        ("scratch", np.float64, (9,)),  # their changes within a step
         ("watched", np.float64, (4,)),  # the states as seen from the side at risk
         ("probe", np.float64, (4,)),  # a guard's argument
         ("drift", np.float64),  # the next frequency, but for the loss
@@ -134,7 +134,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_93e1cb617b8632c5"
+    function.__qualname__ += "_6e6e605ebd16619b"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -152,6 +152,11 @@ def magnitude(value: real) -> real:
 @_jit
 def lesser(a: real, b: real) -> real:
     return a if a < b else b
+
+
+@_jit
+def greater(a: real, b: real) -> real:
+    return a if a > b else b
 
 
 @_jit
@@ -258,9 +263,27 @@ def estimate(s: State, frequency: real, rotor: real, rotor_measured: bool) -> No
 
 
 @_jit
-def imbalance(s: State, edge: int) -> real:
-    """The loss that explains the readings, if the inertia is at this edge of a band."""
-    return s.x[BALANCE] - SWING[edge] * s.x[SLOPE]
+def imbalance(s: State, side: int, edge: int) -> real:
+    """The loss toward this side that explains the readings, with the inertia at a band's edge."""
+    return SIGN[side] * (s.x[BALANCE] - SWING[edge] * s.x[SLOPE])
+
+
+@_jit
+def least_loss(s: State, side: int) -> real:
+    """The least loss that can explain the readings.
+
+    Just after a switch it is unknown, since the exact latency is.
+    """
+    if s.age < DWELL_SAMPLES:
+        return 0.0
+    least: real = lesser(imbalance(s, side, s.first_band), imbalance(s, side, s.last_band + 1))
+    return least - LOSS_NOISE_PU
+
+
+@_jit
+def feared_loss(s: State, side: int) -> real:
+    """The design loss, or more if more is seen, as when it comes on top of a standing offset."""
+    return greater(LOSS_PU[side], least_loss(s, side))
 
 
 @_jit
@@ -311,8 +334,8 @@ def risk_of_staying(s: State, side: int) -> real:
     """A mode may stay if it is safe itself, or if support could still be entered in time."""
     limit_hz: real = STAY_LIMIT_HZ[s.mode - 1][side]
     if s.by_own_guard == 1:
-        return risk(s, s.mode, 0, LOSS_PU[side], limit_hz)
-    return risk(s, SUPPORT, s.mode, LOSS_PU[side], limit_hz)
+        return risk(s, s.mode, 0, feared_loss(s, side), limit_hz)
+    return risk(s, SUPPORT, s.mode, feared_loss(s, side), limit_hz)
 
 
 @_jit
@@ -338,12 +361,11 @@ def try_stepping_down(s: State, side: int) -> None:
     if lower == 0:
         return
     limit_hz: real = RELEASE_LIMIT_HZ[side]
-    loss: real = LOSS_PU[side]
+    loss: real = feared_loss(s, side)
     if s.streak < CONFIRM_SAMPLES:
-        low: real = SIGN[side] * imbalance(s, s.first_band)
-        high: real = SIGN[side] * imbalance(s, s.last_band + 1)
-        present: real = lesser((low if low > high else high) + LOSS_DOUBT_PU, loss)
-        if risk(s, lower, s.mode, present if present > 0.0 else 0.0, limit_hz) <= 0.0:
+        most: real = greater(imbalance(s, side, s.first_band), imbalance(s, side, s.last_band + 1))
+        present: real = greater(0.0, lesser(most + LOSS_DOUBT_PU, loss))
+        if risk(s, lower, s.mode, present, limit_hz) <= 0.0:
             s.streak += 1
             return
     elif s.streak == CONFIRM_SAMPLES:
@@ -401,13 +423,9 @@ def advance(s: State, frequency_hz: real, rotor_speed_hz: real, rotor_measured: 
         s.blind -= 1
         s.flags |= WARMING_UP
 
-    # Just after a switch the estimate of the loss is upset by not knowing the exact latency.
-    if s.age >= DWELL_SAMPLES:
-        for side in range(2):
-            low: real = SIGN[side] * imbalance(s, s.first_band)
-            high: real = SIGN[side] * imbalance(s, s.last_band + 1)
-            if lesser(low, high) > ALARM_PU[side]:
-                s.flags |= BEYOND_DESIGN
+    for side in range(2):
+        if least_loss(s, side) > ALARM_PU[side]:
+            s.flags |= BEYOND_DESIGN
 
     decide(s, (s.flags & ~INERTIA_OUT_OF_RANGE) != 0 or s.inertia_too_low == 1)
     s.drift = 0.0
@@ -475,7 +493,7 @@ def _estimated_loss(state):
 # ---- Constants. A side is 0 below nominal and 1 above; a channel 0 for frequency, 1 for rotor ----
 
 STATES = 4  # of the model; they come first among the estimates
-ESTIMATES = 7  # the states, then the three below
+ESTIMATES = 9  # the states, the three below, and two half-smoothed ones
 SLOPE = 4  # index of the smoothed rate of change of frequency
 BALANCE = 5  # index of the equally smoothed power balance
 RATE = 6  # index of the filtered derivative behind the power command
@@ -495,10 +513,11 @@ WARM_UP_SAMPLES = 150  # for the estimates to forget an unknown past
 NOMINAL_HZ = 60.0  # grid frequency at rest
 ROTOR_HZ = 72.0  # the rotor's electrical speed at rest
 CALM_HZ = 0.1  # a start this near nominal needs no warm-up
-LOSS_DOUBT_PU = 0.017666666666666667  # added to the estimated loss before a step down
+LOSS_DOUBT_PU = 0.01696202368624769  # added to the estimated loss before a step down
+LOSS_NOISE_PU = 0.001962023686247692  # the most that meter noise adds to the estimated loss
 
 # [mode]: where it may step down to, then 0
-LOWER_MODES = np.array([[0, 0, 0], [0, 0, 0], [1, 0, 0], [0, 0, 0], [3, 1, 0]])
+LOWER_MODES = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0], [3, 1, 0, 0]])
 
 # [side]
 SIGN = np.array([1.0, -1.0])
@@ -507,7 +526,7 @@ SIGN = np.array([1.0, -1.0])
 LOSS_PU = np.array([0.15, 0.15])
 
 # [side]: an estimated loss above this is beyond the design
-ALARM_PU = np.array([0.160166666667, 0.160166666667])
+ALARM_PU = np.array([0.1575, 0.1575])
 
 # [channel]: largest believable deviation
 PLAUSIBLE_HZ = np.array([6.0, 36.0])
@@ -569,64 +588,98 @@ GUARD_ROOM_HZ = np.array([0.0714285714286, 0.0714285714286, 0.0714285714286, 0.0
 # [mode]: change of the estimates in one sample
 STEP = np.array([
     [
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0],
-        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0],
         [
-            -0.00160351548681, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.000293717045828, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         ],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0],
+        [
+            -0.00305524963295, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        ],
     ],
     [
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0],
-        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0],
         [
-            -0.00160351548681, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.000293717045828, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         ],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0],
+        [
+            -0.00305524963295, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        ],
     ],
     [
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0],
-        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0],
         [
-            -0.00160351548681, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.000293717045828, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         ],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0],
+        [
+            -0.00305524963295, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        ],
     ],
     [
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0],
-        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0],
         [
-            -0.00445839294573, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.00081940993502, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         ],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0],
+        [
+            -0.00849332704061, 0.178182416885, 0.00298454348444, 0.00230211943591,
+            0.0, 0.0, 0.0, 0.0,
+            -0.181269246922,
+        ],
     ],
     [
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0],
-        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.0, 0.0, 0.0, 0.0, -0.095162581964, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.000531519431657, -0.032783899518, 0.031189341223, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [-0.0317208606547, 0.0, -0.095162581964, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0, 0.0, 0.163746150616, 0.0],
         [
-            -0.00731327040465, 0.0935680236691, 0.00154214093274, 0.00120856479094,
-            0.0, -0.095162581964, 0.0,
+            -0.00134510282421, 0.0173235195231, 0.00019458046118, 0.000222543323092,
+            0.0, -0.181269246922, 0.0, 0.0,
+            0.163746150616,
         ],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.0644930149684, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -0.181269246922, 0.0],
+        [
+            -0.0139314044483, 0.178182416885, 0.00298454348444, 0.00230211943591, 0.0,
+            0.0, 0.0, 0.0, -0.181269246922,
+        ],
     ],
 ])
 
@@ -634,27 +687,38 @@ STEP = np.array([
 BY_FREQUENCY = np.array([
     [
         1.0, -0.000179143836823, -0.0161247267865, 0.0,
-        9.5162581964, -0.000810655635369, 6.44930149684,
+        1.75230963064, -0.000100977109594, 6.44930149684, 18.1269246922,
+        -0.00156956233873,
     ],
     [
         1.0, -0.000179143836823, -0.0161247267865, 0.0,
-        9.5162581964, -0.952436475276, 6.44930149684,
+        1.75230963064, -0.175331940174, 6.44930149684, 18.1269246922,
+        -1.81426203156,
     ],
-    [1.0, -0.000179143836823, -0.0161247267865, 0.0, 9.5162581964, -1.90406229492, 6.44930149684],
     [
         1.0, -0.000179143836823, -0.0161247267865, 0.0,
-        9.5162581964, -0.953887700687, 6.44930149684,
+        1.75230963064, -0.350562903238, 6.44930149684, 18.1269246922,
+        -3.62695450078,
     ],
-    [1.0, -0.000179143836823, -0.0161247267865, 0.0, 9.5162581964, -1.90696474574, 6.44930149684],
+    [
+        1.0, -0.000179143836823, -0.0161247267865, 0.0,
+        1.75230963064, -0.17551308869, 6.44930149684, 18.1269246922,
+        -1.81707164452,
+    ],
+    [
+        1.0, -0.000179143836823, -0.0161247267865, 0.0,
+        1.75230963064, -0.350925200269, 6.44930149684, 18.1269246922,
+        -3.6325737267,
+    ],
 ])
 
 # [mode]: and for each Hz that the rotor's speed changed
 BY_ROTOR = np.array([
-    [0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0],
-    [0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0],
-    [0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0],
-    [0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0],
-    [0.0, 0.0, 0.0, 1.0, 0.0, 0.000614352090567, 0.0],
+    [0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045],
+    [0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045],
+    [0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045],
+    [0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045],
+    [0.0, 0.0, 0.0, 1.0, 0.0, 7.66862049941e-05, 0.0, 0.0, 0.00118940282045],
 ])
 
 # [mode]: the model's own change of rotor speed in one sample
@@ -670,7 +734,7 @@ ROTOR_STEP = np.array([
 ROTOR_BY_FREQUENCY = np.array([0.0, 0.624374261506, 1.24874852301, 0.625310935754, 1.25062187151])
 
 # the estimates, for each Hz of a lasting rotor deviation
-ROTOR_SETTLED = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0127, 0.0])
+ROTOR_SETTLED = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0127, 0.0, 0.0, 0.0127])
 
 # [band][mode]: the frequency one sample from now
 DRIFT = np.array([

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import freqguard
+from freqguard.emit.loading import load_generated
+from freqguard.simulation.aggregate import AggregatePlant
 
 LATEST_SAFE_S = 0.5086  # after the loss, into mode 5, on the full-order turbine
 
@@ -104,3 +106,17 @@ def test_the_comparison_and_its_trace(cli, shipped, tmp_path):
 def test_bad_settings_are_named(cli, shipped, words, named):
     status, _, err = cli("simulate", shipped("four_bus_paper"), *words)
     assert status == 2 and named in err
+
+
+@pytest.mark.parametrize("offset_hz", [-0.05, -0.02, -0.006, 0.05])
+def test_the_design_loss_on_top_of_a_standing_offset_is_held(shipped, root, offset_hz):
+    plant = AggregatePlant(freqguard.load_case(root / "examples/four_bus.toml"), "nonlinear", 4)
+    supervisor = load_generated(shipped("four_bus"), "supervisor").Supervisor()
+    standing, answers = -offset_hz * 21 / 60, [1, 1]
+    plant.advance(10, 1, standing, None)
+    for k in range(600):
+        reading = plant.read()
+        answers.append(supervisor.step(reading.frequency_hz, reading.rotors_hz[0]))
+        plant.advance(0.01, answers[-3], standing + 0.15 * (k >= 200), None)
+    assert plant.read().lowest_hz > 59.5
+    assert set(answers[:240] if offset_hz > 0 else answers[:200]) == {1}

@@ -17,6 +17,7 @@ from freqguard.synthesis.oracle import Oracle
 _EDGE_LOADS = (0.998, 0.995, 0.99, 0.98, 0.96, 0.92)
 _ALONG_LEG = 14
 _STANDING_SHARES = (-0.1, 0.0, 0.15, 0.4, 0.7)  # of the design loss
+_STANDING_HIGH = 0.25
 _CALM_WEIGHT = 3
 _SPREAD = 200
 _SPREAD_WEIGHT = 0.1
@@ -78,6 +79,9 @@ class Aimer:
             below, above = (probe_scale(self.constants, mode, side) or 1.0 for side in (0, 1))
             for share in (0.4, 0.7, 0.9, 1.0):
                 yield _Route(_as_probed(unsupported, oracle, share, below), 1)
+            # A loss that finds the frequency standing high starts further from the equilibrium.
+            high = Leg(unsupported.mode, -_STANDING_HIGH * unsupported.mode.equilibrium)
+            yield _Route(_as_probed(high, oracle, 1.0, below), 1)
             loss, surplus = self.constants.loss_pu
             if (scale := above * (surplus / loss)) != below:
                 yield _Route(_as_probed(unsupported, oracle, 1.0, scale), 1)

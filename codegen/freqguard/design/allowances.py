@@ -8,14 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from freqguard.design.estimator import SMOOTHING_S, estimator, held, prediction
+from freqguard.design.estimator import EXTRA_STATES, SMOOTHING_S, estimator, held, prediction
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, from_rest, truly_safe
 from freqguard.emit.supervisor.tuning import Allowance
 from freqguard.errors import InputError
 from freqguard.synthesis.oracle import Oracle
 
-DWELL_S = 3 * SMOOTHING_S
+DWELL_S = 6 * SMOOTHING_S
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there
 _MOST_TAPS = 20_000
 
@@ -61,14 +61,14 @@ def hysteresis_hz(modes: Modes) -> float:
     inertia_s, size = case.grid.inertia_s, modes.size
     first, support = estimator(modes, 1), estimator(modes, settings.support)
     # If support took effect at once, the estimator has missed a latency's worth of its command.
-    state = np.append(_falling(modes, inertia_s)[-1], np.zeros(3))
+    state = np.append(_falling(modes, inertia_s)[-1], np.zeros(EXTRA_STATES))
     fall = -modes.plant.rate_gain(1) * case.safety.loss_pu * settings.sample_s
     missed = (support.step - first.step) @ state + (
         support.by_frequency - first.by_frequency
     ) * fall
     missed *= settings.latency_s / settings.sample_s
     dwell = math.ceil(DWELL_S / settings.sample_s)
-    left = (np.linalg.matrix_power(np.eye(size + 3) + support.step, dwell) @ missed)[:size]
+    left = (np.linalg.matrix_power(np.eye(len(state)) + support.step, dwell) @ missed)[:size]
     taps, worst = _noise_taps(modes, settings.support), 0.0
     for lower in settings.recovery:
         oracle = modes.oracle(lower, inertia_s)

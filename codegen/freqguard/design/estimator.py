@@ -7,14 +7,17 @@ from scipy.linalg import expm
 
 from freqguard.design.modes import Modes
 
-SMOOTHING_S = 0.1  # of the estimated loss: ten samples' noise, and well before the usual deadline
+# The estimated loss passes through two lags of this length: quiet, and settled within 0.3 s.
+SMOOTHING_S = 0.05
+EXTRA_STATES = 5
 
 
 @dataclass(frozen=True)
 class Estimator:
     """Over one sample: x += step·x + by_frequency·(change of frequency) + by_rotor·(of rotor).
 
-    x is the plant's states, then the smoothed slope, the smoothed balance and the command's rate.
+    x is the plant's states, the smoothed slope, the smoothed balance, the command's rate, and
+    last the slope and the balance after their first lag.
     """
 
     step: np.ndarray
@@ -33,13 +36,21 @@ def command_filter_s(modes: Modes) -> float:
 
 def estimator(modes: Modes, mode: int) -> Estimator:
     loop, size, sample_s = modes.plant.open_loop(mode), modes.size, modes.case.supervisor.sample_s
-    slope, balance, rate = range(size, size + 3)
-    a, inputs = np.zeros((size + 3, size + 3)), np.zeros((size + 3, 2))
-    a[:size, :size], inputs[:size, 0] = loop.a, loop.rate_input
-    for index, time_s in ((slope, SMOOTHING_S), (rate, command_filter_s(modes))):
-        a[index, index], inputs[index, 0] = -1 / time_s, 1 / time_s
-    a[balance, :size], a[balance, balance] = loop.balance / SMOOTHING_S, -1 / SMOOTHING_S
-    inputs[balance, 0] = loop.balance_rate / SMOOTHING_S
+    count = size + EXTRA_STATES
+    slope, balance, rate, rough_slope, rough_balance = range(size, count)
+    # Each row is a derivative, from the estimates and then the rates of frequency and rotor.
+    rows, unit = np.zeros((count, count + 2)), np.eye(count + 2)
+    rows[:size, :size], rows[:size, count] = loop.a, loop.rate_input
+    power = loop.balance @ unit[:size] + loop.balance_rate * unit[count]
+    for index, source, time_s in (
+        (rate, unit[count], command_filter_s(modes)),
+        (rough_slope, unit[count], SMOOTHING_S),
+        (slope, unit[rough_slope], SMOOTHING_S),
+        (rough_balance, power, SMOOTHING_S),
+        (balance, unit[rough_balance], SMOOTHING_S),
+    ):
+        rows[index] = (source - unit[index]) / time_s
+    a, inputs = rows[:, :count], rows[:, count:]
 
     measured, rotor_step, rotor_by_frequency = [0], np.zeros(size), 0.0
     if modes.plant.rotors:

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from freqguard.design.allowances import DWELL_S, allowances, hysteresis_hz
-from freqguard.design.estimator import SMOOTHING_S, command_filter_s, estimator, prediction
+from freqguard.design.estimator import (
+    EXTRA_STATES,
+    SMOOTHING_S,
+    command_filter_s,
+    estimator,
+    prediction,
+)
 from freqguard.design.modes import BAND_SLACK, Modes
 from freqguard.design.switching import from_rest, truly_safe
 from freqguard.emit.supervisor.tuning import Constants, Rehearsal, Tuning
@@ -66,7 +72,8 @@ def _constants(modes: Modes, allowance_hz: list[float]) -> Constants:
     edges = np.array([grid.inertia_s, *(high for _, high in grid.bands)])
     swing = 2 * edges / grid.nominal_hz
     edges[[0, -1]] *= 1 - BAND_SLACK / 2, 1 + BAND_SLACK / 2
-    loss_noise = swing[-1] * 2 * settings.noise_hz / SMOOTHING_S
+    # The two lags' impulse response rises to 1/(eτ) and falls again.
+    loss_noise = swing[-1] * settings.noise_hz * 2 / (math.e * SMOOTHING_S)
     rotor = plant.rotors[0] if plant.rotors else None
     rotor_hz = rotor.speed_hz if rotor else 0.0
     fastest_fall = losses.max() / swing[0]
@@ -81,7 +88,7 @@ def _constants(modes: Modes, allowance_hz: list[float]) -> Constants:
     horizon_s = settings.sample_s + settings.latency_s
     return Constants(
         states=size,
-        estimates=size + 3,
+        estimates=size + EXTRA_STATES,
         slope=size,
         balance=size + 1,
         rate=size + 2,
@@ -102,10 +109,11 @@ def _constants(modes: Modes, allowance_hz: list[float]) -> Constants:
         rotor_hz=float(f"{rotor_hz:.12g}"),
         calm_hz=float(0.2 * limits.min()),
         loss_doubt_pu=float(0.1 * safety.loss_pu + loss_noise),
+        loss_noise_pu=float(loss_noise),
         lower_modes=_lower_modes(modes),
         sign=(1.0, -1.0),
         loss_pu=_table(losses),
-        alarm_pu=_table(1.05 * losses + loss_noise),
+        alarm_pu=_table(1.05 * losses),
         plausible_hz=(0.1 * grid.nominal_hz, 0.5 * rotor_hz),
         jump_hz=_table(
             [
@@ -144,18 +152,25 @@ def _table(values: Any) -> Any:
 
 
 def _lower_modes(modes: Modes) -> tuple[tuple[int, ...], ...]:
-    """From support to any mode of `recovery`; from one of those to any listed after it."""
+    """From support to any mode of `recovery`; from one of those to any listed after it, or to 1."""
     settings = modes.case.supervisor
     ladder = list(dict.fromkeys([settings.support, *settings.recovery]))
-    rows = (ladder[ladder.index(mode) + 1 :] if mode in ladder else [] for mode in modes.numbers)
-    return tuple((*row, *[0] * (max(2, len(ladder)) - len(row))) for row in rows)
+
+    def below(mode: int) -> list[int]:
+        if mode == 1 or mode not in ladder:
+            return []
+        later = ladder[ladder.index(mode) + 1 :]
+        return later + [1] * (1 in ladder and 1 not in later)
+
+    return tuple((*below(k), *[0] * (len(ladder) + 1 - len(below(k)))) for k in modes.numbers)
 
 
 def _rotor_settled(modes: Modes) -> np.ndarray:
     if not modes.plant.rotors:
-        return np.zeros(modes.size + 3)
+        return np.zeros(modes.size + EXTRA_STATES)
     direction = modes.settled_with_rotor(0)
-    return np.append(direction, [0.0, modes.plant.open_loop(1).balance @ direction, 0.0])
+    balance = modes.plant.open_loop(1).balance @ direction
+    return np.append(direction, [0.0, balance, 0.0, 0.0, balance])
 
 
 def _rehearsal(modes: Modes) -> Rehearsal:

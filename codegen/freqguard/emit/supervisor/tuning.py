@@ -16,7 +16,7 @@ Matrices = tuple[Matrix, ...]
 @dataclass(frozen=True)
 class Constants:
     states: Annotated[int, "of the model; they come first among the estimates"]
-    estimates: Annotated[int, "the states, then the three below"]
+    estimates: Annotated[int, "the states, the three below, and two half-smoothed ones"]
     slope: Annotated[int, "index of the smoothed rate of change of frequency"]
     balance: Annotated[int, "index of the equally smoothed power balance"]
     rate: Annotated[int, "index of the filtered derivative behind the power command"]
@@ -37,6 +37,7 @@ class Constants:
     rotor_hz: Annotated[float, "the rotor's electrical speed at rest"]
     calm_hz: Annotated[float, "a start this near nominal needs no warm-up"]
     loss_doubt_pu: Annotated[float, "added to the estimated loss before a step down"]
+    loss_noise_pu: Annotated[float, "the most that meter noise adds to the estimated loss"]
     lower_modes: Annotated[tuple[tuple[int, ...], ...], "[mode]: where it may step down to, then 0"]
     sign: Annotated[Vector, "[side]"]
     loss_pu: Annotated[Vector, "[side]: the design loss of generation, and of load"]

@@ -8,6 +8,7 @@ import freqguard
 from freqguard.design.allowances import allowances
 from freqguard.design.estimator import estimator
 from freqguard.design.modes import Modes
+from freqguard.design.tuning import tune
 
 
 def modes_of(root, name, **grid):
@@ -60,3 +61,13 @@ def test_the_estimator_recovers_the_hidden_states(root, name):
         estimate += running.by_frequency * change[0] + running.by_rotor * change[rotor]
     assert abs(state).max() > 0.1
     assert estimate[: modes.size] == pytest.approx(state, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("recovery", "from_5", "from_3"), [((3, 1), [3, 1], [1]), ((1, 3), [1, 3], [1]), ((3,), [3], [])]
+)
+def test_no_order_of_recovery_leads_out_of_mode_1(root, recovery, from_5, from_3):
+    case = modes_of(root, "four_bus_paper").case
+    case = replace(case, supervisor=replace(case.supervisor, recovery=recovery))
+    lower = [[mode for mode in row if mode] for row in tune(Modes(case)).constants.lower_modes]
+    assert lower == [[], [], from_3, [], from_5]
