@@ -1,8 +1,8 @@
 """The four-bus supervisor in float32 on an emulated Cortex-M4F, and what float32 costs.
 
 Instructions and stack are the most that any step took over whole events, with bad readings among
-them. Flash is all of guards.c and supervisor.c, with nothing discarded. An instruction is not a
-cycle: on this core a load takes two, a multiply-add three and a division fourteen.
+them, and with the guards' verdicts drawn at random. Flash is all of guards.c and supervisor.c, with
+nothing discarded. An instruction may take several cycles.
 """
 
 import argparse
@@ -62,18 +62,27 @@ def events(case, library, duration_s):
     spoilt[[6, 8], 1] = np.nan, 0
     # After this gap both channels restart, in a step that also asks two guards.
     spoilt[50:70] = np.nan
-    # The longest step: mode 3 stays only because support is in reach, and mode 1 is being tried.
     spoilt = found["gap in a small loss"] = readings(case, library, 0.4 * loss_pu, 5.0)
     spoilt[120:145] = np.nan
     return found
 
 
-def cost_on_chip(image, name, event):
-    supervisor, modes, flags = cortex_m4.MeteredSupervisor(image, name), [], []
+def cost_on_chip(image, name, event, verdicts=None):
+    supervisor, modes, flags = cortex_m4.MeteredSupervisor(image, name, verdicts), [], []
     for reading in event:
         modes.append(supervisor.step(*reading))
         flags.append(supervisor.flags)
     return Cost(supervisor.instructions, supervisor.stack_bytes, modes, flags)
+
+
+def cost_of_any_verdicts(image, case, library):
+    """Real events seldom take the longest route, on which a lower mode stays only because support
+    is in reach while a still lower one is tried. Guards that answer at random soon do."""
+    rounds = np.tile(readings(case, library, 0, 0), (8, 125, 1))
+    rounds[:, 1:13] = np.nan  # back to support
+    generator = np.random.default_rng(0)
+    verdicts = iter(lambda: generator.uniform(-0.93, 0.07), None)
+    return cost_on_chip(image, case.name, rounds.reshape(-1, 2), verdicts)
 
 
 def deadband_hz(case, guard, mode):
@@ -113,6 +122,7 @@ def main(argv=None):
             kept = (objects["guards"], objects["supervisor"])
             image = cortex_m4.link_all(Path(scratch, "image.elf"), kept)
             costs = [cost_on_chip(image, case.name, event) for event in tried]
+            costs.append(cost_of_any_verdicts(image, case, double))
             worst, usual = max(max(c.instructions) for c in costs), costs[0].instructions[10]
             flash, stack = cortex_m4.memory_bytes(image)[0], max(c.stack_bytes for c in costs)
             print(f"| `{level}` | {worst:,} | {usual:,} | {flash:,} | {stack} |")

@@ -104,12 +104,17 @@ class Chip:
 
 
 class MeteredSupervisor:
-    """The supervisor on the chip. It records each step's instructions, and the deepest stack."""
+    """The supervisor on the chip. It records each step's instructions, and the deepest stack.
 
-    def __init__(self, image, name):
+    With `verdicts`, each guard is still computed, but the supervisor gets the next of those values.
+    """
+
+    def __init__(self, image, name, verdicts=None):
         self.instructions, self.stack_bytes = [], 0
         self._chip, self._probe, self._prefix = Chip(image), Chip(image), f"{name}_supervisor_"
         self._lengths, self._probed, self._blocks = {}, set(), []
+        self._verdicts, self._guard_returns_to = verdicts, None
+        self._guard = self._chip.symbols[f"{name}_guard"] & ~1 if verdicts else None
         self._chip.cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block)
         self._probe.cpu.hook_add(unicorn.UC_HOOK_CODE, self._on_instruction)
         self._chip.call(self._prefix + "init", [STATE])
@@ -136,6 +141,11 @@ class MeteredSupervisor:
 
     def _on_block(self, cpu, address, size, _):
         self._blocks.append((address, size))
+        if address == self._guard:
+            self._guard_returns_to = cpu.reg_read(arm.UC_ARM_REG_LR) & ~1
+        elif address == self._guard_returns_to:
+            self._guard_returns_to = None
+            cpu.reg_write(arm.UC_ARM_REG_S0, bits(next(self._verdicts)))
 
     def _on_instruction(self, cpu, *_):
         self.stack_bytes = max(self.stack_bytes, STACK_TOP - cpu.reg_read(arm.UC_ARM_REG_SP))

@@ -13,8 +13,9 @@ __declspec(dllimport) void __stdcall ExitProcess(unsigned);
 static void *calloc(size_t count, size_t size) { return LocalAlloc(0x40, count * size); }
 static void free(void *memory) { LocalFree(memory); }
 #define FIND(function) GetProcAddress(LoadLibraryA("unit.dll"), #function)
-int main(void);
-void start(void) { ExitProcess(main()); }
+#define main play /* a function named main would ask for the C library's start-up */
+int play(void);
+void start(void) { ExitProcess(play()); }
 #else
 #include <dlfcn.h>
 #include <stdlib.h>

@@ -55,16 +55,20 @@ def test_whole_events_give_the_hosts_modes_within_the_budget(
     switches, flags, costs = set(), set(), []
     for readings in events.values():
         cost = example("embedded").cost_on_chip(build.image, "four_bus", readings)
-        for host in (single, double):
-            wanted = answers(host.supervisor(), readings)
-            assert list(zip(cost.modes, cost.flags, strict=True)) == [row[:2] for row in wanted]
+        wanted = answers(single.supervisor(), readings)
+        assert list(zip(cost.modes, cost.flags, strict=True)) == [row[:2] for row in wanted]
+        # Float64 has a smaller rounding bound, so a close call may come one sample apart.
+        wide = [row[0] for row in answers(double.supervisor(), readings)]
+        assert all(mode in wide[max(k - 1, 0) : k + 2] for k, mode in enumerate(cost.modes))
         switches |= {(a, b) for a, b in zip(cost.modes, cost.modes[1:], strict=False) if a != b}
         flags |= set(cost.flags)
         costs.append(cost)
     assert switches >= {(1, 5), (5, 3), (3, 1)} and flags >= {0, 1, 2, 4, 8}
-    # A step asks at most two guards, and the longest that was seen did ask two.
+    costs.append(example("embedded").cost_of_any_verdicts(build.image, double.case, double.library))
+    assert max(costs[-1].instructions) >= max(costs[0].instructions)
+    # A step asks at most two guards, and the longest asks a second, of 462 terms.
     usual, worst = costs[0].instructions[10], max(max(cost.instructions) for cost in costs)
-    assert 1.5 * usual < worst <= 10_000
+    assert usual + 2 * 462 < worst <= 10_000
     assert 64 < max(cost.stack_bytes for cost in costs) <= 512
 
 

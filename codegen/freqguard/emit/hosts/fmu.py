@@ -21,7 +21,7 @@ _DERIVATIVES = [
     ("const fmi2Integer *", "orders"),
 ]
 # Functions that every binary must export, with their parameters after the instance.
-_REFUSED = (
+_REFUSED: tuple[tuple[str, list[tuple[str, str]]], ...] = (
     ("fmi2CancelStep", []),
     ("fmi2SetRealInputDerivatives", [*_DERIVATIVES, ("const fmi2Real *", "values")]),
     ("fmi2GetRealOutputDerivatives", [*_DERIVATIVES, ("fmi2Real *", "values")]),
