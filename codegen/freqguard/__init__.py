@@ -4,14 +4,27 @@ The names in `__all__` are the public interface. Submodules are internal and may
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from freqguard.errors import FreqguardError, InputError, NoProofError
+
+if TYPE_CHECKING:
+    from freqguard.case import load_case
+    from freqguard.jobs.derive import derive
+    from freqguard.jobs.describe import describe
+    from freqguard.jobs.export import export
+    from freqguard.jobs.generate import generate
+    from freqguard.jobs.prove import prove
+    from freqguard.jobs.verify import verify
+    from freqguard.reporting import report
+    from freqguard.screening import screen
+    from freqguard.simulation import simulate
 
 # Resolved on first use: the numerical libraries behind them take seconds to import.
 _HOMES = {
     "load_case": "case",
     "describe": "jobs.describe",
+    "derive": "jobs.derive",
     "generate": "jobs.generate",
     "verify": "jobs.verify",
     "prove": "jobs.prove",
@@ -21,7 +34,21 @@ _HOMES = {
     "report": "reporting",
 }
 
-__all__ = ["FreqguardError", "InputError", "NoProofError", *_HOMES]
+__all__ = [
+    "FreqguardError",
+    "InputError",
+    "NoProofError",
+    "derive",
+    "describe",
+    "export",
+    "generate",
+    "load_case",
+    "prove",
+    "report",
+    "screen",
+    "simulate",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:

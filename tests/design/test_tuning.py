@@ -26,7 +26,7 @@ def test_smaller_losses_cost_nothing_while_the_step_response_keeps_its_sign(root
 
 
 def test_a_hydro_governor_that_swings_past_nominal_is_paid_for(root):
-    modes = modes_of(root, "nordic", transient_droop=0.3, reset_time_s=3.0)
+    modes = modes_of(root, "nordic", droop=0.05, transient_droop=0.5, reset_time_s=5.0)
     a, b = modes.plant.closed_loop(1)
     rest = np.linalg.solve(a, -b * modes.case.safety.loss_pu)
     overshoot = max((rest - expm(a * time) @ rest)[0] for time in np.arange(0, 80, 0.05))
@@ -64,7 +64,8 @@ def test_the_estimator_recovers_the_hidden_states(root, name):
 
 
 @pytest.mark.parametrize(
-    ("recovery", "from_5", "from_3"), [((3, 1), [3, 1], [1]), ((1, 3), [1, 3], [1]), ((3,), [3], [])]
+    ("recovery", "from_5", "from_3"),
+    [((3, 1), [3, 1], [1]), ((1, 3), [1, 3], [1]), ((3,), [3], [])],
 )
 def test_no_order_of_recovery_leads_out_of_mode_1(root, recovery, from_5, from_3):
     case = modes_of(root, "four_bus_paper").case

@@ -1,0 +1,101 @@
+"""The README's and the tutorial's commands, run as typed, and the manual's links."""
+
+import inspect
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import freqguard
+
+BIN = Path(sys.executable).parent
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def shell(command, folder):
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
+    environment["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", command], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+@pytest.fixture
+def checkout(root, tmp_path):
+    """A scratch checkout whose set-up is done already, by the environment that runs the tests."""
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy2(root / name, tmp_path)
+    for name in ("examples", "generated"):
+        (tmp_path / name).symlink_to(root / name)
+    (tmp_path / ".venv").mkdir()
+    (tmp_path / ".venv/bin").symlink_to(BIN)
+    for stamp in ("product", "tests"):
+        (tmp_path / ".venv" / stamp).touch()
+    return tmp_path
+
+
+def test_the_readme(root, checkout):
+    for block in blocks(root / "README.md", "sh"):
+        for command in block.splitlines():
+            if command.startswith("make test"):  # which is what is running now
+                assert "pytest" in shell("make --dry-run test", checkout)
+            else:
+                shell(command, checkout)
+    (program,) = blocks(root / "README.md", "c")
+    (checkout / "use.c").write_text(program)
+    shell("cc -std=c99 -Wall -Wextra -Werror -Ibuild/four_bus -c use.c", checkout)
+    figures = json.loads((checkout / "build/four_bus/manifest.json").read_text())["figures"]
+    reached = [row["guard_hz"] for row in figures["deadbands"]]
+    for guard, exact in zip(reached, (0.3312, 0.4237, 0.4129, 0.4723), strict=True):
+        assert 0.97 * exact < guard < exact
+
+
+def test_the_tutorial(root, tmp_path):
+    page = root / "docs/tutorial.md"
+    for text in blocks(page, "toml") + blocks(page, "c"):
+        (tmp_path / text.split()[1]).write_text(text)
+    printed = "".join(shell(block, tmp_path) for block in blocks(page, "sh"))
+    assert "it crosses the limit" in printed and "stayed in mode 1" in printed
+    assert "WARNING" not in printed and "Outside the proof" not in printed
+    assert {"control.o", "island.html"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_the_reference_example(root, checkout):
+    (script,) = blocks(root / "docs/reference.md", "python")
+    (checkout / "example.py").write_text(script)
+    deadband, nadir = map(float, shell("python example.py", checkout).split())
+    assert 0.3 < deadband < 0.341 and 59.5 < nadir < 59.6
+
+
+def test_every_link_leads_somewhere(root):
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings}
+
+    broken = []
+    for page in (root / "README.md", *(root / "docs").glob("*.md")):
+        for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+
+
+@pytest.mark.parametrize("name", [name for name in freqguard.__all__ if name.islower()])
+def test_every_option_is_documented(root, name):
+    function = getattr(freqguard, name)
+    options = [
+        p for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY
+    ]
+    assert f"`{name}`" in (root / "docs/reference.md").read_text()
+    assert [p.name for p in options if p.name not in function.__doc__] == []
