@@ -196,6 +196,11 @@ def test_only_frequency_is_screened(screened, as_csv, readings, assert_as_clean)
     assert "there are 'time', 'frequency'" in screened(text, columns="west").error
 
 
+def test_a_column_with_no_readings_is_named(screened, as_csv, readings):
+    result = screened(as_csv(readings[0], [f"{hz},N/A" for hz in readings[1]], "ts,east,west"))
+    assert result.notes[0] == "Not taken for frequency: 'west'."
+
+
 def test_each_column_has_its_own_figures(screened, as_csv, readings):
     time, hz = readings
     north, south = hz.astype(str), np.round(120 - hz, 4).astype(str)

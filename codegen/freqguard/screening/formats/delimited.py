@@ -15,7 +15,7 @@ from freqguard.screening.formats.layout import SAMPLE_ROWS, Layout, find_layout
 from freqguard.screening.formats.sources import Source, open_source
 from freqguard.screening.formats.table import Chunk, Table
 
-BLOCK_BYTES = 8 * 2**20
+BLOCK_BYTES = 4 * 2**20
 _HEAD_BYTES = 2**16
 _SAMPLE_BYTES = 2**18
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}

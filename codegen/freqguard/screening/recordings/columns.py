@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.formats.cells import numbers
+from freqguard.screening.formats.cells import Cell, kind_of, numbers, tidy
 from freqguard.screening.formats.table import Table, listed
 from freqguard.screening.options import UNITS, Options
 
@@ -111,7 +111,7 @@ def find_columns(
         chosen = others if lone or options.unit else []
     elif not chosen:
         chosen = alike
-        blank = [name for name in names if name not in numeric and preview[name].is_null().all()]
+        blank = [name for name in names if name not in numeric and _is_blank(preview[name])]
         unread = [name for name in (*others, *blank) if name not in alike]
         if unread := [name for name in unread if name in others or not name.startswith("column ")]:
             notes.append(f"Not taken for frequency: {listed(unread)}.")
@@ -151,6 +151,13 @@ class _OtherGrid(InputError):
             f"{name!r} is a {found_hz:g} Hz recording, but the guards are for a "
             f"{nominal_hz:g} Hz grid; generate guards from a {found_hz:g} Hz case"
         )
+
+
+def _is_blank(column: pl.Series) -> bool:
+    cells = column.drop_nulls().head(20)
+    return all(
+        isinstance(cell, str | float) and kind_of(tidy(str(cell))) is Cell.EMPTY for cell in cells
+    )
 
 
 def _has_readings(values: NDArray[np.float64]) -> bool:
