@@ -17,12 +17,12 @@ from freqguard.case.names import MAX_LENGTH, check_name
 from freqguard.case.network import network_from
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
-from freqguard.jobs.derived_support import closed_loop_gap_hz, workable
+from freqguard.jobs.derived_support import closed_loop_gap_hz, with_surplus, workable
 from freqguard.networks.case_text import Draft
 from freqguard.networks.files import Files, is_stock, locate
 from freqguard.networks.fitting import GOVERNORS, fit
 from freqguard.networks.live import LiveNetwork
-from freqguard.networks.trip import STEP_S, Trip, record_trip
+from freqguard.networks.trip import STEP_S, Trip, record_trip, surplus_peak_hz
 from freqguard.simulation.study import within
 
 _WIND_SHARE = 0.3  # of the load
@@ -46,6 +46,7 @@ class Derived:
     fit_rms_hz: float
     fit_largest_hz: float
     closed_loop_gap_hz: float
+    surplus_rise_hz: float  # after a loss of load of `loss_mw`; infinite if it does not settle
     margin_hz: float
     limit_hz: float
     wind_mw: float
@@ -116,9 +117,12 @@ def derive(
             margin_hz=_margin_hz(fitted.largest_hz),
         )
         draft, gap_hz = _with_margin(workable(draft), settings, files, duration_s)
+        loss_mw = fitted.loss_pu * base_mva
+        rise_hz = surplus_peak_hz(LiveNetwork(settings, files), loss_mw, duration_s)
+        draft = with_surplus(draft, loss_mw, rise_hz)
 
     nadir_hz = live.nominal_hz + float(record.fall_hz.min())
-    notes = (*live.notes, *_notes(draft, record))
+    notes = (*live.notes, *_notes(draft, record, rise_hz))
     summary = (
         f"Derived by 'freqguard derive' from {draft.network.file} and the trip of "
         f"{' and '.join(map(str, live.tripped))}. With no support its centre of inertia falls to "
@@ -131,7 +135,7 @@ def derive(
         network=settings.file,
         tripped=tuple(machine.name for machine in live.tripped),
         tripped_mw=tripped_mw,
-        loss_mw=fitted.loss_pu * base_mva,
+        loss_mw=loss_mw,
         base_mva=base_mva,
         inertia_s=inertia_s,
         governor=fitted.grid.governor,
@@ -140,6 +144,7 @@ def derive(
         fit_rms_hz=fitted.rms_hz,
         fit_largest_hz=fitted.largest_hz,
         closed_loop_gap_hz=gap_hz,
+        surplus_rise_hz=rise_hz,
         margin_hz=draft.margin_hz,
         limit_hz=draft.limit_hz,
         wind_mw=draft.wind_mw,
@@ -197,7 +202,7 @@ def _as_recorded(settings: Network, files: Files, live: LiveNetwork, output: Pat
     )
 
 
-def _notes(draft: Draft, record: Trip) -> Iterator[str]:
+def _notes(draft: Draft, record: Trip, rise_hz: float) -> Iterator[str]:
     fall_hz = -record.fall_hz.min()
     if fall_hz < draft.limit_hz:
         yield f"This trip stays within {draft.limit_hz:g} Hz with no support."
@@ -208,11 +213,15 @@ def _notes(draft: Draft, record: Trip) -> Iterator[str]:
             f"Governors reach a limit at {_some(record.saturated)}. The model has no limits, so "
             "it holds for a trip of this size only."
         )
-    stuck = f" Governors start at their lower limit at {_some(record.at_minimum)}."
-    yield (
-        "The margin covers this trip, not a loss of load: check that side with 'freqguard "
-        "simulate --plant andes' and a negative --loss." + stuck * bool(record.at_minimum)
-    )
+    if draft.surplus_mw:
+        rise = f"rises by {rise_hz:.3f} Hz" if rise_hz < math.inf else "does not settle"
+        stuck = f" Governors start at their lower limit at {_some(record.at_minimum)}."
+        yield (
+            f"After a loss of load as large as the trip the frequency {rise}, which is worse than "
+            f"the model says, so the case claims only {draft.surplus_mw:g} MW on that side."
+            + stuck
+            * bool(record.at_minimum)
+        )
 
 
 def _some(names: Sequence[str]) -> str:

@@ -20,6 +20,8 @@ from freqguard.simulation.network_plant import NetworkPlant
 _STRENGTHS = (1.0, 1.5, 2.0, 0.5, 0.25)
 _ROOM_HZ = 0.02  # between the best nadir and the limit, for latency and the allowances
 _NEEDED_SHARE = 0.3  # of what support can gain, by which the bare trip crosses a chosen limit
+_SURPLUS_CAUTION = 0.95
+_TOKEN_SURPLUS = 0.01  # of the loss: a case cannot leave that side out
 
 
 def workable(draft: Draft) -> Draft:
@@ -61,6 +63,20 @@ def _telling_limit(draft: Draft) -> float:
     if least_hz <= limit_hz < bare_hz:
         return limit_hz
     return math.ceil(100 * (bare_hz + draft.margin_hz + _ROOM_HZ)) / 100
+
+
+def with_surplus(draft: Draft, loss_mw: float, rise_hz: float) -> Draft:
+    """The guards take a loss of load as the trip's mirror image; governors need not.
+
+    Where the network rises further than that, claim only what it holds with no support.
+    """
+    case = draft.case()
+    if rise_hz <= case.grid.nominal_hz - unsupported_fall(case).nadir_hz:
+        return draft
+    share = _SURPLUS_CAUTION * (draft.limit_hz - draft.margin_hz) / rise_hz
+    if share >= 1:
+        return draft
+    return replace(draft, surplus_mw=float(f"{max(share, _TOKEN_SURPLUS) * loss_mw:.3g}"))
 
 
 def closed_loop_gap_hz(case: Case, network: LiveNetwork, duration_s: float) -> float:

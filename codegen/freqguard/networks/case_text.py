@@ -26,6 +26,7 @@ class Draft:
     limit_is_given: bool
     margin_hz: float
     strength: float = 1.0  # of the gains, beside the paper's
+    surplus_mw: float | None = None  # where the network holds less than the model would
     preamble: tuple[str, ...] = ()
 
     def case(self) -> Case:
@@ -59,6 +60,7 @@ class Draft:
             "\n[safety]",
             _key("limit_hz", self.limit_hz, limit),
             _key("loss_mw", loss_mw, "fitted: the trip, with the change in losses and load"),
+            *([_key("surplus_mw", self.surplus_mw, "see above")] if self.surplus_mw else []),
             _key("margin_hz", self.margin_hz, "carries the gap from the network"),
             "\n[turbine]",
             _key("model", "type3"),

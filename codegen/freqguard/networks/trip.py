@@ -1,4 +1,4 @@
-"""A network's response to its trip, with no support."""
+"""A network's response to its trip, and to a loss of load, with no support."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ STEP_S = 0.02
 _BEFORE_S = 1.0
 _AT_REST_HZ = 0.002
 _COLLAPSE = 0.1  # of nominal
-# Over the last fifth of the run, a frequency that has stopped falling loses less than this share.
-_STILL_FALLING = 0.02
+# Over the last fifth of the run, a deviation that has stopped growing gains under this share.
+_STILL_GROWING = 0.02
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,8 @@ def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
     falls, lowest_hz, count = [0.0], network.nominal_hz, round(duration_s / STEP_S)
     saturated: set[str] = set()
     at_minimum = network.at_limit(upper=False)
+    _require_rest(network)
     try:
-        network.advance(_BEFORE_S)
-        if (drift_hz := abs(network.frequency_hz - network.nominal_hz)) > _AT_REST_HZ:
-            raise InputError(
-                f"{network.name}: does not start at rest: with no event its frequency moves by "
-                f"{drift_hz:.3g} Hz in {_BEFORE_S:g} s; check the limits of governors and exciters"
-            )
         network.trip()
         network.advance(INSTANT_S)
         with progress_bar("trip, no support", count, "step") as bar:
@@ -55,10 +50,42 @@ def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
     fall_hz = np.array(falls)
     if -fall_hz.min() < max(5 * _AT_REST_HZ, fall_hz.max()):
         raise InputError(f"{event}: the frequency hardly falls, so there is nothing to fit")
-    if fall_hz[count * 4 // 5 :].min() < fall_hz[: count * 4 // 5].min() * (1 + _STILL_FALLING):
+    if _still_growing(-fall_hz):
         raise InputError(
             f"{event}: the frequency is still falling after {duration_s:g} s, at "
             f"{network.frequency_hz:.3f} Hz; give a longer --duration, or check that the "
             "governors have the reserve"
         )
     return Trip(fall_hz, lowest_hz, tuple(sorted(saturated)), tuple(at_minimum))
+
+
+def surplus_peak_hz(network: LiveNetwork, surplus_mw: float, duration_s: float) -> float:
+    """The rise after a loss of load, with every machine running. Infinite if it does not stop."""
+    rises, count = [0.0], round(duration_s / STEP_S)
+    try:
+        network.advance(INSTANT_S, surplus_mw)
+        with progress_bar("loss of load", count, "step") as bar:
+            for _ in range(count):
+                network.advance(STEP_S, surplus_mw)
+                rises.append(network.frequency_hz - network.nominal_hz)
+                bar.update()
+    except NetworkError:
+        return np.inf
+    return np.inf if _still_growing(np.array(rises)) else max(rises)
+
+
+def _require_rest(network: LiveNetwork) -> None:
+    try:
+        network.advance(_BEFORE_S)
+    except NetworkError as error:
+        raise InputError(f"{network.name}: does not start at rest: with no event {error}") from None
+    if (drift_hz := abs(network.frequency_hz - network.nominal_hz)) > _AT_REST_HZ:
+        raise InputError(
+            f"{network.name}: does not start at rest: with no event its frequency moves by "
+            f"{drift_hz:.3g} Hz in {_BEFORE_S:g} s; check the limits of governors and exciters"
+        )
+
+
+def _still_growing(deviation: np.ndarray) -> bool:
+    early, late = np.split(deviation, [len(deviation) * 4 // 5])
+    return bool(late.max() > early.max() * (1 + _STILL_GROWING))

@@ -28,9 +28,8 @@ class NetworkStudy:
             settings = network_from("simulate", **{"file": _DEFAULT.file, **given})
         # A case's paths start where it lies, which is commonly beside the folder made from it.
         places = (folder.resolve().parent, folder, Path())
-        self._files = locate(
-            settings, places[::-1] if given.keys() & {"file", "dynamics"} else places
-        )
+        typed = given.keys() & {"file", "dynamics"}
+        self._files = locate(settings, places[::-1] if typed else places)
         self._settings, self._trips = settings, trips
         self._network = network = LiveNetwork(settings, self._files)
         if network.nominal_hz != case.grid.nominal_hz:

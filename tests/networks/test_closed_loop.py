@@ -1,0 +1,96 @@
+import json
+
+import numpy as np
+import pytest
+
+import freqguard
+from freqguard.case import example_path, load_case
+from freqguard.simulation.network_plant import NetworkPlant
+
+
+def assert_support_makes_the_difference(result, unsupported_hz):
+    assert unsupported_hz < result.limits_hz[0] < result.nadir_hz
+    assert not result.crossed_limit
+    assert result.switches[0].mode == 3
+    assert result.flags == ()
+    assert 0 < result.network.gap_hz < result.network.margin_hz
+    assert result.network.lowest_machine_hz < result.nadir_hz
+    assert len(result.outside_proof) == 1
+
+
+def test_the_supervisor_holds_the_14_bus_system(andes, root):
+    result = freqguard.simulate(
+        root / "generated/ieee14", plant="andes", duration_s=5, compare=True
+    )
+    bare = result.comparisons[0]
+    assert bare.crossed_limit
+    assert bare.nadir_hz == pytest.approx(59.567, abs=1e-3)
+    assert_support_makes_the_difference(result, bare.nadir_hz)
+    assert result.switches[-1].mode == 1
+
+
+def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
+    freqguard.generate(example_path("ieee39"), tmp_path, degree=4)
+    result = freqguard.simulate(tmp_path, plant="andes", duration_s=7, loss_at_s=0.1)
+    assert_support_makes_the_difference(result, 59.652)
+
+
+def test_a_larger_trip_crosses_the_limit_and_says_why(andes, cli, root):
+    words = ("--trip", "GENROU_2", "--trip", "GENROU_5", "--duration", 2.5, "--loss-at", 0.1)
+    status, out, err = cli("simulate", root / "generated/ieee14", *words)
+    assert (status, err) == (1, "")
+    assert "trip of GENROU_2 and GENROU_5, 75 MW" in out
+    assert "above the design value" in out
+    assert "the inertia of 3.5 s" in out
+
+
+def test_the_loss_of_load_that_the_case_claims_is_held(andes, root):
+    surplus = load_case(example_path("ieee14")).safety.surplus_pu
+    settings = {"plant": "andes", "loss": -surplus, "duration_s": 5, "loss_at_s": 0}
+    result = freqguard.simulate(root / "generated/ieee14", **settings)
+    assert result.network.tripped == ()
+    assert 60.35 < result.peak_hz < result.limits_hz[1]
+
+
+def test_a_case_with_no_network_runs_on_the_14_bus_system_outside_its_proof(andes, cli, root):
+    words = ("--plant", "andes", "--duration", 1.5, "--json")
+    status, out, _ = cli("simulate", root / "generated/four_bus_paper", *words)
+    result = json.loads(out)
+    assert (status, result["network"]["file"]) == (0, "ieee14")
+    assert result["network"]["base_mva"] == pytest.approx(1900 / 4)
+    assert any("not derived from ieee14" in reason for reason in result["outside_proof"])
+    assert any("gap is larger" in reason for reason in result["outside_proof"])
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "cause"),
+    [
+        ("great_britain", "--plant andes", "the case is for 50 Hz, but ieee14 runs at 60 Hz"),
+        ("ieee14", "--plant linear --trip GENROU_2", "has no network"),
+        ("ieee14", "--plant andes --inertia 4", "its own machines"),
+        ("ieee14", "--trip GENROU_2 --loss 0.1", "give one"),
+        ("ieee14", "--network gone.xlsx", "is neither a file nor"),
+    ],
+)
+def test_settings_that_conflict(andes, cli, root, name, words, cause):
+    status, out, err = cli("simulate", root / "generated" / name, *words.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_the_coupling_converges_with_an_ideal_derivative(live):
+    case = load_case(example_path("ieee14"))
+
+    def response(step_s):
+        plant, rows = NetworkPlant(case, live()), []
+        for tenth in range(15):
+            for _ in range(round(0.1 / step_s)):
+                plant.advance(step_s, 3 if 3 <= tenth < 12 else 1, case.safety.loss_pu, None)
+                assert abs(plant.lead_hz) < 5e-4
+            rows.append((plant.read().frequency_hz, plant.read().powers_pu[0]))
+        return np.array(rows)
+
+    coarse, fine = response(0.01), response(0.0025)
+    assert coarse[:, 1].max() > 0.02
+    assert coarse[:, 0] == pytest.approx(fine[:, 0], abs=1e-4)
+    assert coarse[:, 1] == pytest.approx(fine[:, 1], abs=1e-3)
