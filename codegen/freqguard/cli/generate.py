@@ -41,8 +41,8 @@ def _paragraphs(result: Generated) -> Iterator[str]:
     remainder = f" What the reduction drops is bounded by {figures.remainder_hz * 1e3:.2f} mHz."
     yield _wrapped(str(result.unsupported))
     yield _wrapped(
-        f"Proved {', '.join(result.guards)} exactly, on {result.proved.model}. Each has degree "
-        f"{figures.degree} in {figures.variables} variables."
+        f"Proved {', '.join(result.guards)} exactly, on {result.proved.model}. Their degree is at "
+        f"most {figures.degree}, in at most {figures.variables} variables."
         + (remainder if figures.remainder_hz else "")
     )
     if figures.deadbands:

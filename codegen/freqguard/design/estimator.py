@@ -67,7 +67,7 @@ def estimator(modes: Modes, mode: int) -> Estimator:
     step[measured], response[measured] = 0, inputs[measured]
     hidden = np.delete(np.delete(a, measured, axis=0), measured, axis=1)
     slowest = float(-np.linalg.eigvals(hidden).real.max())
-    return Estimator(step, *response.T, rotor_step, rotor_by_frequency, slowest)
+    return Estimator(step, response[:, 0], response[:, 1], rotor_step, rotor_by_frequency, slowest)
 
 
 def held(a: np.ndarray, b: np.ndarray, time_s: float) -> tuple[np.ndarray, np.ndarray]:

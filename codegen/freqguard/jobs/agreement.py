@@ -87,10 +87,12 @@ def _manifest_faults(
 
 
 def _differences(stored: System, wanted: System) -> Iterator[str]:
-    ranges = [[list(map(float, pair)) for pair in s.disturbances] for s in (stored, wanted)]
+    theirs, ours = (
+        [float(end) for pair in s.disturbances for end in pair] for s in (stored, wanted)
+    )
     if not _alike(stored.dynamics, wanted.dynamics):
         yield "the proved dynamics are not those"
-    if len(ranges[0]) != len(ranges[1]) or not np.allclose(*ranges, _MODEL_TOLERANCE, 0):
+    if len(theirs) != len(ours) or not np.allclose(theirs, ours, _MODEL_TOLERANCE, 0):
         yield "the proved inertia is not that"
     same_count = len(stored.unsafe) == len(wanted.unsafe)
     if not same_count or not all(map(_alike, stored.unsafe, wanted.unsafe)) or stored.domain:
@@ -100,12 +102,13 @@ def _differences(stored: System, wanted: System) -> Iterator[str]:
 def _alike(stored: Sequence[Polynomial], wanted: Sequence[Polynomial]) -> bool:
     if len(stored) != len(wanted):
         return False
+    zero = rational(0)
     for ours, theirs in zip(map(terms, wanted), map(terms, stored), strict=True):
         sizes = {monomial: abs(float(value)) for monomial, value in ours.items()}
         speck = 1e-3 * max(sizes.values(), default=0.0)
         for monomial in ours.keys() | theirs.keys():
             allowed = rational(_MODEL_TOLERANCE * (sizes.get(monomial, 0.0) + speck))
-            if abs(ours.get(monomial, 0) - theirs.get(monomial, 0)) > allowed:
+            if abs(ours.get(monomial, zero) - theirs.get(monomial, zero)) > allowed:
                 return False
     return True
 

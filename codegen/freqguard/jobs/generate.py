@@ -75,7 +75,7 @@ def generate(
         tuning = tune(modes)
         tasks = guard_tasks(modes, tuning.constants, start)
         found = solve_guards(modes, tasks)
-        figures = measure(modes, found, next(iter(tasks.values())), gap_hz)
+        figures = measure(modes, found, tasks.values(), gap_hz)
         notes = tuple(notes_on(modes, tuning.constants, found))
     states = tuple(State(*state) for state in modes.plant.states)
     proved = statement(modes, tuning)

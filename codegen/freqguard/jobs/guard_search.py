@@ -7,11 +7,11 @@ from freqguard.design.modes import Band, Modes
 from freqguard.design.statement import guard_name
 from freqguard.emit.supervisor.tuning import Constants
 from freqguard.errors import InputError, NoProofError
-from freqguard.proof.certificate import Guard
+from freqguard.proof.certificate import Guard, System
 from freqguard.synthesis.linear import sizing
 from freqguard.synthesis.linear.parallel import find_guards
 from freqguard.synthesis.linear.search import Found
-from freqguard.synthesis.linear.task import Start, Task
+from freqguard.synthesis.linear.task import Aim, Start, Task
 from freqguard.synthesis.sos.rounding import short
 from freqguard.synthesis.values import proof_value
 
@@ -45,32 +45,34 @@ def require_regions(modes: Modes) -> None:
 
 
 def guard_tasks(modes: Modes, constants: Constants, start: Start) -> dict[Key, Task]:
+    settings, tasks = modes.case.synthesis, {}
+    grow_from = start if settings.method == "grow" else None
+    for band in modes.case.grid.bands:
+        aimer = Aimer(modes, band, constants)
+        for mode in modes.numbers:
+            system, aim = modes.system(mode, band), aimer.aim(mode)
+            variables, degree = _shape(modes, system, aim)
+            tasks[mode, band] = Task(system, aim, variables, degree, settings.solver, grow_from)
+    return tasks
+
+
+def _shape(modes: Modes, system: System, aim: Aim) -> tuple[int, int]:
+    """The guard's variables and degree, or the refusal of a program that is too large."""
     case, settings = modes.case, modes.case.synthesis
-    aimers = [Aimer(modes, band, constants) for band in case.grid.bands]
-    problems = {
-        (mode, aimer.band): (modes.system(mode, aimer.band), aimer.aim(mode))
-        for mode in modes.numbers
-        for aimer in aimers
-    }
     others = modes.size - sum(map(len, modes.plant.source_indices))
     asked = None
     if settings.order and not modes.first_order:
         asked = min(others + settings.order, modes.size)
-    variables, degree = sizing.choose(list(problems.values()), asked, settings.degree)
-    system = next(iter(problems.values()))[0]
-    fitting = sizing.most_variables(system, degree)
-    if variables > fitting or (asked is None and variables < min(others + 1, modes.size)):
-        count = sizing.equations(system, max(variables, fitting + 1), degree)
+    variables, degree = sizing.choose(system, aim, asked, settings.degree)
+    needed, fitting = asked or min(others + 1, modes.size), sizing.most_variables(system, degree)
+    if needed > fitting:
+        count = sizing.equations(system, needed, degree)
         advice = f"order = {fitting - others} would fit" if fitting > others else "lower the degree"
         raise InputError(
             f"{case.origin}: synthesis.{'order' if asked else 'degree'}: at degree {degree} a "
             f"guard needs {count:,} equations, and the limit is {sizing.MAX_EQUATIONS:,}; {advice}"
         )
-    grow_from = start if settings.method == "grow" else None
-    return {
-        key: Task(system, aim, variables, degree, settings.solver, grow_from)
-        for key, (system, aim) in problems.items()
-    }
+    return variables, degree
 
 
 def solve_guards(modes: Modes, tasks: dict[Key, Task]) -> dict[Key, Found]:

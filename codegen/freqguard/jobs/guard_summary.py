@@ -1,6 +1,6 @@
 """The end of `generate`: how tight the guards are, and what the user should be told."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,7 @@ from freqguard.synthesis.values import proof_value
 class Figures:
     """Measured on the proved model, with the loss at t = 1 s and each band's lowest inertia."""
 
-    variables: int  # of each barrier polynomial
+    variables: int  # the most in any barrier polynomial
     degree: int
     remainder_hz: float  # the most that bounding the dropped dynamics costs any guard
     linearisation_gap_hz: float  # how much worse the turbine's DAE was, at the edge of safety
@@ -28,15 +28,17 @@ class Figures:
     windows: tuple[Window, ...]
 
 
-def measure(modes: Modes, found: dict[Key, Found], shape: Task, gap_hz: float) -> Figures:
+def measure(
+    modes: Modes, found: dict[Key, Found], tasks: Collection[Task], gap_hz: float
+) -> Figures:
     def accepts(band: Band) -> Callable[[int], Test]:
         values = {mode: proof_value(found[mode, band].proof) for mode in modes.numbers}
         return lambda mode: lambda states: values[mode](states) <= 0
 
     tests = {band: accepts(band) for band in modes.case.grid.bands}
     return Figures(
-        shape.variables,
-        shape.degree,
+        max(task.variables for task in tasks),
+        max(task.degree for task in tasks),
         max(guard.remainder for guard in found.values()),
         gap_hz,
         tuple(row for band, test in tests.items() for row in deadbands(modes, band, test)),

@@ -7,18 +7,16 @@ projection of the real state, which starts at zero.
 from dataclasses import replace
 
 import numpy as np
-import picos
 from flint import fmpq, fmpq_mat
-from scipy.linalg import solve_continuous_lyapunov, sqrtm
 from SumOfSquares import Basis
 
 from freqguard.proof.algebra import Affine, Polynomial, from_terms, rational, ring
 from freqguard.proof.certificate import Reduction, Squares, System, Witness
 from freqguard.proof.conditions import Condition, reduction_conditions
+from freqguard.synthesis.linear.ellipsoid import invariant_ellipsoid
 from freqguard.synthesis.linear.task import corners
-from freqguard.synthesis.linear.truncation import Truncation, root
+from freqguard.synthesis.linear.truncation import Truncation
 from freqguard.synthesis.oracle import Oracle
-from freqguard.synthesis.sos.program import Program
 from freqguard.synthesis.sos.rounding import completed, short
 
 _CONE_MARGINS = (1e-4, 3e-3, 3e-2)  # widened when rounding fails
@@ -58,8 +56,10 @@ def bound_remainder(
     to_pair = np.eye(size + variables)
     to_pair[size:, :size] = -project
     pair_centre = _exact(np.append(real.equilibrium, np.zeros(variables))[:, None])
+    # The second limit is the first, mirrored.
+    thin = np.delete(gaps / real.room[:, None], 1, axis=0)
     for cone_margin in _CONE_MARGINS:
-        factor = _ellipsoid(pairs, gaps / real.room[:, None], cover, decay, cone_margin, solver)
+        factor = invariant_ellipsoid(pairs, thin, cover, decay, cone_margin, solver)
         if factor is None:
             continue
         margins = 1.01 * np.linalg.norm(np.linalg.solve(factor.T, gaps.T), axis=0)
@@ -69,57 +69,6 @@ def bound_remainder(
         if proved := _witnessed(system, reduction, decay, margins):
             return proved
     return None
-
-
-def _ellipsoid(
-    pairs: list[np.ndarray],
-    gaps: np.ndarray,
-    cover: np.ndarray,
-    decay: float,
-    margin: float,
-    solver: str,
-) -> np.ndarray | None:
-    """An upper triangular U: ‖U·p‖ ≤ 1 is invariant, holds `cover`, and has small gaps."""
-    # Rates span six decades and sizes five. A Gramian that weighs each mode by its rate is
-    # near the answer, so the program is stated in the coordinates that make it the unit ball.
-    guess = 0 * pairs[0]
-    for pair in pairs:
-        pushed = cover @ np.real(sqrtm(-pair)).T
-        push = pushed.T @ pushed / len(cover)
-        push += np.diag(1e-9 * push.diagonal())
-        guess += solve_continuous_lyapunov(pair, -push)
-    size, hidden = len(guess), ~cover.any(axis=0)
-    # The shadow needs some room in every direction, though only a sliver of it is used.
-    guess[hidden, hidden] += 1e-3 * guess.diagonal()[hidden].max() + 1e-14
-    ball = root(guess)
-    ball *= np.linalg.norm(np.linalg.solve(ball, cover.T), axis=0).max()
-    points, outputs = np.linalg.solve(ball, cover.T).T, gaps @ ball
-    outputs /= np.linalg.norm(outputs, axis=1).max()
-
-    program = Program(margin)
-    shape, tightness = program.semidefinite(size), program.nonnegative(1)
-
-    def require_definite(matrix: picos.expressions.AffineExpression) -> None:
-        program.add_constraint((matrix - program.semidefinite(size)).trilvec == 0)
-
-    for pair in pairs:
-        moved = np.linalg.solve(ball, pair @ ball) + decay * np.eye(size)
-        _, rates, directions = np.linalg.svd(moved)
-        level = directions.T / np.sqrt(rates)
-        growth = picos.Constant(level.T) * shape * picos.Constant(moved @ level)
-        require_definite(-growth - growth.T)
-    for output in np.delete(outputs, 1, axis=0):  # the second is the first, mirrored
-        require_definite(shape - tightness * picos.Constant(np.outer(output, output)))
-    require_definite(1e3 * picos.I(size) - shape)
-    outer = picos.Constant(np.einsum("pi,pj->pij", points, points).reshape(len(points), -1))
-    program.add_constraint(outer * shape.vec + program.nonnegative(len(points)) == 1)
-    program.set_objective("max", tightness)
-    if not program.run(solver):
-        return None
-    try:
-        return np.linalg.qr(np.linalg.cholesky(shape.np).T @ np.linalg.inv(ball), mode="r")
-    except np.linalg.LinAlgError:
-        return None
 
 
 def _shadow(

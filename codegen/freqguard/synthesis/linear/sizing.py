@@ -1,6 +1,5 @@
 """How many variables, and what degree, a guard can have and should have."""
 
-from collections.abc import Sequence
 from functools import cache
 from math import comb
 
@@ -29,18 +28,15 @@ def most_variables(system: System, degree: int, limit: int = MAX_EQUATIONS) -> i
     return max(fitting, default=0)
 
 
-def choose(
-    problems: Sequence[tuple[System, Aim]], variables: int | None, degree: int | None
-) -> tuple[int, int]:
-    """One shape for all the guards, so that generated code shares one routine between them."""
-    system = problems[0][0]
+def choose(system: System, aim: Aim, variables: int | None, degree: int | None) -> tuple[int, int]:
+    """Fill in whichever of the two is None."""
     roomy = most_variables(system, degree or 6, _COMFORTABLE_EQUATIONS)
     if variables is not None:
         return variables, degree or (6 if variables <= roomy else 4)
 
     @cache
     def error(count: int) -> float:
-        return max(_error(*problem, count) for problem in problems)
+        return _error(system, aim, count)
 
     least = min(system.size, 4)  # so few cost next to nothing
     most = most_variables(system, degree or 4)

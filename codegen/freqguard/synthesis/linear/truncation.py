@@ -48,14 +48,18 @@ def truncate(corners: list[Oracle], offsets: np.ndarray, variables: int) -> Trun
     project = restore = np.eye(size)
     if variables < size:
         outputs = corners[0].normals / corners[0].room[:, None]
-        reached = root(sum(solve_continuous_lyapunov(c.a, -spread) for c in corners))
-        seen = root(sum(solve_continuous_lyapunov(c.a.T, -outputs.T @ outputs) for c in corners))
+        reached = _gramian_root([corner.a for corner in corners], spread)
+        seen = _gramian_root([corner.a.T for corner in corners], outputs.T @ outputs)
         left, values, right = np.linalg.svd(seen.T @ reached)
         weights = values[:variables] ** -0.5
         project = (left[:, :variables] * weights).T @ seen.T
         restore = reached @ right[:variables].T * weights
     whitening = np.linalg.cholesky(project @ spread @ project.T)
     return Truncation(np.linalg.solve(whitening, project), restore @ whitening)
+
+
+def _gramian_root(matrices: list[np.ndarray], push: np.ndarray) -> np.ndarray:
+    return root(np.sum([solve_continuous_lyapunov(a, -push) for a in matrices], axis=0))
 
 
 def root(symmetric: np.ndarray) -> np.ndarray:
