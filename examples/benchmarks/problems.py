@@ -79,7 +79,7 @@ def row(path, folder):
         found += f"; area {area:.2f}, {area / TRUE_AREAS[path.stem]:.1%} of the true"
     else:
         feasible, taken = timed(stock_program, problem_system(load_problem(path)), answer.degree)
-        peer = ["feasible" if feasible else "no answer", f"{seconds / taken:.1f}"]
+        peer = ["feasible" if feasible else "no answer", f"{seconds / taken:.2f}"]
     return [path.stem, found, str(answer.degree), f"{seconds:.1f}", f"{checking:.2f}", *peer]
 
 

@@ -208,7 +208,7 @@ def _notes(problem: Problem, decision: Decision) -> Iterator[str]:
     if not all(found.bounded for found in frame.initial):
         yield (
             "The initial set is unbounded. The proof covers all of it, but the generated guard "
-            "answers > 0 outside the box that its README.md states."
+            "answers > 0 outside the box given in certificate.json."
         )
     if problem.grow and len(decision.growth) < 2:
         yield "The first region that was proved could not be enlarged."

@@ -16,7 +16,7 @@ from freqguard.synthesis.polynomial.scaling import Frame
 from freqguard.synthesis.polynomial.search import Attempt, search
 from freqguard.synthesis.sos.rounding import short
 
-_CHEAP = 250  # equations; above this, a claim that is already proved is not strengthened
+_CHEAP = 250  # equations; above this, the degree is not raised for the sake of a stronger claim
 _TARGETS = 4000
 
 
@@ -107,8 +107,9 @@ def _strengthened(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Atte
         claims.append("confined")
     if not runs.hit.any():
         claims.append("global")
+    patience = 0.8 if task.largest_identity <= _CHEAP / 2 else 0.3
     for claim in claims:
-        if stronger := _first_proved(_attempts(frame, claim, near, task.solver, patience=0.8)):
+        if stronger := _first_proved(_attempts(frame, claim, near, task.solver, patience=patience)):
             return stronger
     return proved
 

@@ -2,7 +2,7 @@
 
 The flow condition holds the product of a multiplier λ and the barrier B, so it is not convex.
 `barrier_step` fixes λ and finds B. `multiplier_step` moves λ a bounded way, and lets B follow to
-first order; with B held still, as in the paper, λ has nothing to aim at and soon stalls.
+first order. The paper holds B still in that step, which leaves λ no objective to aim at.
 """
 
 from collections.abc import Callable, Mapping
@@ -73,7 +73,8 @@ class Task:
     def effort(self) -> float:
         """A rough measure of one program's cost, in equations. Iterations are budgeted by it, and
         not by the clock, so that runs repeat."""
-        return self.largest_identity * len(self.flows) ** 0.5
+        others = (len(self.blank) - len(self.flows)) * len(self.columns)
+        return max(self.largest_identity * len(self.flows) ** 0.5, others / 3)
 
     @cached_property
     def rate_degree(self) -> int:
@@ -182,13 +183,14 @@ def _identity_degree(task: Task, condition: Condition, target: Unknown) -> int:
     sides = (*condition.inequalities, *condition.equalities)
     least = max(target.degree, 1, *(int(side.total_degree()) for side in sides))
     least += least % 2
+    raised = comb(target.size + least + 2, least + 2)
     if condition.name.startswith("growth"):
         # With a constant multiplier, the new barrier would have to lie below the old everywhere.
-        helps = task.inner is not None and task.inner.total_degree() > least - 2
-    else:
-        helps = least == task.degree == 2 and len(condition.inequalities) > 1
-    affordable = max(_SMALL, task.largest_identity)
-    return least + 2 if helps and comb(target.size + least + 2, least + 2) <= affordable else least
+        same = task.inner is not None and task.inner.total_degree() > least - 2
+        return least + 2 * (same and raised <= max(_SMALL, task.largest_identity))
+    # Constant multipliers fit a quadratic poorly to the corners of a box.
+    cornered = least == task.degree == 2 and len(condition.inequalities) > 1
+    return least + 2 * (cornered and raised * len(task.blank) <= 2 * _SMALL)
 
 
 def _solver(task: Task, program: Program) -> str:

@@ -7,6 +7,7 @@ no proof yet, but it still ranks the multipliers and shows which way to move the
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -70,8 +71,9 @@ def search(
             return proved
         if solved and (best is None or solved.margin > best.margin):
             best = solved
-    if proved := _proved(_conserved(task, aim)):
-        return proved
+    for rates in _cofactors(task):
+        if proved := _proved(barrier_step(task, rates, _without_slack(task, aim))):
+            return proved
     if best is None:
         return Attempt(task, hint)
     radius, stalls = max(0.125, largest_coefficient(best.rates) / 2), 0
@@ -120,17 +122,32 @@ def _first_rates(task: Task, hint: Rates | None) -> Iterator[Rates]:
             yield rates
 
 
-def _conserved(task: Task, aim: Aim) -> Solved | None:
-    """A barrier that is constant along trajectories, like the energy of a lossless system."""
+def _cofactors(task: Task) -> Iterator[Rates]:
+    """Multipliers for which dB/dt = −λ·B may hold exactly, and which no alternation would hit.
 
+    With λ = 0, B is conserved, like the energy of a lossless system. If a state's rate vanishes
+    wherever the state has some value, that wall is never crossed, as with a population of zero.
+    """
+    yield {flow.name: flow.target * 0 for flow in task.flows}
+    every = list(fields(task.system))
+    if task.degree > 2 or every[0].ranges:
+        return
+    for state in range(task.system.size):
+        rates = [field.dynamics[state] for field in every]
+        for wall, _ in reduce(Polynomial.gcd, rates).factor()[1]:
+            if sum(wall.degrees()) == wall.degrees()[state] <= task.degree:
+                cofactors = (-wall.derivative(state) * (rate / wall) / task.pace for rate in rates)
+                yield dict(zip((flow.name for flow in task.flows), cofactors, strict=True))
+
+
+def _without_slack(task: Task, aim: Aim) -> Aim:
     def state(program: Program, barrier: Unknown) -> None:
         aim.state(program, barrier)
         for flow in task.flows:
             for gram in program.requirement(flow.name).grams:
                 program.add_constraint(picos.trace(gram.matrix) == 0)
 
-    zero = {flow.name: flow.target * 0 for flow in task.flows}
-    return barrier_step(task, zero, replace(aim, state=state))
+    return replace(aim, state=state)
 
 
 def _leading_size(task: Task) -> float:
