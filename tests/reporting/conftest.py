@@ -27,7 +27,7 @@ turbine_time_s = 0.3
 governor_time_s = 0.1
 [safety]
 limit_hz = 0.5
-loss_pu = 0.2
+loss_pu = 0.1
 [turbine]
 model = "battery"
 time_s = 0
@@ -148,7 +148,7 @@ def four_bus(root, rendered, tmp_path_factory):
 def one_mode(tmp_path_factory):
     base = tmp_path_factory.mktemp("one_mode")
     (base / "case.toml").write_text(ONE_MODE)
-    return make(freqguard.generate(base / "case.toml", base / "one_mode").folder)
+    return make(freqguard.generate(base / "case.toml", base / "one_mode", start="one").folder)
 
 
 @pytest.fixture(scope="session")

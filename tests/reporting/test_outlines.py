@@ -61,3 +61,11 @@ def test_thinning_keeps_steps_breaks_and_tiny_scales():
     assert thinned(modes) == ([0, 2, 4, 5], [1, 5, 1, 1])
     broken = Curve("", np.arange(5) * 1e-12, np.array([7, 7, np.inf, 7, 7]), palette.MAIN)
     assert thinned(broken) == ([0, 1e-12, None, 3e-12, 4e-12], [7, 7, None, 7, 7])
+
+
+@pytest.mark.parametrize("kind", ["line", "steps"])
+def test_chatter_cannot_swell_the_page(kind):
+    signal = np.arange(40_000) % 2 * 1.0
+    signal[31_337] = -3
+    x, y = thinned(Curve("", np.arange(40_000) / 100, signal, palette.MAIN, kind))
+    assert len(x) <= 3002 and (min(y), max(y)) == (-3, 1) and (x[0], x[-1]) == (0, 399.99)

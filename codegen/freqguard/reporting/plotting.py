@@ -22,8 +22,8 @@ def figure_data(figure: Figure) -> Json:
 
 
 def _label(text: str) -> str:
-    """Plotly reads tags such as <a href> in its labels, and decodes these entities."""
-    return html.escape(text, quote=False)
+    """In a label, plotly acts on tags such as <a href> and on %{...}, and decodes entities."""
+    return html.escape(text, quote=False).replace("%", "&#37;")
 
 
 def _panel(panel: Panel, numbers: dict[Curve, int]) -> Json:

@@ -164,7 +164,7 @@ def _table(study: Study, trials: list[Trial]) -> Table:
         "Extreme (Hz)",
         "Limit",
         "In support (s)",
-        *["Rotor (Hz)"] * has_rotor,
+        *["Rotor change (Hz)"] * has_rotor,
         energy,
     )
     note = f"Over {trials[0].result.trace.time_s[-1]:g} s. These are simulations, not proofs."

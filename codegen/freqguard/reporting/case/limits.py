@@ -35,6 +35,8 @@ def limits_section(studies: list[Study]) -> Section:
     )
     if studies[0].case.grid.inertia_max_s > studies[0].inertia_s:
         about += " Each band of inertia is measured at its lowest value."
+    if banded:
+        about += " Until the supervisor is told the inertia, every band's guard must agree."
     if not entering.rows:
         about = "The case has one mode, so there is no switch to time."
     tables = (each for each in (entering, leaving) if each.rows)
