@@ -32,6 +32,7 @@
 #define four_bus_paper_WARM_UP_SAMPLES 150 /* for the estimates to forget an unknown past */
 #define four_bus_paper_CALM_HZ 0.1 /* a start this near nominal needs no warm-up */
 #define four_bus_paper_LOSS_DOUBT_PU 0.01696202368624769 /* added to the estimated loss before a step down */
+#define four_bus_paper_HYSTERESIS_HZ 0.0027071629865760083 /* more room asked of a step down, at the design loss */
 #define four_bus_paper_LOSS_NOISE_PU 0.001962023686247692 /* the most that meter noise adds to the estimated loss */
 
 /* [mode]: where it may step down to, then 0 */
@@ -57,15 +58,12 @@ static const four_bus_paper_real four_bus_paper_GUARD_LIMIT_HZ[2] = {0.5, 0.5};
 
 /* [mode][side]: that, less the allowances */
 static const four_bus_paper_real four_bus_paper_STAY_LIMIT_HZ[5][2] = {
-    {0.497539156598, 0.497539156598},
+    {0.49753915703, 0.49753915703},
     {0.5, 0.5},
-    {0.497759579965, 0.497759579965},
+    {0.497759580332, 0.497759580332},
     {0.5, 0.5},
     {0.5, 0.5},
 };
-
-/* [side]: that, less the hysteresis */
-static const four_bus_paper_real four_bus_paper_RELEASE_LIMIT_HZ[2] = {0.494831993612, 0.494831993612};
 
 /* inertia, s */
 static const four_bus_paper_real four_bus_paper_BAND_EDGES[2] = {3.999998, 4.000002};
@@ -560,11 +558,11 @@ static void four_bus_paper_supervisor_try_stepping_down(four_bus_paper_superviso
     if (lower == 0) {
         return;
     }
-    four_bus_paper_real limit_hz = four_bus_paper_RELEASE_LIMIT_HZ[side];
     four_bus_paper_real loss = four_bus_paper_supervisor_feared_loss(s, side);
+    four_bus_paper_real most = four_bus_paper_supervisor_greater(four_bus_paper_supervisor_imbalance(s, side, s->first_band), four_bus_paper_supervisor_imbalance(s, side, s->last_band + 1));
+    four_bus_paper_real present = four_bus_paper_supervisor_lesser(four_bus_paper_supervisor_greater(most, 0.0) + four_bus_paper_LOSS_DOUBT_PU, loss);
+    four_bus_paper_real limit_hz = four_bus_paper_STAY_LIMIT_HZ[lower - 1][side] - four_bus_paper_HYSTERESIS_HZ * present / loss;
     if (s->streak < four_bus_paper_CONFIRM_SAMPLES) {
-        four_bus_paper_real most = four_bus_paper_supervisor_greater(four_bus_paper_supervisor_imbalance(s, side, s->first_band), four_bus_paper_supervisor_imbalance(s, side, s->last_band + 1));
-        four_bus_paper_real present = four_bus_paper_supervisor_greater(0.0, four_bus_paper_supervisor_lesser(most + four_bus_paper_LOSS_DOUBT_PU, loss));
         if (four_bus_paper_supervisor_risk(s, lower, s->mode, present, limit_hz) <= 0.0) {
             s->streak += 1;
             return;

@@ -134,7 +134,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_6e6e605ebd16619b"
+    function.__qualname__ += "_dcf962385d9b05c9"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -360,11 +360,11 @@ def try_stepping_down(s: State, side: int) -> None:
     lower: int = LOWER_MODES[s.mode - 1][s.candidate]
     if lower == 0:
         return
-    limit_hz: real = RELEASE_LIMIT_HZ[side]
     loss: real = feared_loss(s, side)
+    most: real = greater(imbalance(s, side, s.first_band), imbalance(s, side, s.last_band + 1))
+    present: real = lesser(greater(most, 0.0) + LOSS_DOUBT_PU, loss)
+    limit_hz: real = STAY_LIMIT_HZ[lower - 1][side] - HYSTERESIS_HZ * present / loss
     if s.streak < CONFIRM_SAMPLES:
-        most: real = greater(imbalance(s, side, s.first_band), imbalance(s, side, s.last_band + 1))
-        present: real = greater(0.0, lesser(most + LOSS_DOUBT_PU, loss))
         if risk(s, lower, s.mode, present, limit_hz) <= 0.0:
             s.streak += 1
             return
@@ -514,6 +514,7 @@ NOMINAL_HZ = 60.0  # grid frequency at rest
 ROTOR_HZ = 72.0  # the rotor's electrical speed at rest
 CALM_HZ = 0.1  # a start this near nominal needs no warm-up
 LOSS_DOUBT_PU = 0.01696202368624769  # added to the estimated loss before a step down
+HYSTERESIS_HZ = 0.0027071629865760083  # more room asked of a step down, at the design loss
 LOSS_NOISE_PU = 0.001962023686247692  # the most that meter noise adds to the estimated loss
 
 # [mode]: where it may step down to, then 0
@@ -539,15 +540,12 @@ GUARD_LIMIT_HZ = np.array([0.5, 0.5])
 
 # [mode][side]: that, less the allowances
 STAY_LIMIT_HZ = np.array([
-    [0.497539156598, 0.497539156598],
+    [0.49753915703, 0.49753915703],
     [0.5, 0.5],
-    [0.497759579965, 0.497759579965],
+    [0.497759580332, 0.497759580332],
     [0.5, 0.5],
     [0.5, 0.5],
 ])
-
-# [side]: that, less the hysteresis
-RELEASE_LIMIT_HZ = np.array([0.494831993612, 0.494831993612])
 
 # inertia, s
 BAND_EDGES = np.array([3.999998, 4.000002])

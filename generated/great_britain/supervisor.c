@@ -32,6 +32,7 @@
 #define great_britain_WARM_UP_SAMPLES 1500 /* for the estimates to forget an unknown past */
 #define great_britain_CALM_HZ 0.1 /* a start this near nominal needs no warm-up */
 #define great_britain_LOSS_DOUBT_PU 0.008354428423497231 /* added to the estimated loss before a step down */
+#define great_britain_HYSTERESIS_HZ 0.0038127710767234214 /* more room asked of a step down, at the design loss */
 #define great_britain_LOSS_NOISE_PU 0.0023544284234972308 /* the most that meter noise adds to the estimated loss */
 
 /* [mode]: where it may step down to, then 0 */
@@ -57,13 +58,10 @@ static const great_britain_real great_britain_GUARD_LIMIT_HZ[2] = {0.8, 0.5};
 
 /* [mode][side]: that, less the allowances */
 static const great_britain_real great_britain_STAY_LIMIT_HZ[3][2] = {
-    {0.792838805577, 0.492838805577},
-    {0.793212857444, 0.493212857444},
+    {0.792838805597, 0.492838805597},
+    {0.793212857459, 0.493212857459},
     {0.8, 0.5},
 };
-
-/* [side]: that, less the hysteresis */
-static const great_britain_real great_britain_RELEASE_LIMIT_HZ[2] = {0.7890260345, 0.4890260345};
 
 /* inertia, s */
 static const great_britain_real great_britain_BAND_EDGES[2] = {3.999998, 4.000002};
@@ -838,11 +836,11 @@ static void great_britain_supervisor_try_stepping_down(great_britain_supervisor 
     if (lower == 0) {
         return;
     }
-    great_britain_real limit_hz = great_britain_RELEASE_LIMIT_HZ[side];
     great_britain_real loss = great_britain_supervisor_feared_loss(s, side);
+    great_britain_real most = great_britain_supervisor_greater(great_britain_supervisor_imbalance(s, side, s->first_band), great_britain_supervisor_imbalance(s, side, s->last_band + 1));
+    great_britain_real present = great_britain_supervisor_lesser(great_britain_supervisor_greater(most, 0.0) + great_britain_LOSS_DOUBT_PU, loss);
+    great_britain_real limit_hz = great_britain_STAY_LIMIT_HZ[lower - 1][side] - great_britain_HYSTERESIS_HZ * present / loss;
     if (s->streak < great_britain_CONFIRM_SAMPLES) {
-        great_britain_real most = great_britain_supervisor_greater(great_britain_supervisor_imbalance(s, side, s->first_band), great_britain_supervisor_imbalance(s, side, s->last_band + 1));
-        great_britain_real present = great_britain_supervisor_greater(0.0, great_britain_supervisor_lesser(most + great_britain_LOSS_DOUBT_PU, loss));
         if (great_britain_supervisor_risk(s, lower, s->mode, present, limit_hz) <= 0.0) {
             s->streak += 1;
             return;

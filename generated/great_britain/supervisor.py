@@ -134,7 +134,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_66960afb7ad58b43"
+    function.__qualname__ += "_cedfe549bd629ed2"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -360,11 +360,11 @@ def try_stepping_down(s: State, side: int) -> None:
     lower: int = LOWER_MODES[s.mode - 1][s.candidate]
     if lower == 0:
         return
-    limit_hz: real = RELEASE_LIMIT_HZ[side]
     loss: real = feared_loss(s, side)
+    most: real = greater(imbalance(s, side, s.first_band), imbalance(s, side, s.last_band + 1))
+    present: real = lesser(greater(most, 0.0) + LOSS_DOUBT_PU, loss)
+    limit_hz: real = STAY_LIMIT_HZ[lower - 1][side] - HYSTERESIS_HZ * present / loss
     if s.streak < CONFIRM_SAMPLES:
-        most: real = greater(imbalance(s, side, s.first_band), imbalance(s, side, s.last_band + 1))
-        present: real = greater(0.0, lesser(most + LOSS_DOUBT_PU, loss))
         if risk(s, lower, s.mode, present, limit_hz) <= 0.0:
             s.streak += 1
             return
@@ -514,6 +514,7 @@ NOMINAL_HZ = 50.0  # grid frequency at rest
 ROTOR_HZ = 60.0  # the rotor's electrical speed at rest
 CALM_HZ = 0.1  # a start this near nominal needs no warm-up
 LOSS_DOUBT_PU = 0.008354428423497231  # added to the estimated loss before a step down
+HYSTERESIS_HZ = 0.0038127710767234214  # more room asked of a step down, at the design loss
 LOSS_NOISE_PU = 0.0023544284234972308  # the most that meter noise adds to the estimated loss
 
 # [mode]: where it may step down to, then 0
@@ -539,13 +540,10 @@ GUARD_LIMIT_HZ = np.array([0.8, 0.5])
 
 # [mode][side]: that, less the allowances
 STAY_LIMIT_HZ = np.array([
-    [0.792838805577, 0.492838805577],
-    [0.793212857444, 0.493212857444],
+    [0.792838805597, 0.492838805597],
+    [0.793212857459, 0.493212857459],
     [0.8, 0.5],
 ])
-
-# [side]: that, less the hysteresis
-RELEASE_LIMIT_HZ = np.array([0.7890260345, 0.4890260345])
 
 # inertia, s
 BAND_EDGES = np.array([3.999998, 4.000002])

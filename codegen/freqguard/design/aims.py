@@ -111,12 +111,10 @@ class Aimer:
         ratio = constants.loss_pu[1] / constants.loss_pu[0]
         found = [centre, *(share * offset for share in _STANDING_SHARES)]
         for side, loss_share in enumerate((1.0, ratio)):
-            scale = probe_scale(constants, mode, side, release=True) or 1.0
-            found += [
-                centre + beyond * scale * (share * offset - loss_share * centre)
-                for share in _STANDING_SHARES
-                for beyond in (1.0, 1.15)
-            ]
+            for share in _STANDING_SHARES:
+                scale = probe_scale(constants, mode, side, released_at=share) or 1.0
+                away = scale * (share * offset - loss_share * centre)
+                found += [centre + away, centre + 1.2 * away]
         states = np.unique(found, axis=0)
         return states[_load(corners, states) < 0.95]
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import expm
 
 from freqguard.design.estimator import EXTRA_STATES, SMOOTHING_S, estimator, held, prediction
 from freqguard.design.modes import Modes
@@ -41,8 +42,8 @@ def _in_band(modes: Modes, mode: int, low_s: float, high_s: float) -> Iterator[t
 
     falling = _falling(modes, low_s)
     first = modes.oracle(1, low_s)
-    curvature = abs((falling - first.equilibrium) @ (first.a @ first.a)[0])
-    between = curvature.max() * settings.sample_s**2 / 8
+    start, middle, end = (expm(first.a * settings.sample_s * share)[0] for share in (0, 0.5, 1))
+    between = abs((falling - first.equilibrium) @ (middle - (start + end) / 2)).max()
     yield "sampling and rounding", gain * (between + _SINGLE_PRECISION * case.grid.nominal_hz)
 
     # The prediction takes the band's lowest inertia; a higher one differs by this much.
@@ -56,7 +57,7 @@ def _in_band(modes: Modes, mode: int, low_s: float, high_s: float) -> Iterator[t
 
 
 def hysteresis_hz(modes: Modes) -> float:
-    """The further room asked of a step down: against noise, and the latency being unknown."""
+    """The further room asked of a step down at the design loss: for noise, and unknown latency."""
     case, settings = modes.case, modes.case.supervisor
     inertia_s, size = case.grid.inertia_s, modes.size
     first, support = estimator(modes, 1), estimator(modes, settings.support)

@@ -42,13 +42,18 @@ def tune(modes: Modes) -> Tuning:
     )
 
 
-def probe_scale(constants: Constants, mode: int, side: int, release: bool = False) -> float | None:
-    """By how much the supervisor scales a state before it asks a mode's guard.
+def probe_scale(
+    constants: Constants, mode: int, side: int, released_at: float | None = None
+) -> float | None:
+    """By how much the supervisor scales a state before it asks a mode's guard; None without room.
 
-    That is to stay in mode 1 or, with `release`, to step down. None if no room is left.
+    That is to stay in mode 1 or, given the present share of the design loss, to step down to it.
     """
-    steady = constants.equilibrium[mode - 1][0] * constants.loss_pu[side] / constants.loss_pu[0]
-    room = (constants.release_limit_hz if release else constants.stay_limit_hz[0])[side] + steady
+    loss = constants.loss_pu[side]
+    room = constants.stay_limit_hz[0][side]
+    room += constants.equilibrium[mode - 1][0] * loss / constants.loss_pu[0]
+    if released_at is not None:
+        room -= constants.hysteresis_hz * min(1, abs(released_at) + constants.loss_doubt_pu / loss)
     return constants.guard_room_hz[mode - 1] / room if room > 0 else None
 
 
@@ -109,6 +114,7 @@ def _constants(modes: Modes, allowance_hz: list[float]) -> Constants:
         rotor_hz=float(f"{rotor_hz:.12g}"),
         calm_hz=float(0.2 * limits.min()),
         loss_doubt_pu=float(0.1 * safety.loss_pu + loss_noise),
+        hysteresis_hz=hysteresis_hz(modes),
         loss_noise_pu=float(loss_noise),
         lower_modes=_lower_modes(modes),
         sign=(1.0, -1.0),
@@ -123,7 +129,6 @@ def _constants(modes: Modes, allowance_hz: list[float]) -> Constants:
         ),
         guard_limit_hz=_table(limits),
         stay_limit_hz=_table([limits - allowance for allowance in allowance_hz]),
-        release_limit_hz=_table(limits - max(allowance_hz) - hysteresis_hz(modes)),
         band_edges=_table(edges),
         swing=_table(swing),
         k_inertia=_table([mode.k_inertia for mode in case.modes]),

@@ -50,25 +50,25 @@ def notes_on(modes: Modes, constants: Constants, found: dict[Key, Found]) -> Ite
     bands, rest = modes.case.grid.bands, np.zeros(modes.size)
     if all(modes.oracle(1, low).load(rest)[0] < 1 for low, _ in bands):
         yield "Mode 1 holds this loss with no help, so the supervisor has little to do."
-    for side, place in enumerate(("below", "above")):
-        for release, effect in ((False, "enters support at rest"), (True, "never leaves support")):
-            if not _may_rest(modes, constants, found, side, release):
-                yield (
-                    f"WARNING: after latency and allowances too little room is left {place} "
-                    f"nominal, so there the supervisor {effect}. Shorten the latency, raise the "
-                    "gains or widen the limit."
-                )
-                break
+    sides = [
+        place
+        for side, place in enumerate(("below", "above"))
+        if constants.support != 1 and not _may_rest(modes, constants, found, side)
+    ]
+    if sides:
+        yield (
+            f"WARNING: after latency and allowances too little room is left {' and '.join(sides)} "
+            "nominal, so the supervisor stays in support even at rest. Shorten the latency, raise "
+            "the gains or widen the limit."
+        )
 
 
-def _may_rest(
-    modes: Modes, constants: Constants, found: dict[Key, Found], side: int, release: bool
-) -> bool:
-    """Whether either of the supervisor's reasons to be in mode 1 holds at rest, in every band."""
+def _may_rest(modes: Modes, constants: Constants, found: dict[Key, Found], side: int) -> bool:
+    """Whether either of the supervisor's reasons to return to mode 1 holds at rest."""
     loss, bands = constants.loss_pu[side], modes.case.grid.bands
 
     def accepts(mode: int, band: int) -> bool:
-        scale = probe_scale(constants, mode, side, release)
+        scale = probe_scale(constants, mode, side, released_at=0.0)
         if scale is None:
             return False
         centre = np.array(constants.equilibrium[mode - 1])
