@@ -194,7 +194,8 @@ def equal_area(study: Study, legs: list[Leg]) -> Panel:
     curves = []
     parts = zip(legs, (5, 1), (legs[1].begins + LOSS_AT_S, 120), strict=True)
     for (leg, mode, until_s), pen in zip(parts, (palette.PROVED, palette.EXACT), strict=True):
-        times, states = follow(leg, until_s, 8000)
+        # The first sample falls within the converter's own transient, which lasts microseconds.
+        times, states = (each[1:] for each in follow(leg, until_s, 8000))
         loop, rate = (
             study.modes.plant.open_loop(mode),
             (states - leg.mode.equilibrium) @ leg.mode.a[0],
@@ -265,7 +266,8 @@ def draw(axes: Axes, panel: Panel) -> None:
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set(**{k: v for k, v in (("xlim", panel.x_range), ("ylim", panel.y_range)) if v})
     axes.grid(alpha=0.25)
-    axes.legend(fontsize=7)
+    has_areas = any(isinstance(mark, Curve) and mark.kind == "area" for mark in panel.marks)
+    axes.legend(fontsize=7, loc="upper right" if has_areas else "best")
 
 
 def picture(panels: list[Panel], dots_per_inch: int) -> bytes:

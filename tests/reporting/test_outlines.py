@@ -52,7 +52,7 @@ def test_thinning_keeps_the_shape_and_a_one_sample_dip():
     hz = 60 - 0.5 * np.exp(-times / 9) * np.sin(times)
     hz[4000] = 59.3
     x, y = thinned(Curve("", times, hz, palette.MAIN))
-    assert len(x) < 600 and min(y) == 59.3
+    assert len(x) < 1000 and min(y) == 59.3
     assert abs(np.interp(times, x, y) - hz).max() < 5e-3
 
 

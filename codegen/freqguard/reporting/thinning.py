@@ -4,7 +4,7 @@ import numpy as np
 
 from freqguard.reporting.content import Curve
 
-_TOLERANCE = {"line": 1e-4, "area": 4e-4}  # of the curve's own extent
+_TOLERANCE = {"line": 3e-5, "area": 4e-4}  # of the curve's own extent
 _DIGITS = 5
 _MOST_POINTS = 3000  # of one unbroken piece
 _MOST_ROUNDS = 40
