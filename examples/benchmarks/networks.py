@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 import freqguard
-from freqguard.jobs.derive import derive
 from freqguard.networks.four_bus import compare
 
+BUSES = {"ieee14": 3, "ieee39": 39}  # as in the examples
 HEADER = (
     "network",
     "trip",
@@ -36,7 +36,9 @@ def timed(job, *arguments, **settings):
 
 def row(name, scratch, quick):
     case, folder = scratch / f"{name}.toml", scratch / name
-    derived, derive_s = timed(derive, name, case, duration_s=10 if quick else 25)
+    derived, derive_s = timed(
+        freqguard.derive, name, case, bus=BUSES[name], duration_s=10 if quick else 25
+    )
     _, generate_s = timed(freqguard.generate, case, folder, degree=4 if quick else None)
     if failures := freqguard.verify(folder).failures:
         raise SystemExit(f"{name} does not verify: {failures}")
@@ -76,7 +78,7 @@ def main(argv=None):
     show(HEADER)
     show(["---"] * len(HEADER))
     with tempfile.TemporaryDirectory() as scratch:
-        for name in ("ieee14",) if quick else ("ieee14", "ieee39"):
+        for name in ("ieee14",) if quick else BUSES:
             show(row(name, Path(scratch), quick))
 
 

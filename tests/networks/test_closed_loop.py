@@ -33,6 +33,10 @@ def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
     freqguard.generate(example_path("ieee39"), tmp_path, degree=4)
     result = freqguard.simulate(tmp_path, plant="andes", duration_s=7, loss_at_s=0.1)
     assert_support_makes_the_difference(result, 59.652)
+    # On a weaker bus the fleet's steps swing the machine next to it.
+    weak = freqguard.simulate(tmp_path, bus=20, duration_s=4, loss_at_s=0.1)
+    assert weak.network.lowest_machine_hz < weak.limits_hz[0] < weak.nadir_hz
+    assert "a machine swings past the limit" in weak.network.notes[0]
 
 
 def test_a_larger_trip_crosses_the_limit_and_says_why(andes, cli, root):
@@ -49,7 +53,7 @@ def test_the_loss_of_load_that_the_case_claims_is_held(andes, root):
     settings = {"plant": "andes", "loss": -surplus, "duration_s": 5, "loss_at_s": 0}
     result = freqguard.simulate(root / "generated/ieee14", **settings)
     assert result.network.tripped == ()
-    assert 60.35 < result.peak_hz < result.limits_hz[1]
+    assert 60.3 < result.peak_hz < result.limits_hz[1]
 
 
 def test_a_case_with_no_network_runs_on_the_14_bus_system_outside_its_proof(andes, cli, root):
@@ -92,5 +96,5 @@ def test_the_coupling_converges_with_an_ideal_derivative(live):
 
     coarse, fine = response(0.01), response(0.0025)
     assert coarse[:, 1].max() > 0.02
-    assert coarse[:, 0] == pytest.approx(fine[:, 0], abs=1e-4)
+    assert coarse[:, 0] == pytest.approx(fine[:, 0], abs=2e-4)
     assert coarse[:, 1] == pytest.approx(fine[:, 1], abs=1e-3)

@@ -57,7 +57,7 @@ def test_psse_files_as_people_save_them(andes, live, tmp_path):
     clean = live("ieee14.raw", trip=("genrou_2",))
     for suffix, encoding in (("raw", "utf-16"), ("dyr", "utf-8-sig")):
         text = Path(andes.get_case(f"ieee14/ieee14.{suffix}")).read_text()
-        lines = text.split("\n")
+        lines = text.replace(", ", ",\u00a0").split("\n")
         text = "\r\n".join([*lines[:6], "", *lines[6:], "", ""])
         (tmp_path / f"my [grid].{suffix.upper()}").write_bytes(text.encode(encoding))
     before = sorted(tmp_path.iterdir())
@@ -89,14 +89,14 @@ def without_governors(tables):
     del tables["TGOV1"], tables["IEEEG1"]
 
 
-def overloaded(tables):
+def at_a_collapsed_voltage(tables):
     for load in tables["PQ"]:
         load.update(p0=100 * load["p0"], vmin=0)
 
 
-def overloaded_at_any_voltage(tables):
-    overloaded(tables)
-    tables["_config"] = [{"section": "PQ", "key": "pq2z", "value": 0}]
+def overloaded(tables):
+    for load in tables["PQ"]:
+        load["p0"] *= 100
 
 
 def slack_without_a_machine(tables):
@@ -109,8 +109,8 @@ def slack_without_a_machine(tables):
     ("change", "cause"),
     [
         (without_governors, "still falling"),
-        (overloaded, "does not start at rest"),
-        (overloaded_at_any_voltage, "power flow does not converge"),
+        (at_a_collapsed_voltage, "does not start at rest"),
+        (overloaded, "power flow does not converge"),
         (slack_without_a_machine, "infinite bus"),
         (lambda tables: tables["Line"][0].update(bus1=777), "ANDES cannot"),
     ],

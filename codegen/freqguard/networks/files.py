@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import tempfile
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ _SETTINGS = (
 )
 # Reactive power is left to follow the voltage: holding it too collapses the 39-bus system.
 _CONSTANT_POWER = ("PQ.p2p=1", "PQ.p2i=0", "PQ.p2z=0")
+_TYPOGRAPHY = str.maketrans("‘’−–", "''--", "\u200b\ufeff")
 
 
 class Files(NamedTuple):
@@ -137,10 +139,23 @@ def _tidied(path: Path, scratch: Path) -> str:
         raise InputError(f"{path}: is empty")
     if suffix != ".xlsx":
         text = data.decode(json.detect_encoding(data), "replace").rstrip("\x1a")
-        lines = re.split(r"\r*\n|\r", text.lstrip("\r\n"))
-        # The two lines after a raw file's first are its title, and count even when empty.
-        kept = lines[:3] + [line for line in lines[3:] if line.strip()]
-        data = "\n".join([*kept, ""]).encode("ascii", "replace")
+        data = _plain_json(text) if suffix == ".json" else _plain_psse(text, path)
     copy = scratch / f"network{suffix}"
     copy.write_bytes(data)
     return str(copy)
+
+
+def _plain_json(text: str) -> bytes:
+    return re.sub(r"[^\x00-\x7f]", lambda found: json.dumps(found[0])[1:-1], text).encode()
+
+
+def _plain_psse(text: str, path: Path) -> bytes:
+    """ANDES takes a number with a stray character for text, and goes on without a word."""
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    lines = re.split(r"\r*\n|\r", text.lstrip("\r\n"))
+    for number, line in enumerate(lines, 1):
+        if re.search(r"[\x00-\x08\x0e-\x1f]", line):
+            raise InputError(f"{path}, line {number}: holds a control character")
+    # The two lines after a raw file's first are its title, and count even when empty.
+    kept = lines[:3] + [line for line in lines[3:] if line.strip()]
+    return "\n".join([*kept, ""]).encode("ascii", "replace")

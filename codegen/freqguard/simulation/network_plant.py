@@ -56,26 +56,25 @@ class NetworkPlant:
             self._network.trip()
         self._steering_pu += loss_pu - self._loss_pu
         self._mode, self._loss_pu = mode, loss_pu
-        if jumps and time_s > 2 * INSTANT_S:
-            self._step(INSTANT_S, commands)
-            time_s -= INSTANT_S
         count = math.ceil(time_s / _LONGEST_STEP_S - 1e-9)
-        for _ in range(count):
-            self._step(time_s / count, commands)
+        for step in range(count):
+            self._step(time_s / count, commands, jumps and not step)
 
-    def _step(self, step_s: float, commands: np.ndarray | None) -> None:
+    def _step(self, step_s: float, commands: np.ndarray | None, jumps: bool) -> None:
         applied_pu = self._steering_pu + self._swing * self._lead_hz / _CATCH_UP_S
         self._sources.advance(step_s, self._mode, applied_pu, commands)
         self._model.advance(step_s, self._mode, self._loss_pu, commands)
         sources = self._sources.read()
         injected_pu = sources.powers_pu.sum() - (0.0 if self._trips else self._loss_pu)
+        is_long = step_s > 2 * INSTANT_S
         try:
-            self._network.advance(step_s, injected_pu * self._base_mva)
+            for part_s in (INSTANT_S, step_s - INSTANT_S) if jumps and is_long else (step_s,):
+                self._network.advance(part_s, injected_pu * self._base_mva)
         except NetworkError as error:
             raise PlantError(str(error)) from None
         frequency_hz = self._network.frequency_hz
         lead_hz = sources.frequency_hz - frequency_hz
-        if step_s > 2 * INSTANT_S:  # the slope over an instant says nothing
+        if is_long:  # the slope over an instant says nothing
             self._steering_pu = applied_pu + self._swing * (lead_hz - self._lead_hz) / step_s
         self._lead_hz = lead_hz
         self._low_hz = min(self._low_hz, frequency_hz)

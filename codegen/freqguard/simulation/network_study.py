@@ -71,8 +71,16 @@ class NetworkStudy:
             gap_hz=plant.gap_hz,
             margin_hz=self.case.safety.margin_hz,
             lowest_machine_hz=plant.lowest_machine_hz,
-            notes=tuple(network.notes),
+            notes=(*network.notes, *self._local_swing()),
         )
+
+    def _local_swing(self) -> Iterator[str]:
+        plant, floor_hz = self._plants[0], self.case.grid.nominal_hz - self.case.safety.below_hz
+        if plant.lowest_machine_hz <= floor_hz < plant.read().lowest_hz:
+            yield (
+                "WARNING: a machine swings past the limit, though the centre of inertia does not. "
+                "If relays near it would act, raise safety.margin_hz."
+            )
 
     def outside_proof(self) -> Iterator[str]:
         yield "the guards are proved on the one-frequency model; its gap from a network is measured"
