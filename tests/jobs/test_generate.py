@@ -90,18 +90,18 @@ def test_bands_of_inertia_on_the_full_order_turbine(case, tmp_path):
     assert all(0.9 * row.exact_hz < row.guard_hz < row.exact_hz for row in result.figures.deadbands)
     for inertia in (4, 4.4, 4.9, 5.5, 6):
         run = freqguard.simulate(result.folder, inertia_s=inertia, duration_s=30, noise_hz=0.001)
-        assert 59.5 < run.nadir_hz < 59.52 and run.switches[-1].mode == 1 and not run.flags
+        assert 59.5 < run.nadir_hz < 59.52 and run.trace.mode[-1] == 1 and not run.flags
     untold = freqguard.simulate(result.folder, duration_s=30)
     assert not untold.crossed_limit and untold.switches[0].time_s > 1.3
     assert "INERTIA_OUT_OF_RANGE" in freqguard.simulate(result.folder, inertia_s=3.5).flags
 
 
 def test_a_rotor_floor_joins_the_unsafe_set_and_old_code_is_gone(case, tmp_path):
-    folder, slow_rotor = tmp_path / "out", np.array([-0.4, 0.15, 0.14, -2.32])
+    folder, slow_rotor = tmp_path / "out", np.array([-0.4, 0.15, 0.14, -2.62])
     freqguard.generate(case(), folder)
     assert load_generated(folder, "guards").B_d2(slow_rotor) <= 0
     (folder / "notes.txt").write_text("mine")
-    freqguard.generate(case(("loss_pu = 0.15", "loss_pu = 0.15\nrotor_floor_hz = 69.7")), folder)
+    freqguard.generate(case(("loss_pu = 0.15", "loss_pu = 0.15\nrotor_floor_hz = 69.4")), folder)
     guard = load_generated(folder, "guards").B_d2
     assert guard(slow_rotor) > 0 >= guard(np.zeros(4))
     assert (folder / "notes.txt").read_text() == "mine" and freqguard.verify(folder).ok
@@ -138,7 +138,9 @@ def test_a_filter_is_proved_and_its_sampled_command_holds_the_limit(case, tmp_pa
 
 def test_the_papers_iteration_by_flag(cli, case, tmp_path):
     path = case(("0.15", "0.1"), (r"\[\[modes\]\]\nk_inertia = -0.2.*?06", ""))
-    status, _, _ = cli("generate", path, "-o", tmp_path / "out", "--method", "grow")
+    status, _, _ = cli(
+        "generate", path, "-o", tmp_path / "out", "--method", "grow", "--start", "one"
+    )
     (guard,) = json.loads((tmp_path / "out/certificate.json").read_text())["guards"]
     assert status == 0 and guard["proofs"][0]["barrier"]["earlier"]
     assert freqguard.verify(tmp_path / "out").ok

@@ -14,7 +14,7 @@ from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, from_rest, truly_safe
 from freqguard.emit.supervisor.tuning import Allowance
 from freqguard.errors import InputError
-from freqguard.synthesis.oracle import Oracle
+from freqguard.synthesis.oracle import Oracle, flow
 
 DWELL_S = 6 * SMOOTHING_S
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there
@@ -114,7 +114,8 @@ def _wrong_way(modes: Modes, mode: int, inertia_s: float, horizon_s: float) -> f
     support = modes.oracle(modes.case.supervisor.support, inertia_s)
     worst = 0.0
     for leg in (own, own.then(support, horizon_s)):
-        helpful = -(leg.samples[1] @ leg.mode.normals.T).min(axis=0)
+        states = leg.mode.equilibrium + flow(leg.mode.a, leg.start - leg.mode.equilibrium)[1]
+        helpful = -(states @ leg.mode.normals.T).min(axis=0)
         # Room on a rotor's floor is bought through the frequency's, in proportion.
         as_frequency = np.delete(helpful / leg.mode.room * leg.mode.room[0], 1)
         worst = max(worst, as_frequency.max())
