@@ -19,7 +19,7 @@ from freqguard.models import linear_plant
 from freqguard.proof.algebra import terms
 from freqguard.proof.conditions import pieces
 
-NAMES = ["four_bus", "four_bus_paper", "great_britain"]
+MODES = {"four_bus": 5, "four_bus_paper": 5, "great_britain": 3}
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
 # Dense where a nadir can be, with the first milliseconds for the turbine's fastest modes.
 TIMES = np.concatenate(
@@ -40,7 +40,7 @@ def trajectory(a, rest, start, step, count):
     return np.array(states) + rest
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*MODES, "ieee14"])
 def test_it_verifies_and_renders_to_the_same_bytes(shipped, root, name):
     assert freqguard.verify(shipped(name)).failures == ()
     bundle = read_bundle(shipped(name))
@@ -65,7 +65,7 @@ def test_the_hash_seed_changes_nothing(shipped):
 
 
 @pytest.mark.parametrize(
-    ("name", "mode"), [(name, k) for name in NAMES for k in range(1, 4 if "brit" in name else 6)]
+    ("name", "mode"), [(name, k) for name, count in MODES.items() for k in range(1, count + 1)]
 )
 def test_no_unsafe_state_reads_as_safe(shipped, root, name, mode):
     case, a, rest = closed_loop(root, name, mode)

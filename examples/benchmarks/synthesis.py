@@ -1,6 +1,7 @@
 """One degree-6 guard: beside stock SumOfSquares with CVXOPT, and by the paper's iteration."""
 
 import argparse
+import signal
 import time
 from dataclasses import replace
 
@@ -22,6 +23,11 @@ from freqguard.synthesis.linear.truncation import truncate
 from freqguard.synthesis.values import proof_value
 
 MODE = 2
+PATIENCE_S = 90  # a run that takes longer is stopped, and its time is a lower bound
+
+
+def _give_up(*_: object) -> None:
+    raise TimeoutError
 
 
 def stock(task: Task):
@@ -51,7 +57,14 @@ def stock(task: Task):
     program.add_constraint(shortfall >= values + search.DEPTH)
     weights = task.aim.weights / task.aim.weights.sum() / search.DEPTH
     program.set_objective("min", picos.Constant(weights) | shortfall)
-    program.solve(solver="cvxopt", primals=None, rel_ipm_opt_tol=1e-4, abs_ipm_opt_tol=1e-4)
+    program.solve(
+        solver="cvxopt",
+        dualize=True,
+        max_iterations=60,
+        primals=None,
+        rel_ipm_opt_tol=1e-4,
+        abs_ipm_opt_tol=1e-4,
+    )
     found = np.ravel(coefficients.np)
     return lambda states: features((states - real.equilibrium) @ whitening.project.T) @ found
 
@@ -88,7 +101,18 @@ def main() -> None:
         first = None
         for label, find in ways.items():
             start = time.process_time()
-            value = find()
+            signal.signal(signal.SIGALRM, _give_up)
+            signal.alarm(PATIENCE_S)
+            try:
+                value = find()
+            except TimeoutError:
+                seconds = time.process_time() - start
+                print(
+                    f"| {label} | over {seconds:.0f} | over {seconds / first:.0f} | | |", flush=True
+                )
+                continue
+            finally:
+                signal.alarm(0)
             seconds = time.process_time() - start
             first = first or seconds
             deadband = next(deadbands(modes, band, lambda _, v=value: lambda x: v(x) <= 0))

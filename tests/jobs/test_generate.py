@@ -189,3 +189,12 @@ def test_an_interrupted_run_leaves_the_old_output_whole(case, tmp_path, ending):
         errors = process.communicate(timeout=120)[1]
     assert process.returncode != 0 and "Traceback" not in errors
     assert contents(folder) == before
+
+
+def test_a_supervisor_that_could_be_late_on_one_side_is_refused(cli, case, tmp_path):
+    late = (r"\[synthesis\]", "[supervisor]\nlatency_s = 0.6\n[synthesis]")
+    status, out, _ = cli("generate", case(late), "-o", tmp_path / "both")
+    assert status == 0 and "stays in support even at rest" in " ".join(out.split())
+    lopsided = ("limit_hz = 0.5", "below_hz = 0.9\nabove_hz = 0.5")
+    status, _, err = cli("generate", case(late, lopsided), "-o", tmp_path / "one")
+    assert status == 1 and "no room to wait for a loss of load" in err

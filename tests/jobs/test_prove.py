@@ -122,6 +122,7 @@ def test_an_initial_set_that_meets_the_unsafe_set():
         ({"initial": ["-1 - x^2"]}, "initial: the initial set is empty"),
         ({"initial": [["x"], ["x - 1", "-x"]]}, "initial, set 2: the initial set is empty"),
         ({"domain": ["x - 1.5"]}, "initial, within the domain: the initial set is empty"),
+        ({"unsafe": ["x >= 5", "x <= -5"]}, "unsafe: the unsafe set is empty"),
         ({"domain": ["-1"]}, "domain: the domain is empty"),
         ({"precision": "half"}, "precision"),
         ({"solver": "sedumi"}, "unknown solver"),

@@ -162,3 +162,9 @@ def test_no_solver_is_imported(shipped):
     )
     command = [sys.executable, "-c", script, shipped("four_bus")]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_tiny_term_of_high_degree_cannot_hide_in_the_tolerance(copy):
+    folder, term = copy(), {"0 0 0 40": "-1/1000000000000000"}
+    edit(folder / "certificate.json", (*PROOF, "system", "unsafe", 0, 0), lambda side: side | term)
+    assert any("is not linear" in failure for failure in freqguard.verify(folder).failures)

@@ -8,7 +8,7 @@ import sympy
 from flint import fmpq
 
 from freqguard.proof.algebra import Affine, ring
-from freqguard.proof.certificate import Barrier, Proof, Squares, System, Witness
+from freqguard.proof.certificate import Barrier, Proof, Reduction, Squares, System, Witness
 from freqguard.proof.checker import flaw, proof_failures
 from freqguard.proof.conditions import Condition, conditions, fields, in_coordinates, merged, pieces
 from freqguard.proof.semidefinite import is_semidefinite
@@ -131,3 +131,18 @@ def test_semidefiniteness_agrees_with_the_characteristic_polynomial(seed):
 
 def test_a_zero_pivot_with_a_row_beside_it_is_indefinite():
     assert not is_semidefinite([[fmpq(0), fmpq(1)], [fmpq(1), fmpq(10**9)]])
+
+
+def shadowed(shadow_rate, projection):
+    shadow = System((shadow_rate,), decay().system.unsafe)
+    reduction = Reduction(projection, shadow, Affine.identity(2), {})
+    return proof_failures(Proof(replace(decay().system, initial=()), decay().barrier, reduction))
+
+
+def test_a_shadow_that_could_escape_in_finite_time_proves_nothing():
+    assert "the reduced model is not linear" in shadowed(X**3, Affine.identity(1))
+    assert "the reduced model is not linear" not in shadowed(-X, Affine.identity(1))
+
+
+def test_a_projection_of_the_wrong_size_fails():
+    assert "do not fit" in shadowed(-X, Affine.identity(2))[0]

@@ -1,5 +1,7 @@
 """The integrator, against the matrix exponential and against scipy on the DAE."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -68,3 +70,21 @@ def test_the_allowance_is_raised_only_where_the_turbine_needs_it(root):
     assert with_allowance(mild, linearisation_gap_hz(mild)) == mild
     gap = linearisation_gap_hz(strong)
     assert 0.001 < gap < with_allowance(strong, gap).supervisor.nonlinear_hz
+
+
+@pytest.mark.parametrize("first_s", [2e-9, 1e-6, 2e-4, 1e-3])
+def test_a_step_may_end_inside_a_switchs_electrical_transient(root, first_s):
+    found = []
+    for spans in ((0.02,), (first_s, 0.02 - first_s)):
+        plant = AggregatePlant(example(root, "four_bus"), "nonlinear", 4)
+        plant.advance(0.3, 1, 0.15, None)
+        for span in spans:
+            plant.advance(span, 5, 0.15, None)
+        found.append(plant.read().frequency_hz)
+    assert found[1] == pytest.approx(found[0], abs=2e-5)
+
+
+def test_a_floor_that_only_the_linear_turbine_keeps_is_refused(root):
+    case = example(root, "great_britain")
+    with pytest.raises(freqguard.InputError, match="rotor_floor_hz: in mode 3 the nonlinear"):
+        linearisation_gap_hz(replace(case, safety=replace(case.safety, rotor_floor_hz=58.5)))

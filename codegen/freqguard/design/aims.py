@@ -1,7 +1,7 @@
 """The states that each guard is aimed at: where switches happen, and a spread around them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,8 +19,12 @@ _ALONG_LEG = 14
 _STANDING_SHARES = (-0.1, 0.0, 0.15, 0.4, 0.7)  # of the design loss
 _STANDING_HIGH = 0.25
 _CALM_WEIGHT = 3
-_SPREAD = 200
-_SPREAD_WEIGHT = 0.1
+_SWINGS = ((-0.3, 0.05), (-0.3, 0.3), (-0.5, 0.15), (-0.5, 0.5))  # from one share to another
+_WANDERING_WEIGHT = 2
+# More weight or room for the spread covers more of the true region, and narrows the deadbands.
+_SPREAD = 300
+_SPREAD_WEIGHT = 0.12
+_PAD = 0.28  # of each state's range along the trajectories
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Aimer:
         corners = [self.modes.oracle(mode, inertia) for inertia in sorted(set(self.band))]
         parts = [part for route in self._routes(mode) for part in _along(route, corners)]
         parts.append((self._calm(mode, corners), _CALM_WEIGHT))
+        parts.append((self._wandering(mode, corners), _WANDERING_WEIGHT))
         parts.append((self._spread(corners, np.random.default_rng(mode)), _SPREAD_WEIGHT))
         weights = [np.full(len(states), weight) for states, weight in parts]
         return Aim(np.concatenate([states for states, _ in parts]), np.concatenate(weights))
@@ -87,7 +92,7 @@ class Aimer:
                 yield _Route(_as_probed(unsupported, oracle, 1.0, scale), 1)
         for before, leg in self._supported:
             if before == settings.support and mode in (*settings.recovery, 1) and mode != before:
-                yield _Route(leg, 10)
+                yield _Route(leg, 20)
             elif before != mode and (mode == 1 or before in settings.recovery):
                 yield _Route(leg, 1)
         for between in set(settings.recovery) - {1, mode}:
@@ -118,6 +123,29 @@ class Aimer:
         states = np.unique(found, axis=0)
         return states[_load(corners, states) < 0.95]
 
+    def _wandering(self, mode: int, corners: list[Oracle]) -> np.ndarray:
+        """A grid that swings through nominal, where the governor still pushes the other way."""
+        first, centre = self.modes.oracle(1, self.band[0]), corners[0].equilibrium
+        if mode != self.constants.support:
+            return np.empty((0, len(centre)))
+        found = []
+        for before, after in _SWINGS:
+            target = replace(first, equilibrium=after * first.equilibrium)
+            states = Leg(target, before * first.equilibrium).samples[1]
+            found.append(_thinned(states[states[:, 0] <= 0], 5))
+        loss, surplus = self.constants.loss_pu
+        sides = {
+            (probe_scale(self.constants, mode, side) or 1.0, (1.0, surplus / loss)[side])
+            for side in (0, 1)
+        }
+        probes = np.concatenate(
+            [
+                centre + scale * (np.concatenate(found) - share * centre)
+                for scale, share in sorted(sides)
+            ]
+        )
+        return probes[_load(corners, probes) < 0.9]
+
     def _spread(self, corners: list[Oracle], random: np.random.Generator) -> np.ndarray:
         """Safe states that no design trajectory visits. A source's inner states stay plausible."""
         plant, count = self.modes.plant, 20 * _SPREAD
@@ -128,7 +156,7 @@ class Aimer:
         states = random.choice(self._visited, count)
         for index, direction in directions.items():
             low, high = self._visited[:, index].min(), self._visited[:, index].max()
-            pad = 0.2 * (high - low)
+            pad = _PAD * (high - low)
             moves = random.uniform(low - pad, high + pad, count) - states[:, index]
             states += np.outer(moves, direction)
         # The true region is convex: an unsafe state is drawn in to just inside its boundary.

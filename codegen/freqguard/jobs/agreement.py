@@ -14,7 +14,7 @@ from freqguard.errors import InputError
 from freqguard.files.records import plain
 from freqguard.problem import GUARD, problem_from_table, problem_system
 from freqguard.problem import statement as problem_statement
-from freqguard.proof.algebra import Polynomial, rational, terms
+from freqguard.proof.algebra import Polynomial, is_affine, rational, terms
 from freqguard.proof.certificate import Guard, System
 
 # The turbine's operating point comes from Newton's method, whose last digits vary by machine.
@@ -90,6 +90,10 @@ def _differences(stored: System, wanted: System) -> Iterator[str]:
     theirs, ours = (
         [float(end) for pair in s.disturbances for end in pair] for s in (stored, wanted)
     )
+    # A tolerance on coefficients means nothing for a term of high degree.
+    everything = (*stored.dynamics, *(side for region in stored.unsafe for side in region))
+    if not all(is_affine(p, wanted.size) and max(p.degrees()) <= 1 for p in everything):
+        yield "the proved system is not linear, unlike that"
     if not _alike(stored.dynamics, wanted.dynamics):
         yield "the proved dynamics are not those"
     if len(theirs) != len(ours) or not np.allclose(theirs, ours, _MODEL_TOLERANCE, 0):

@@ -10,6 +10,7 @@ from freqguard.design.modes import Band, Modes
 from freqguard.design.switching import Test
 from freqguard.design.tuning import probe_scale
 from freqguard.emit.supervisor.tuning import Constants
+from freqguard.errors import NoProofError
 from freqguard.jobs.guard_search import Key
 from freqguard.synthesis.linear.search import Found
 from freqguard.synthesis.linear.task import Task
@@ -47,28 +48,40 @@ def measure(
 
 
 def notes_on(modes: Modes, constants: Constants, found: dict[Key, Found]) -> Iterator[str]:
+    """Raises NoProofError if the supervisor could be late on one side."""
     bands, rest = modes.case.grid.bands, np.zeros(modes.size)
     if all(modes.oracle(1, low).load(rest)[0] < 1 for low, _ in bands):
         yield "Mode 1 holds this loss with no help, so the supervisor has little to do."
-    sides = [
-        place
-        for side, place in enumerate(("below", "above"))
-        if constants.support != 1 and not _may_rest(modes, constants, found, side)
-    ]
-    if sides:
+    if constants.support == 1:
+        return
+    advice = "Shorten the latency, raise the gains or widen the limit."
+    below, above = (_may_rest(modes, constants, found, side, None) for side in (0, 1))
+    if below != above:
+        # At nominal only one side is watched, so it would wait where the other side cannot.
+        raise NoProofError(
+            f"{modes.case.origin}: after latency and allowances there is no room to wait for a "
+            f"loss of {'load' if below else 'generation'}, so no supervisor is written. {advice}"
+        )
+    if not (below and all(_may_rest(modes, constants, found, side, 0.0) for side in (0, 1))):
+        effect = "may never end support" if below else "stays in support even at rest"
         yield (
-            f"WARNING: after latency and allowances too little room is left {' and '.join(sides)} "
-            "nominal, so the supervisor stays in support even at rest. Shorten the latency, raise "
-            "the gains or widen the limit."
+            "WARNING: after latency and allowances so little room is left that the supervisor "
+            f"{effect}. {advice}"
         )
 
 
-def _may_rest(modes: Modes, constants: Constants, found: dict[Key, Found], side: int) -> bool:
-    """Whether either of the supervisor's reasons to return to mode 1 holds at rest."""
+def _may_rest(
+    modes: Modes,
+    constants: Constants,
+    found: dict[Key, Found],
+    side: int,
+    released_at: float | None,
+) -> bool:
+    """Whether either of the supervisor's reasons to be in mode 1 holds at rest."""
     loss, bands = constants.loss_pu[side], modes.case.grid.bands
 
     def accepts(mode: int, band: int) -> bool:
-        scale = probe_scale(constants, mode, side, released_at=0.0)
+        scale = probe_scale(constants, mode, side, released_at)
         if scale is None:
             return False
         centre = np.array(constants.equilibrium[mode - 1])

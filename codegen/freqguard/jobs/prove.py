@@ -151,6 +151,11 @@ def _require_points(problem: Problem, frame: Frame) -> None:
             f"{problem.origin}: {place}: the {kind} {finding}; "
             "check the signs: every expression must be >= 0 inside the set"
         )
+    if not len(frame.threats) and all(is_proved_empty(r, system.size) for r in system.unsafe):
+        raise InputError(
+            f"{problem.origin}: unsafe: the unsafe set is empty, since all of a list must hold at "
+            'once; for "either", give a list of lists, such as [["x >= 1"], ["x <= -1"]]'
+        )
 
 
 def _negative(problem: Problem, violation: Violation | None, degree: int) -> Answer:

@@ -32,6 +32,11 @@ def from_terms(size: int, coefficients: Mapping[Monomial, fmpq]) -> Polynomial:
 copyreg.pickle(Polynomial, lambda p: (from_terms, (p.context().nvars(), terms(p))))
 
 
+def is_affine(polynomial: Polynomial, count: int) -> bool:
+    """In its first `count` variables."""
+    return all(sum(powers[:count]) <= 1 for powers in terms(polynomial))
+
+
 def total(polynomials: Iterable[Polynomial], size: int) -> Polynomial:
     return sum(polynomials, ring(size).constant(0))
 

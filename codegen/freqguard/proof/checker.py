@@ -5,9 +5,9 @@ from math import prod
 
 from flint.utils.flint_exceptions import FlintError
 
-from freqguard.proof.algebra import Polynomial, total
+from freqguard.proof.algebra import Polynomial, is_affine, total
 from freqguard.proof.certificate import Certificate, Proof, Squares, Witness
-from freqguard.proof.conditions import Condition, barrier_conditions, reduction_conditions
+from freqguard.proof.conditions import Condition, barrier_conditions, pieces, reduction_conditions
 from freqguard.proof.semidefinite import is_semidefinite
 
 
@@ -21,6 +21,7 @@ def certificate_failures(certificate: Certificate) -> Iterator[str]:
 
 def proof_failures(proof: Proof) -> list[str]:
     try:
+        list(pieces(proof))  # what is emitted must fit together too
         return list(_proof_failures(proof))
     except (ValueError, IndexError, ZeroDivisionError, FlintError) as error:
         return [f"its parts do not fit together ({error})"]
@@ -35,6 +36,9 @@ def _proof_failures(proof: Proof) -> Iterator[str]:
             yield "the reduced model does not cover the same disturbances"
         if proof.barrier.claim != "global" or system.initial:
             yield "a reduced model can carry no domain and no initial set"
+        # The argument needs a shadow that exists for all time, as an affine one does.
+        if not all(is_affine(rate, reduction.shadow.size) for rate in reduction.shadow.dynamics):
+            yield "the reduced model is not linear"
         remainder = _failures(reduction_conditions(system, reduction), reduction.witnesses)
         yield from (f"remainder {failure}" for failure in remainder)
         system = reduction.shadow

@@ -22,9 +22,9 @@ from freqguard.simulation.loop import PlantError, Reading
 Detail = Literal["reduced", "linear", "nonlinear"]
 _GAMMA = 1 - math.sqrt(0.5)
 _LONGEST_STEP_S = 0.0025
+_SHORTEST_STEP_S = 1e-4
 _TOLERANCE = 1e-10
-_ITERATIONS = 12
-_HALVINGS = 6
+_ITERATIONS = 30
 _STATES, _ALGEBRAIC = len(turbine.x), len(turbine.y)
 _POWER = _STATES + turbine.POWER
 
@@ -71,16 +71,29 @@ class AggregatePlant:
         self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
     ) -> None:
         law, held = (mode, self._no_command) if commands is None else (0, commands)
-        count = math.ceil(time_s / _LONGEST_STEP_S - 1e-9)
-        for attempt in range(_HALVINGS):
-            step_s = time_s / count
-            key, inputs = (law, round(step_s, 12)), (self._laws[law], held, loss_pu, *self._model)
-            if attempt or key not in self._inverses:
+        inputs = (self._laws[law], held, loss_pu, *self._model)
+
+        def take(step_s: float, count: int, fresh: bool) -> bool:
+            key = (law, round(step_s, 12))
+            if fresh or key not in self._inverses:
                 self._inverses[key] = self._iteration_inverse(step_s, inputs)
             state = (self._w, self._powers, self._extremes)
-            if self._steps(*state, self._inverses[key], step_s, count, inputs):
+            return self._steps(*state, self._inverses[key], step_s, count, inputs)
+
+        count = max(1, math.ceil(time_s / _LONGEST_STEP_S - 1e-9))
+        tries = (False, True) if time_s >= _SHORTEST_STEP_S else ()
+        if any(take(time_s / count, count, fresh) for fresh in tries):
+            return
+        # A step that ends inside the electrical transient of a large switch may not converge, or
+        # find another root. One that passes over it is safe, and is cut back.
+        before, extremes = self._w.copy(), self._extremes.copy()
+        for step_s in _LONGEST_STEP_S * 2.0 ** np.arange(4):
+            if take(step_s, 1, True):
+                self._w[:] = before + min(1, time_s / step_s) * (self._w - before)
+                self._extremes[:] = min(extremes[0], self._w[0]), max(extremes[1], self._w[0])
+                if time_s > step_s:
+                    self.advance(time_s - step_s, mode, loss_pu, commands)
                 return
-            count *= 2 if attempt else 1
         raise PlantError("the turbine's equations have no solution any more: its rotor has stalled")
 
     def _iteration_inverse(self, step_s: float, inputs: tuple[Any, ...]) -> np.ndarray:

@@ -67,6 +67,7 @@ def _last_extreme_hz(
 ) -> float:
     """The furthest from nominal, toward the event's side, in the schedule's last mode."""
     plant, depths = AggregatePlant(case, detail, inertia_s), [0.0]
+    floor_hz = case.safety.rotor_floor_hz
     for mode, span_s in schedule:
         count, depths = int(np.ceil(span_s / _STRIDE_S)), depths[-1:]
         for _ in range(count):
@@ -77,5 +78,11 @@ def _last_extreme_hz(
                     f"{case.origin}: modes[{mode}]: under the design loss {error}; "
                     "use smaller gains or a larger fleet"
                 ) from None
+            if detail == "nonlinear" and floor_hz and plant.read().rotors_hz.min() <= floor_hz:
+                raise InputError(
+                    f"{case.origin}: safety.rotor_floor_hz: in mode {mode} the nonlinear turbine "
+                    f"slows to {floor_hz:g} Hz, though the linear one does not; lower the floor "
+                    "or that mode's gains"
+                )
             depths.append(-np.sign(loss_pu) * plant.states[0])
     return float(max(depths))

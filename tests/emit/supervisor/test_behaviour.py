@@ -155,3 +155,13 @@ def test_the_self_test_passes_under_the_sanitizers_and_can_fail(shipped, tmp_pat
     assert status(original) == 0
     (tmp_path / "late.c").write_text(original.read_text().replace("s->margin < 0.0", "0"))
     assert status(tmp_path / "late.c") == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "hz_per_s"), [("four_bus", 0.2), ("four_bus_paper", 0.2), ("great_britain", 0.03)]
+)
+def test_a_swing_through_nominal_calls_for_no_support(shipped, name, hz_per_s):
+    generated = load_generated(shipped(name), "supervisor")
+    ramp = np.linspace(0.09, -0.09, int(0.18 / hz_per_s / generated.SAMPLE_S))
+    swing = np.concatenate([np.full(2000, 0.09), ramp, np.full(2000, -0.09), ramp[::-1]])
+    assert (generated.Supervisor().run(generated.NOMINAL_HZ + swing)[0] == 1).all()

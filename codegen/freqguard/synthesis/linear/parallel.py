@@ -1,13 +1,13 @@
 """Several guards at once, one process and one BLAS thread for each."""
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Mapping
-from functools import cache
+from concurrent.futures import as_completed
 
-from joblib import Parallel, cpu_count, delayed
-from threadpoolctl import threadpool_limits
+from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
 from freqguard.errors import NoProofError
 from freqguard.progress import progress_bar
@@ -15,33 +15,38 @@ from freqguard.synthesis.linear.search import Found, find_guard
 from freqguard.synthesis.linear.task import Task
 
 _MOST_WORKERS = 6  # each may take a gigabyte
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def find_guards(tasks: Mapping[str, Task]) -> dict[str, Found]:
     """Raises NoProofError, with the task's name, as soon as one fails."""
     workers = min(cpu_count(), len(tasks), _MOST_WORKERS)
-    jobs = (delayed(_solve)(name, task, os.getpid()) for name, task in tasks.items())
+    pool = ProcessPoolExecutor(workers, initializer=_end_with_parent, env=_ONE_THREAD)
     found = {}
-    with progress_bar("proving guards", len(tasks), "guard") as bar:
-        for name, guard in Parallel(workers, "loky", "generator_unordered", batch_size=1)(jobs):
-            found[name] = guard
-            bar.update()
+    try:
+        with progress_bar("proving guards", len(tasks), "guard") as bar:
+            largest_first = sorted(tasks, key=lambda name: -tasks[name].variables)
+            names = {pool.submit(_solve, name, tasks[name]): name for name in largest_first}
+            for future in as_completed(names):
+                found[names[future]] = future.result()
+                bar.update()
+    except BrokenProcessPool:
+        raise NoProofError("a solver's process died, perhaps for lack of memory") from None
+    finally:
+        pool.shutdown(kill_workers=len(found) < len(tasks))
     return found
 
 
-def _solve(name: str, task: Task, owner: int) -> tuple[str, Found]:
-    if os.getpid() != owner:
-        _end_with_parent()
+def _solve(name: str, task: Task) -> Found:
     try:
-        with threadpool_limits(1):
-            return name, find_guard(task)
+        return find_guard(task)
     except NoProofError as error:
         raise NoProofError(f"{name}: {error}") from None
 
 
-@cache
 def _end_with_parent() -> None:
-    """A worker whose parent was killed would otherwise go on solving for nobody."""
+    """Leave Ctrl-C to the parent, and do not go on solving for one that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = os.getppid()
 
     def watch() -> None:

@@ -23,7 +23,7 @@ from freqguard.synthesis.sos.rounding import rounded_map, short, solved_polynomi
 # decay rate; the larger, the larger the set. The margin inside the cone widens if rounding fails.
 ATTEMPTS = ((0.85, 1e-7), (0.5, 1e-6), (0.15, 1e-4))
 FLOOR = 2.0**-14  # of B on the unsafe set, where B ≥ −1 everywhere
-DEPTH = 0.1  # how far below zero B is asked to be at the aimed states
+DEPTH = 0.03  # how far below zero B is asked to be at the aimed states
 _SEVERAL_STARTS = 6
 
 
