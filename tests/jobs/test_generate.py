@@ -179,7 +179,7 @@ def test_someone_elses_file_is_never_overwritten(cli, case, tmp_path, file):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_leaves_the_old_output_whole(case, tmp_path, ending):
+def test_an_interrupted_run_leaves_the_old_output_whole(case, tmp_path, ending, interruptible):
     folder = freqguard.generate(case(), tmp_path / "out").folder
     before = contents(folder)
     command = [sys.executable, "-m", "freqguard", "generate", "-o", folder]
