@@ -49,3 +49,12 @@ def test_a_guard_holds_for_every_value_in_the_band(variables):
         a = low.a + share * (high.a - low.a)
         positions = accepted @ np.array([expm(a * t)[0] for t in np.arange(0, 8, 0.01)]).T
         assert positions.min() > -2 and 0.9 < positions.max() < 1
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+def test_the_other_solvers_give_exact_proofs_too(solver):
+    system = oscillator((fmpq(3), fmpq(4)))
+    aim = aim_for(system)
+    found = find_guard(Task(system, aim, 2, 4, solver))
+    assert proof_failures(found.proof) == []
+    assert (proof_value(found.proof)(aim.states) <= 0).mean() > 0.75

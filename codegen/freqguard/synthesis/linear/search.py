@@ -22,6 +22,7 @@ from freqguard.synthesis.sos.rounding import rounded_map, short, solved_polynomi
 # Tried in turn. The flow multiplier is a share of the most it can be, the degree times the slowest
 # decay rate; the larger, the larger the set. The margin inside the cone widens if rounding fails.
 ATTEMPTS = ((0.85, 1e-7), (0.5, 1e-6), (0.15, 1e-4))
+_FIRST_ORDER_ATTEMPTS = ((0.5, 1e-4), (0.15, 2e-3))  # SCS meets its equations to a few digits only
 FLOOR = 2.0**-14  # of B on the unsafe set, where B ≥ −1 everywhere
 DEPTH = 0.03  # how far below zero B is asked to be at the aimed states
 _SEVERAL_STARTS = 6
@@ -70,7 +71,7 @@ def find_guard(task: Task) -> Found:
 def _direct(system: System, points: np.ndarray, weights: np.ndarray, task: Task) -> Barrier | None:
     size, degree, one = system.size, task.degree, ring(system.size).constant(1)
     slowest = -max(np.linalg.eigvals(corner.a).real.max() for corner in corners(system))
-    for share, margin in ATTEMPTS:
+    for share, margin in _FIRST_ORDER_ATTEMPTS if task.solver == "scs" else ATTEMPTS:
         rate = short(share * degree * slowest, 8) * one
         rates = {f"flow {number}": rate for number, _ in enumerate(fields(system), 1)}
         program = Program(margin)
