@@ -139,6 +139,16 @@ class Case:
     origin: str = field(default="case", compare=False)  # names the file in messages
     network: Network | None = None
 
+    @property
+    def has_dae(self) -> bool:
+        """Whether any source is a type-3 turbine, and so has nonlinear equations."""
+        return any(isinstance(source, Type3) for source in self.sources)
+
+    @property
+    def first_order(self) -> bool:
+        """Whether the proofs rest on a first-order model in place of a type-3 turbine."""
+        return self.has_dae and self.synthesis.order == 1
+
     def source_key(self, index: int) -> str:
         """How messages name the source at `index`, which counts from 0."""
         return "turbine" if len(self.sources) == 1 else f"sources[{index + 1}]"

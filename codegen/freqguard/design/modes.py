@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from freqguard.case import Case, Type3
+from freqguard.case import Case
 from freqguard.models import LinearPlant, linear_plant
+from freqguard.models.response import steady_state
 from freqguard.proof.algebra import Polynomial, rational, ring, total
 from freqguard.proof.certificate import System
 from freqguard.synthesis.oracle import Oracle
@@ -23,15 +24,9 @@ class Modes:
     case: Case
     _oracles: dict[tuple[int, float], Oracle] = field(default_factory=dict, repr=False)
 
-    @property
-    def first_order(self) -> bool:
-        """Whether the proofs rest on a first-order model in place of a type-3 turbine."""
-        has_dae = any(isinstance(source, Type3) for source in self.case.sources)
-        return has_dae and self.case.synthesis.order == 1
-
     @cached_property
     def plant(self) -> LinearPlant:
-        return linear_plant(self.case, self.first_order)
+        return linear_plant(self.case, self.case.first_order)
 
     @property
     def numbers(self) -> range:
@@ -54,9 +49,9 @@ class Modes:
 
     def oracle(self, mode: int, inertia_s: float) -> Oracle:
         if (mode, inertia_s) not in self._oracles:
-            a, b = self.plant.closed_loop(mode, inertia_s)
-            equilibrium = np.linalg.solve(a, -b * self.case.safety.loss_pu)
-            self._oracles[mode, inertia_s] = Oracle(a, equilibrium, *self.limits)
+            loop = self.plant.closed_loop(mode, inertia_s)
+            equilibrium = steady_state(loop, self.case.safety.loss_pu)
+            self._oracles[mode, inertia_s] = Oracle(loop.a, equilibrium, *self.limits)
         return self._oracles[mode, inertia_s]
 
     def system(self, mode: int, band: Band) -> System:

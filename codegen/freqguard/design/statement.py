@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from freqguard.case import Type3
 from freqguard.design.modes import Modes
 from freqguard.emit.bundle import Statement
 from freqguard.emit.supervisor.tuning import Tuning
@@ -27,12 +26,12 @@ def statement(modes: Modes, tuning: Tuning) -> Statement:
 
 
 def _is_first_order(modes: Modes) -> bool:
-    return modes.first_order or any(source.model == "reduced" for source in modes.case.sources)
+    return modes.case.first_order or any(source.model == "reduced" for source in modes.case.sources)
 
 
 def _model(modes: Modes) -> str:
     case, grid = modes.case, modes.case.grid
-    turbine = "first-order (SMA)" if modes.first_order else "full-order linearised"
+    turbine = "first-order (SMA)" if modes.case.first_order else "full-order linearised"
     kinds = {
         "type3": f"a {turbine} type-3 turbine",
         "reduced": "a first-order (reduced) turbine",
@@ -78,7 +77,7 @@ def _not_proved(modes: Modes, tuning: Tuning) -> Iterator[str]:
             "drops. A real turbine can cross the limit from a state that these guards call safe. "
             'For guards that hold on it, use model = "type3" with an order above 1.'
         )
-    if any(isinstance(source, Type3) for source in case.sources):
+    if case.has_dae:
         yield (
             "The nonlinear turbine is only simulated. The guards carry no allowance for it, "
             f"beyond safety.margin_hz = {case.safety.margin_hz:g}; the supervisor does."

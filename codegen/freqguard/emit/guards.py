@@ -1,12 +1,11 @@
 """The guards' files: C, Python, the self-test, and what a user needs to build them."""
 
-import hashlib
 import re
 
 from freqguard.emit.bundle import Bundle
 from freqguard.emit.plan import UNPROVED, Plan, make_plan
 from freqguard.emit.precision import FLOAT64, FORMATS
-from freqguard.emit.rendering import render
+from freqguard.emit.rendering import render, render_jitted
 from freqguard.emit.vectors import known_answers
 from freqguard.errors import InputError
 
@@ -33,11 +32,7 @@ def render_guards(bundle: Bundle) -> dict[str, str]:
     files = {name: render(f"guards/{name}.j2", **context) for name in _C_FILES}
     if plan.precision != FLOAT64:
         context["plan"] = make_plan(bundle.certificate, len(manifest.states), FLOAT64)
-    # The compiled kernels are named after the text they come from, which holds the digest.
-    mark = "\0"
-    python = render("guards/guards.py.j2", identity=mark, **context)
-    identity = hashlib.sha256(python.encode()).hexdigest()[:16]
-    return files | {"guards.py": python.replace(mark, identity)}
+    return files | {"guards.py": render_jitted("guards/guards.py.j2", **context)}
 
 
 def operation_counts(bundle: Bundle) -> dict[str, dict[str, int]]:

@@ -1,5 +1,6 @@
 """The Jinja environment. Templates lay out text; decisions are made before rendering."""
 
+import hashlib
 import textwrap
 from functools import cache
 
@@ -12,6 +13,16 @@ from freqguard.files.shipped import shipped
 def render(template_name: str, /, **context: object) -> str:
     """Fill a template. Every public function of `literals` is a filter there, and so is `wrap`."""
     return _environment().get_template(template_name).render(context)
+
+
+def render_jitted(template_name: str, /, **context: object) -> str:
+    """Fill a numba module's template, with a hash of its own text as `identity`.
+
+    numba's cache knows a function by its name, so the names must follow the whole text.
+    """
+    mark = "\0"
+    text = render(template_name, identity=mark, **context)
+    return text.replace(mark, hashlib.sha256(text.encode()).hexdigest()[:16])
 
 
 def wrap(text: str, prefix: str = "", hanging: int = 0) -> str:

@@ -61,7 +61,7 @@ def _shape(modes: Modes, system: System, aim: Aim) -> tuple[int, int]:
     case, settings = modes.case, modes.case.synthesis
     others = modes.size - sum(map(len, modes.plant.source_indices))
     asked = None
-    if settings.order and not modes.first_order:
+    if settings.order and not case.first_order:
         asked = min(others + settings.order, modes.size)
     variables, degree = sizing.choose(system, aim, asked, settings.degree)
     needed, fitting = asked or min(others + 1, modes.size), sizing.most_variables(system, degree)

@@ -23,8 +23,7 @@ def check_case(case: Case) -> None:
 
     A mode other than `support` that cannot hold the limits is no fault.
     """
-    first_order = case.synthesis.order == 1 and any(isinstance(s, Type3) for s in case.sources)
-    for reduced in (False, True) if first_order else (False,):
+    for reduced in (False, True) if case.first_order else (False,):
         check_stability(case, reduced)
         plant = linear_plant(case, reduced)
         _check_floor(case, plant)

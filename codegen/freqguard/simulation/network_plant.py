@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from freqguard.case import Case, Type3
+from freqguard.case import Case
 from freqguard.networks.live import INSTANT_S, LiveNetwork, NetworkError
 from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.loop import PlantError, Reading
@@ -27,8 +27,7 @@ class NetworkPlant:
         running = network.remaining if trips else network.machines
         inertia_s = sum(machine.stored_mws for machine in running) / self._base_mva
         self._swing = 2 * inertia_s / case.grid.nominal_hz
-        has_dae = any(isinstance(source, Type3) for source in case.sources)
-        detail: Detail = "nonlinear" if has_dae else "linear"
+        detail: Detail = "nonlinear" if case.has_dae else "linear"
         self._sources = AggregatePlant(case, detail, inertia_s)
         modelled_s = min(max(inertia_s, case.grid.inertia_s), case.grid.inertia_max_s)
         self._model = AggregatePlant(case, detail, modelled_s)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from freqguard.case import Case, Type3
+from freqguard.case import Case
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, from_rest, truly_safe
 from freqguard.errors import InputError
@@ -27,9 +27,9 @@ def with_allowance(case: Case, gap_hz: float) -> Case:
 
 def linearisation_gap_hz(case: Case) -> float:
     """The worst over both design events, for switches made at the very edge of what is safe."""
-    modes = Modes(case)
-    if modes.first_order or not any(isinstance(source, Type3) for source in case.sources):
+    if case.first_order or not case.has_dae:
         return 0.0
+    modes = Modes(case)
     gaps = [
         _last_extreme_hz(case, "nonlinear", inertia_s, loss_pu, schedule)
         - _last_extreme_hz(case, "linear", inertia_s, loss_pu, schedule)

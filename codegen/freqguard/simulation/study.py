@@ -10,7 +10,7 @@ from typing import cast, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from freqguard.case import Case, Type3, case_from_table
+from freqguard.case import Case, case_from_table
 from freqguard.emit.bundle import read_manifest
 from freqguard.emit.loading import load_generated
 from freqguard.emit.supervisor.files import FLAGS
@@ -70,7 +70,7 @@ def simulate(
     settings = case.supervisor
     given = {"file": network, "dynamics": dynamics, "trip": trip, "bus": bus, "loads": loads}
     given = {key: value for key, value in given.items() if value is not None}
-    kind = plant or ("andes" if given else "nonlinear" if _has_dae(case) else "linear")
+    kind = plant or ("andes" if given else "nonlinear" if case.has_dae else "linear")
     if given and kind != "andes":
         raise InputError(f"plant: the {kind} plant has no network; those settings are for andes")
     if kind == "andes" and inertia_s is not None:
@@ -139,12 +139,8 @@ def within(name: str, value: float, low: float, high: float) -> float:
     return float(value)
 
 
-def _has_dae(case: Case) -> bool:
-    return any(isinstance(source, Type3) for source in case.sources)
-
-
 def _plant(case: Case, kind: str, inertia_s: float) -> Plant:
-    if kind == "nonlinear" and not _has_dae(case):
+    if kind == "nonlinear" and not case.has_dae:
         raise InputError(
             f"{case.origin}: the case has no type-3 turbine, so there is no nonlinear plant; "
             "use the reduced or the linear one"
@@ -167,6 +163,6 @@ def _outside_proof(case: Case, kind: str, scenario: Scenario, inertia_s: float) 
         yield f"the inertia of {inertia_s:g} s is not one that the case covers"
     if scenario.sampled_command and not settings.filter_s:
         yield "the power command's filter is not in the proved model; set supervisor.filter_s"
-    if _has_dae(case) and (kind == "reduced") != (case.synthesis.order == 1):
-        proved = "first-order" if case.synthesis.order == 1 else "full-order"
+    if case.has_dae and (kind == "reduced") != case.first_order:
+        proved = "first-order" if case.first_order else "full-order"
         yield f"the guards are proved on the {proved} turbine, not on this one"

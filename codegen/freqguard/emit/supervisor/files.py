@@ -1,13 +1,12 @@
 """The supervisor's files: C, Python and a self-test."""
 
-import hashlib
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from freqguard.emit.bundle import Bundle
 from freqguard.emit.literals import Target, initialiser
-from freqguard.emit.rendering import render
+from freqguard.emit.rendering import render, render_jitted
 from freqguard.emit.supervisor.translate import Translator
 from freqguard.emit.supervisor.tuning import Constants, Tuning
 from freqguard.files.shipped import shipped
@@ -59,13 +58,8 @@ def render_supervisor(bundle: Bundle, tuning: Tuning) -> dict[str, str]:
         file: render(f"supervisor/{file}.j2", **c_context)
         for file in ("supervisor.h", "supervisor.c", "supervisor_selftest.c")
     }
-    # numba's cache knows a function by its name, so the name must follow the whole text.
-    mark, constants = "\0", _constants(tuning.constants, "python")
-    python = render(
-        "supervisor/supervisor.py.j2", identity=mark, constants=constants, logic=logic, **context
-    )
-    identity = hashlib.sha256(python.encode()).hexdigest()[:16]
-    return files | {"supervisor.py": python.replace(mark, identity)}
+    context |= {"constants": _constants(tuning.constants, "python"), "logic": logic}
+    return files | {"supervisor.py": render_jitted("supervisor/supervisor.py.j2", **context)}
 
 
 def _members(constants: Constants) -> list[_Member]:

@@ -34,9 +34,9 @@ def responses_section(study: Study) -> Section:
 
 def _blocks(study: Study) -> Iterator[Block]:
     yield modes_figure(study)
-    if study.has_dae:
+    if study.case.has_dae:
         responses = {mode: model_responses(study, mode) for mode in study.modes.numbers}
-        proved = "reduced" if study.modes.first_order else "full-order"
+        proved = "reduced" if study.case.first_order else "full-order"
         yield Figure(
             "models",
             "Reduced, full-order and nonlinear turbine",

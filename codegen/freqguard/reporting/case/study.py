@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from freqguard.case import Case, Type3
+from freqguard.case import Case
 from freqguard.design.figures import LOSS_AT_S, Deadband, Window, deadbands, windows
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, Test, from_rest, reference_entry
@@ -44,10 +44,6 @@ class Study:
     @property
     def label(self) -> str:
         return f"H = {self.inertia_s:.3g} s"
-
-    @property
-    def has_dae(self) -> bool:
-        return any(isinstance(source, Type3) for source in self.case.sources)
 
     def accepts(self, mode: int) -> Test:
         return self.guards.accepts(mode, self.band)
