@@ -127,3 +127,9 @@ def test_emulated_inertia_and_damping_follow_the_papers_formulas(case, t):
     assert np.ravel(emulation(paper, 5, [t])) == pytest.approx(expected, abs=1e-3)
     formulas = [float(entry.subs(time, t)) for entry in emulation_formulas(paper, 5)]
     assert formulas == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_automaton_never_steps_down_out_of_mode_1(case):
+    steps = hybrid_automaton(case(supervisor={"recovery": [1, 3]}), True).transitions
+    down = [(step.source, step.target) for step in steps if step.purpose == "recovery"]
+    assert down == [(5, 1), (5, 3), (3, 1)]

@@ -17,6 +17,7 @@ from freqguard.design.modes import BAND_SLACK, Modes
 from freqguard.design.switching import from_rest, truly_safe
 from freqguard.emit.supervisor.tuning import Constants, Rehearsal, Tuning
 from freqguard.errors import InputError
+from freqguard.models.automaton import ladder, lower_modes
 
 _CONFIRM_S = 0.1
 _PATIENCE_S = 1.0
@@ -157,17 +158,9 @@ def _table(values: Any) -> Any:
 
 
 def _lower_modes(modes: Modes) -> tuple[tuple[int, ...], ...]:
-    """From support to any mode of `recovery`; from one of those to any listed after it, or to 1."""
-    settings = modes.case.supervisor
-    ladder = list(dict.fromkeys([settings.support, *settings.recovery]))
-
-    def below(mode: int) -> list[int]:
-        if mode == 1 or mode not in ladder:
-            return []
-        later = ladder[ladder.index(mode) + 1 :]
-        return later + [1] * (1 in ladder and 1 not in later)
-
-    return tuple((*below(k), *[0] * (len(ladder) + 1 - len(below(k)))) for k in modes.numbers)
+    """Each row is padded with at least one 0."""
+    width, rows = len(ladder(modes.case)) + 1, (lower_modes(modes.case, k) for k in modes.numbers)
+    return tuple((*row, *[0] * (width - len(row))) for row in rows)
 
 
 def _rotor_settled(modes: Modes) -> np.ndarray:
