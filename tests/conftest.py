@@ -20,7 +20,7 @@ def shared(root):
 
 
 @pytest.fixture
-def interruptible():
+def ctrl_c():
     """A shell's background job ignores Ctrl-C, and so would its children."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield

@@ -8,6 +8,8 @@ import freqguard
 
 STAGES = [
     "errors",
+    "interrupts",
+    "processes",
     "progress",
     "files",
     "case",

@@ -42,7 +42,7 @@ def test_a_failure_part_way_puts_everything_back(used, monkeypatch):
     assert contents(used) == before
 
 
-def test_an_interrupt_waits_until_all_files_are_in_place(used, monkeypatch, interruptible):
+def test_an_interrupt_waits_until_all_files_are_in_place(used, monkeypatch, ctrl_c):
     on_second_rename(monkeypatch, lambda: os.kill(os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         write_files(used, {"a": "new a", "b": "new b"})

@@ -1,9 +1,9 @@
 import json
 import re
+import shutil
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -178,16 +178,44 @@ def test_someone_elses_file_is_never_overwritten(cli, case, tmp_path, file):
     assert status == 2 and file in err and (tmp_path / file).read_text() == "mine"
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_leaves_the_old_output_whole(case, tmp_path, ending, interruptible):
-    folder = freqguard.generate(case(), tmp_path / "out").folder
+ENDED_AT = """
+import ctypes, os, signal, sys
+import freqguard.jobs.generate as job
+from freqguard.cli import main
+
+def ctrl_c():
+    os.killpg(0, signal.SIGINT)
+
+def in_a_callback():
+    ctypes.CFUNCTYPE(None)(ctrl_c)()
+
+def kill():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+step, end = getattr(job, sys.argv[1]), globals()[sys.argv[2]]
+setattr(job, sys.argv[1], lambda *given: (end(), step(*given))[1])
+sys.exit(main(sys.argv[3:]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("step", "ending", "status", "said"),
+    [
+        ("tune", "in_a_callback", 130, "freqguard: interrupted\n"),
+        ("write_folder", "in_a_callback", 130, "freqguard: interrupted\n"),
+        ("measure", "ctrl_c", 130, "freqguard: interrupted\n"),
+        ("tune", "kill", -signal.SIGKILL, ""),
+    ],
+)
+def test_an_interrupted_run_leaves_the_old_output_whole(
+    case, shipped, tmp_path, ctrl_c, step, ending, status, said
+):
+    caches = shutil.ignore_patterns("__pycache__")
+    folder = shutil.copytree(shipped("four_bus_paper"), tmp_path / "out", ignore=caches)
     before = contents(folder)
-    command = [sys.executable, "-m", "freqguard", "generate", "-o", folder]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        time.sleep(4)
-        process.send_signal(ending)
-        errors = process.communicate(timeout=120)[1]
-    assert process.returncode != 0 and "Traceback" not in errors
+    command = [sys.executable, "-c", ENDED_AT, step, ending, "generate", case(), "-o", folder]
+    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    assert (done.returncode, done.stdout, done.stderr) == (status, "", said)
     assert contents(folder) == before
 
 

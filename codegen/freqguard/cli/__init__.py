@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from freqguard.cli.outcome import Outcome, as_json
 from freqguard.errors import FreqguardError, InputError
+from freqguard.interrupts import interruptible
 
 _COMMANDS = (
     "init",
@@ -63,17 +64,22 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = build_parser().parse_args(words or ["--help"])
-        outcome: Outcome = arguments.run(arguments)
+        return _answer(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        print("freqguard: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _answer(words: list[str]) -> int:
+    try:
+        with interruptible():
+            arguments = build_parser().parse_args(words or ["--help"])
+            outcome: Outcome = arguments.run(arguments)
     except FreqguardError as error:
         print(f"freqguard: {error}", file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
         outcome = Outcome({"error": str(error), "status": status}, "", status)
-    except KeyboardInterrupt:
-        print("freqguard: interrupted", file=sys.stderr)
-        return _INTERRUPTED
     _show(as_json(outcome.document) if "--json" in words else outcome.text)
     return outcome.status
 

@@ -2,14 +2,12 @@
 
 import os
 import shutil
-import signal
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 
 from freqguard.errors import InputError
+from freqguard.interrupts import uninterrupted
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -29,7 +27,7 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
             old.mkdir()
             for name, content in files.items():
                 _stage(new / name, content, replaces=folder / name, backup=old / name)
-            with _signals_deferred():
+            with uninterrupted():
                 _swap_in(list(files), new, old, folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror or error}") from None
@@ -61,23 +59,3 @@ def _swap_in(names: list[str], new: Path, old: Path, folder: Path) -> None:
             else:
                 (folder / name).unlink()
         raise
-
-
-@contextmanager
-def _signals_deferred() -> Iterator[None]:
-    """Hold Ctrl-C and termination until the renames are through."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    previous = {
-        number: signal.signal(number, lambda received, _: caught.append(received))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-        for received in caught:
-            signal.raise_signal(received)

@@ -17,6 +17,7 @@ from freqguard.case.names import MAX_LENGTH, check_name
 from freqguard.case.network import network_from
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
+from freqguard.interrupts import interruptible
 from freqguard.jobs.derived_support import closed_loop_gap_hz, with_surplus, workable
 from freqguard.networks.case_text import Draft
 from freqguard.networks.files import Files, is_stock, locate
@@ -57,6 +58,7 @@ class Derived:
     network_hz: np.ndarray = field(repr=False, compare=False)
 
 
+@interruptible()
 def derive(
     network: str | PathLike[str],
     output: str | PathLike[str],

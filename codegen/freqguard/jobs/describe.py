@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from freqguard.case import Case, Type3, load_case
+from freqguard.interrupts import interruptible
 from freqguard.models import Fall, LinearPlant, check_case, linear_plant, turbine, unsupported_fall
 from freqguard.models.automaton import Transition, transitions
 from freqguard.models.capacity import capacity
@@ -98,6 +99,7 @@ class Description:
     transitions: tuple[Transition, ...]
 
 
+@interruptible()
 def describe(case: Case | str | os.PathLike[str]) -> Description:
     """Describe a case, or the case in a file. Raises InputError if the case is a bad one."""
     if not isinstance(case, Case):

@@ -14,6 +14,7 @@ from freqguard.emit.hosts.dll import dll_sources
 from freqguard.emit.hosts.fmu import advised_step_s, fmu_archive, fmu_sources
 from freqguard.errors import InputError, NoProofError
 from freqguard.files.atomic import write_file
+from freqguard.interrupts import interruptible
 from freqguard.jobs.verify import verify
 from freqguard.progress import progress_bar
 
@@ -38,6 +39,7 @@ class Exported:
     sha256: str  # of the file
 
 
+@interruptible()
 def export(
     folder: str | PathLike[str],
     output: str | PathLike[str],

@@ -15,6 +15,7 @@ from freqguard.emit.folder import check_destination, write_folder
 from freqguard.emit.supervisor.tuning import Allowance
 from freqguard.errors import InputError
 from freqguard.files.records import plain
+from freqguard.interrupts import interruptible
 from freqguard.jobs.guard_search import assemble_guard, guard_tasks, require_regions, solve_guards
 from freqguard.jobs.guard_summary import Figures, measure, notes_on
 from freqguard.models import Fall, check_case, unsupported_fall
@@ -38,6 +39,7 @@ class Generated:
     notes: tuple[str, ...]
 
 
+@interruptible()
 def generate(
     case: Case | str | PathLike[str] | None,
     output: str | PathLike[str],

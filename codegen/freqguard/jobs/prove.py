@@ -13,6 +13,7 @@ from freqguard.emit.bundle import Bundle, Manifest, Precision, State, Statement
 from freqguard.emit.folder import check_destination, write_folder
 from freqguard.errors import InputError, NoProofError
 from freqguard.files.records import plain
+from freqguard.interrupts import interruptible
 from freqguard.problem import (
     CLAIMS,
     GUARD,
@@ -58,6 +59,7 @@ class Answer:
         return self.verdict == "proved"
 
 
+@interruptible()
 def prove(
     problem: Problem | str | PathLike[str] | None = None,
     output: str | PathLike[str] | None = None,

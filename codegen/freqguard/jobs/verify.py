@@ -9,6 +9,7 @@ from freqguard.emit.bundle import Bundle, Statement, read_bundle
 from freqguard.emit.folder import render_folder
 from freqguard.emit.guards import operation_counts
 from freqguard.errors import InputError
+from freqguard.interrupts import interruptible
 from freqguard.jobs.agreement import case_disagreements, problem_disagreements
 from freqguard.proof.checker import certificate_failures
 
@@ -29,6 +30,7 @@ class Verification:
         return self.ok
 
 
+@interruptible()
 def verify(folder: str | PathLike[str]) -> Verification:
     """Check the proofs exactly, that they are about the manifest's case or problem, and that the
     code in `folder` is what they render to.

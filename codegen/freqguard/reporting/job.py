@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from freqguard.emit.bundle import read_bundle
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
+from freqguard.interrupts import interruptible
 from freqguard.jobs.verify import Verification, verify
 from freqguard.reporting.content import Page, Section
 from freqguard.reporting.document import check_destination, render_page
@@ -36,6 +37,7 @@ class Report:
         return self.ok
 
 
+@interruptible()
 def report(
     folder: Place,
     output: Place,

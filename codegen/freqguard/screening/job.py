@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
+from freqguard.interrupts import interruptible
 from freqguard.progress import progress_bar
 from freqguard.screening.formats.sources import Source, find_sources
 from freqguard.screening.options import Options
@@ -26,6 +27,7 @@ OPEN_LOOP = (
 NOT_PROVED = "Not safe means not proved safe: the guards also refuse some states that are safe."
 
 
+@interruptible()
 def screen(
     folder: str | os.PathLike[str],
     *inputs: Input | Iterable[Input],

@@ -1,7 +1,8 @@
 """Spreading files over processes or a Dask cluster. Every way gives the same results."""
 
 import concurrent.futures
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from operator import call
@@ -14,7 +15,7 @@ from freqguard.screening.results import FileResult
 from freqguard.screening.subject import Subject
 from freqguard.screening.task import failed, screen_source
 
-Done = Iterator[tuple[Source, list[FileResult]]]
+Done = Generator[tuple[Source, list[FileResult]], None, None]
 
 CONNECT_S = 10
 # A process takes about two seconds to start, in which one core screens this much.
@@ -45,10 +46,11 @@ def screen_sources(
             done = _in_processes(sources, subject, shared, processes)
         else:
             done = _here(sources, subject, options, report)
-        for source, found in done:
-            results[source] = found
-            report(source, 1)
-            finished += source.size
+        with closing(done):
+            for source, found in done:
+                results[source] = found
+                report(source, 1)
+                finished += source.size
     return results
 
 
@@ -69,10 +71,10 @@ def _lost(source: Source, cause: str) -> list[FileResult]:
 def _in_processes(
     sources: Sequence[Source], subject: Subject, options: Options, count: int
 ) -> Done:
-    # Unlike multiprocessing, loky does not run the caller's script again in each process.
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    from loky import BrokenProcessPool
 
-    threads = {"POLARS_MAX_THREADS": str(options.threads), "OPENBLAS_NUM_THREADS": "1"}
+    from freqguard.processes import in_processes
+
     waiting = sorted(sources, key=lambda source: -source.size)
     suspects: list[Source] = []
     while waiting or suspects:
@@ -80,20 +82,17 @@ def _in_processes(
         # alone, so that only one that kills its process again is given up.
         alone = bool(suspects)
         batch, waiting = ([suspects.pop()], waiting) if alone else (waiting, [])
-        pool = ProcessPoolExecutor(min(count, len(batch)), env=threads)
-        unfinished = dict.fromkeys(batch)
+        unfinished = {s: partial(screen_source, s, subject, options) for s in batch}
         try:
-            futures = {pool.submit(screen_source, s, subject, options): s for s in batch}
-            for future in concurrent.futures.as_completed(futures):
-                yield futures[future], future.result()
-                del unfinished[futures[future]]
+            with in_processes(unfinished, count, POLARS_MAX_THREADS=str(options.threads)) as done:
+                for source, found in done:
+                    yield source, found
+                    del unfinished[source]
         except BrokenProcessPool:
             if alone:
                 yield batch[0], _lost(batch[0], "its process died, perhaps for want of memory")
             else:
                 suspects, waiting = list(unfinished)[:count], list(unfinished)[count:]
-        finally:
-            pool.shutdown(kill_workers=bool(unfinished))
 
 
 def _on_cluster(

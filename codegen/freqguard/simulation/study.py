@@ -15,6 +15,7 @@ from freqguard.emit.bundle import read_manifest
 from freqguard.emit.loading import load_generated
 from freqguard.emit.supervisor.files import FLAGS
 from freqguard.errors import InputError
+from freqguard.interrupts import interruptible
 from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.loop import Plant, Scenario, run
 from freqguard.simulation.network_study import NetworkStudy
@@ -27,6 +28,7 @@ _AFTER_LOSS_S = 59
 _AFTER_TRIP_S = 19  # a network takes about as long to simulate as to run
 
 
+@interruptible()
 def simulate(
     folder: str | PathLike[str],
     *,

@@ -1,5 +1,6 @@
 """The semidefinite solvers. Always named, so that merely installing one changes nothing."""
 
+import signal
 import warnings
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from freqguard.errors import InputError
 
 SOLVERS = ("qics", "clarabel", "scs", "mosek")
+_SCS_INTERRUPTED = -5
 
 
 @dataclass(frozen=True)
@@ -99,9 +101,15 @@ def _cvxpy(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
         "scs": {"eps_abs": 100 * tolerance, "eps_rel": 100 * tolerance, "max_iters": 20_000},
         "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
     }
+    chosen = options[solver]
     try:
         with threadpool_limits(1):
-            problem.solve(solver=solver.upper(), **options[solver])
+            data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
+            answer = chain.solve_via_data(problem, data, solver_opts=chosen)
+        # SCS takes a Ctrl-C for itself, and cvxpy would report it as any other failure.
+        if solver == "scs" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
+            signal.raise_signal(signal.SIGINT)
+        problem.unpack_results(answer, chain, inverse)
     except cvxpy.SolverError:
         return None
     return point.value

@@ -1,0 +1,91 @@
+"""Making Ctrl-C stop a job wherever it lands.
+
+Python raises KeyboardInterrupt once, in whatever code is running. A finaliser or a callback from C,
+of which numba has many, drops it, and an extension may turn it into another error.
+"""
+
+import _thread
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_REMIND_S = 0.1
+
+
+class _Handler:
+    """Remembers a Ctrl-C, and raises it again until the job has ended."""
+
+    def __init__(self) -> None:
+        self.pressed = False
+        self.running = True
+        self._reminding = False
+        self._callers_error = sys.exception()
+
+    def __call__(self, *_: object) -> None:
+        reminder, self._reminding, self.pressed = self._reminding, False, True
+        cleaning_up = sys.exception() is not self._callers_error
+        if self.running and not (reminder and cleaning_up):
+            raise KeyboardInterrupt
+
+    def remind_until(self, ended: threading.Event) -> None:
+        while not ended.wait(_REMIND_S):
+            if not self.pressed:
+                continue
+            self._reminding = True
+            if sys.platform == "win32":
+                _thread.interrupt_main()
+            else:  # only a real signal wakes a thread that waits for a lock
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+
+def _handler_here() -> object:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    return signal.getsignal(signal.SIGINT) if in_main_thread else None
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """After a Ctrl-C the block ends in KeyboardInterrupt. A program's own handler is left alone."""
+    if _handler_here() is not signal.default_int_handler:
+        yield
+        return
+    handler, ended, show = _Handler(), threading.Event(), sys.unraisablehook
+    reminders = threading.Thread(target=handler.remind_until, args=(ended,), daemon=True)
+    reminders.start()
+    try:
+        sys.unraisablehook = lambda dropped: None if handler.pressed else show(dropped)
+        signal.signal(signal.SIGINT, handler)
+        yield
+    finally:
+        handler.running = False
+        ended.set()
+        reminders.join()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook = show
+        if handler.pressed:
+            raise KeyboardInterrupt from None
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """A step that is not begun after a Ctrl-C, and that no Ctrl-C or termination cuts short."""
+    handler = _handler_here()
+    if handler is None:
+        yield
+        return
+    if isinstance(handler, _Handler) and handler.pressed:
+        raise KeyboardInterrupt
+    caught: list[int] = []
+    previous = {}
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) is not None:  # one set from C could not be put back
+                previous[number] = signal.signal(number, lambda got, _: caught.append(got))
+        yield
+    finally:
+        for number in reversed(previous):
+            signal.signal(number, previous[number])
+        for received in caught:
+            signal.raise_signal(received)

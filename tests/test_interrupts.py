@@ -1,0 +1,126 @@
+"""Each test places its own Ctrl-C, so none depends on how fast the machine is."""
+
+import ctypes
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import pytest
+
+import freqguard
+from freqguard.files.atomic import write_file
+from freqguard.interrupts import interruptible
+
+pytestmark = [
+    pytest.mark.usefixtures("ctrl_c"),
+    pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning"),
+]
+
+
+def press():
+    signal.raise_signal(signal.SIGINT)
+
+
+def in_a_callback():
+    ctypes.CFUNCTYPE(None)(press)()
+
+
+def in_a_finaliser():
+    type("Doomed", (), {"__del__": lambda _: press()})()
+
+
+def caught_by_a_library():
+    with suppress(BaseException):
+        press()
+
+
+def turned_into_another_error():
+    try:
+        press()
+    except BaseException:
+        raise ImportError("initialisation failed") from None
+
+
+WAYS = [press, in_a_callback, in_a_finaliser, caught_by_a_library, turned_into_another_error]
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_waiting_job_stops(way):
+    went_on = []
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        way()
+        went_on.append(threading.Event().wait(20))
+    assert not went_on
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_nothing_is_written_afterwards(way, tmp_path):
+    (tmp_path / "kept").write_text("old")
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        way()
+        write_file(tmp_path / "kept", "new")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"kept": "old"}
+
+
+@pytest.mark.parametrize(("presses", "finishes"), [(1, True), (2, False)])
+def test_only_a_second_press_cuts_cleaning_up_short(presses, finishes):
+    finished = False
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        try:
+            press()
+        finally:
+            time.sleep(0.35)
+            if presses == 2:
+                press()
+            finished = True
+    assert finished == finishes
+
+
+def test_the_process_is_left_as_it_was():
+    hook, threads = sys.unraisablehook, set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt), interruptible(), interruptible():
+        in_a_callback()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert sys.unraisablehook is hook and set(threading.enumerate()) <= threads
+    assert interruptible()(lambda: "again")() == "again"
+
+
+def test_a_programs_own_handler_and_other_threads_are_left_alone():
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(interruptible()(lambda: "done")).result() == "done"
+    heard = []
+    signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    with interruptible():
+        press()
+    assert heard == [signal.SIGINT]
+
+
+class Trap:
+    """Any use of it as an argument presses Ctrl-C where Python drops it."""
+
+    def __fspath__(self):
+        in_a_callback()
+        return "no such file"
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda: freqguard.describe(Trap()),
+        lambda: freqguard.verify(Trap()),
+        lambda: freqguard.simulate(Trap()),
+        lambda: freqguard.screen(Trap(), Trap()),
+        lambda: freqguard.generate(Trap(), Trap()),
+        lambda: freqguard.prove(Trap(), Trap()),
+        lambda: freqguard.report(Trap(), Trap()),
+        lambda: freqguard.export(Trap(), Trap()),
+        lambda: freqguard.derive(Trap(), Trap(), trip="1"),
+    ],
+)
+def test_every_job_stops_when_called_from_python(job, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        job()
