@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+import llvmlite.binding as llvm
 import pytest
 
 import freqguard
@@ -77,6 +78,18 @@ def test_only_a_second_press_cuts_cleaning_up_short(presses, finishes):
                 press()
             finished = True
     assert finished == finishes
+
+
+def test_llvm_finishes_its_call_first():
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine, steps = llvm.Target.from_default_triple().create_target_machine(), []
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly("define void @f() {ret void}"), machine)
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        engine.set_object_cache(lambda *_: steps.append(press() or "compiled"))
+        engine.finalize_object()
+        steps.append(threading.Event().wait(20))
+    assert steps == ["compiled"]
 
 
 def test_the_process_is_left_as_it_was():

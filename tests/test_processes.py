@@ -26,6 +26,15 @@ except KeyboardInterrupt:
     sys.exit(130)
 """
 
+FIRST_POOL = """
+import functools, signal
+from freqguard.processes import in_processes
+
+blocked = functools.partial(signal.pthread_sigmask, signal.SIG_BLOCK, ())
+with in_processes({"worker": blocked}, 1) as results:
+    print(signal.SIGINT in dict(results)["worker"], signal.SIGINT in blocked())
+"""
+
 
 def test_each_result_comes_with_its_key_from_another_process():
     calls = {name: partial(os.getenv, name) for name in ("OPENBLAS_NUM_THREADS", "GIVEN")}
@@ -36,10 +45,7 @@ def test_each_result_comes_with_its_key_from_another_process():
 
 
 def test_a_worker_cannot_hear_ctrl_c_but_its_parent_still_can():
-    blocked = partial(signal.pthread_sigmask, signal.SIG_BLOCK, ())
-    with in_processes({"worker": blocked}, 1) as results:
-        assert signal.SIGINT in dict(results)["worker"]
-        assert signal.SIGINT not in blocked()
+    assert subprocess.check_output([sys.executable, "-c", FIRST_POOL], text=True) == "True False\n"
 
 
 @pytest.mark.parametrize("moment", ["starting", "working"])

@@ -10,8 +10,9 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 
-_REMIND_S = 0.1
+_REMIND_S = 0.05
 
 
 class _Handler:
@@ -23,10 +24,10 @@ class _Handler:
         self._reminding = False
         self._callers_error = sys.exception()
 
-    def __call__(self, *_: object) -> None:
+    def __call__(self, _: int, frame: FrameType | None) -> None:
         reminder, self._reminding, self.pressed = self._reminding, False, True
         cleaning_up = sys.exception() is not self._callers_error
-        if self.running and not (reminder and cleaning_up):
+        if self.running and not (reminder and cleaning_up) and not _within_llvm(frame):
             raise KeyboardInterrupt
 
     def remind_until(self, ended: threading.Event) -> None:
@@ -38,6 +39,13 @@ class _Handler:
                 _thread.interrupt_main()
             else:  # only a real signal wakes a thread that waits for a lock
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+
+def _within_llvm(frame: FrameType | None) -> bool:
+    """An exception there can leave memory with two owners, and so crash the process later."""
+    while frame and not str(frame.f_globals.get("__name__")).startswith("llvmlite.binding"):
+        frame = frame.f_back
+    return frame is not None
 
 
 def _handler_here() -> object:
