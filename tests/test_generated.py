@@ -1,7 +1,9 @@
 """The committed output, tested as its users run it, against the matrix exponential."""
 
 import ctypes
+import json
 import os
+import re
 import subprocess
 import sys
 from fractions import Fraction
@@ -48,6 +50,14 @@ def test_it_verifies_and_renders_to_the_same_bytes(shipped, root, name):
     assert {file: text.encode() for file, text in render_folder(bundle).items()} == on_disk
     example = freqguard.load_case(root / "examples" / f"{name}.toml")
     assert bundle.manifest.case["safety"]["loss_pu"] == example.safety.loss_pu
+
+
+def test_the_readme_gives_each_box(shipped):
+    rows = re.findall(r"^\| \d+ \|.*", (shipped("four_bus") / "README.md").read_text(), re.M)
+    listed = np.array([re.findall(r"(\S+) to (\S+)", row) for row in rows], dtype=float)
+    guards = json.loads((shipped("four_bus") / "certificate.json").read_text())["guards"]
+    exact = [[[float(Fraction(end)) for end in ends] for ends in guard["box"]] for guard in guards]
+    np.testing.assert_allclose(listed.swapaxes(0, 1), exact, rtol=5e-3)
 
 
 def test_the_hash_seed_changes_nothing(shipped):

@@ -4,6 +4,7 @@
 
 /* A guard's value is <= 0 only where safety is proved; it includes a bound on its own rounding.
  * A value > 0 means "not proved safe". NaN, infinity and states outside the guard's box give 1.
+ * README.md lists the boxes.
  *
  * Proved on: the linear frequency response model (10 states) of a 50 Hz grid with H = 4 s and a
  *   simple governor, supported by a full-order linearised type-3 turbine through an ideal

@@ -53,7 +53,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_934ed2695079128e"
+    function.__qualname__ += "_8338852f73f1d96c"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -68,7 +68,8 @@ def _taking(dimensions, message):
         if jitted is function:
             raise ImportError("the guards need numba's compiler; unset NUMBA_DISABLE_JIT")
         compile_for = getattr(jitted, "_compile_for_args", None)
-        if compile_for is None:  # a numba without this hook still takes arrays
+        type_of = getattr(jitted, "typeof_pyval", None)
+        if not (compile_for and type_of):  # a numba without these hooks still takes arrays
             return jitted
 
         def converted(*arguments):
@@ -84,8 +85,14 @@ def _taking(dimensions, message):
             ready = type(x) is np.ndarray and x.dtype == np.float64 and x.ndim == dimensions
             return compile_for(*arguments) if ready and x.flags.carray else converted
 
-        # numba asks this what to call for argument types that it has not compiled.
-        jitted._compile_for_args = choose
+        def any_type(value):
+            try:
+                return type_of(value)
+            except numba.core.errors.NumbaValueError:  # an older numba, given a foreign dtype
+                return numba.types.pyobject
+
+        # numba asks these what to call for argument types that it has not compiled.
+        jitted._compile_for_args, jitted.typeof_pyval = choose, any_type
         return jitted
 
     return decorate
@@ -205,7 +212,7 @@ class _Writer:
 
     def call(self, name, write, *arrays):
         """Call write(writer, *arrays) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_934ed2695079128e"
+        module, name = self.builder.module, f"{name}_{self.lanes}_8338852f73f1d96c"
         if name not in module.globals:
             kind = _ir.FunctionType(self.number, [array.type for array in arrays])
             function = _ir.Function(module, kind, name)
@@ -284,7 +291,7 @@ class _Writer:
         return self.builder.select(holds, value, self.spread(_DOUBLE(_UNPROVED)))
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_934ed2695079128e"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_8338852f73f1d96c"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
