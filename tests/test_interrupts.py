@@ -66,15 +66,15 @@ def test_nothing_is_written_afterwards(way, tmp_path):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"kept": "old"}
 
 
-@pytest.mark.parametrize(("presses", "finishes"), [(1, True), (2, False)])
-def test_only_a_second_press_cuts_cleaning_up_short(presses, finishes):
+@pytest.mark.parametrize(("further_presses", "finishes"), [(0, True), (3, False)])
+def test_only_pressing_again_cuts_cleaning_up_short(further_presses, finishes):
     finished = False
     with pytest.raises(KeyboardInterrupt), interruptible():
         try:
             press()
         finally:
-            time.sleep(0.35)
-            if presses == 2:
+            time.sleep(0.18)
+            for _ in range(further_presses):
                 press()
             finished = True
     assert finished == finishes
@@ -92,10 +92,20 @@ def test_llvm_finishes_its_call_first():
     assert steps == ["compiled"]
 
 
-def test_the_process_is_left_as_it_was():
+def as_the_block_is_left():
+    def on_call(frame, event, _):
+        if event == "call" and frame.f_code.co_name == "__exit__":
+            sys.setprofile(None)
+            signal.getsignal(signal.SIGINT)(signal.SIGINT, frame)
+
+    sys.setprofile(on_call)
+
+
+@pytest.mark.parametrize("way", [*WAYS, as_the_block_is_left])
+def test_the_process_is_left_as_it_was(way):
     hook, threads = sys.unraisablehook, set(threading.enumerate())
-    with pytest.raises(KeyboardInterrupt), interruptible(), interruptible():
-        in_a_callback()
+    with pytest.raises(KeyboardInterrupt) as _keeps_the_frames_alive, interruptible():
+        way()
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert sys.unraisablehook is hook and set(threading.enumerate()) <= threads
     assert interruptible()(lambda: "again")() == "again"

@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from traceback import walk_stack
 from types import FrameType
 
 _REMIND_S = 0.05
@@ -27,7 +28,7 @@ class _Handler:
     def __call__(self, _: int, frame: FrameType | None) -> None:
         reminder, self._reminding, self.pressed = self._reminding, False, True
         cleaning_up = sys.exception() is not self._callers_error
-        if self.running and not (reminder and cleaning_up) and not _within_llvm(frame):
+        if self.running and not (reminder and cleaning_up) and _may_raise_in(frame):
             raise KeyboardInterrupt
 
     def remind_until(self, ended: threading.Event) -> None:
@@ -41,11 +42,13 @@ class _Handler:
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
 
-def _within_llvm(frame: FrameType | None) -> bool:
-    """An exception there can leave memory with two owners, and so crash the process later."""
-    while frame and not str(frame.f_globals.get("__name__")).startswith("llvmlite.binding"):
-        frame = frame.f_back
-    return frame is not None
+def _may_raise_in(frame: FrameType | None) -> bool:
+    modules = [str(caller.f_globals.get("__name__")) for caller, _ in walk_stack(frame)]
+    # Raising on the way into or out of a block would skip this module's own cleaning up.
+    if modules[:1] in (["contextlib"], [__name__]):
+        return False
+    # Raising within LLVM's calls can leave memory with two owners, and crash the process later.
+    return not any(module.startswith("llvmlite.binding") for module in modules)
 
 
 def _handler_here() -> object:
