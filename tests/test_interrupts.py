@@ -2,11 +2,14 @@
 
 import ctypes
 import signal
+import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from importlib import import_module
+from importlib.util import find_spec
 
 import llvmlite.binding as llvm
 import pytest
@@ -90,6 +93,72 @@ def test_llvm_finishes_its_call_first():
         engine.finalize_object()
         steps.append(threading.Event().wait(20))
     assert steps == ["compiled"]
+
+
+@pytest.fixture
+def module(tmp_path, monkeypatch):
+    def write(text):
+        (tmp_path / "imported_late.py").write_text(text)
+        monkeypatch.syspath_prepend(tmp_path)
+        return "imported_late"
+
+    yield write
+    sys.modules.pop("imported_late", None)
+
+
+def test_an_import_finishes_first(module):
+    name = module("import signal, time\nsignal.raise_signal(signal.SIGINT)\ntime.sleep(0.18)\n")
+    went_on = []
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        import_module(name)
+        went_on.append(threading.Event().wait(20))
+    assert name in sys.modules and not went_on
+
+
+def test_a_job_that_a_module_runs_as_it_is_imported_still_stops(module, capsys):
+    name = module(
+        "import signal, freqguard.interrupts\n"
+        "with freqguard.interrupts.interruptible():\n"
+        "    signal.raise_signal(signal.SIGINT)\n"
+        "    print('went on')\n"
+    )
+    with pytest.raises(KeyboardInterrupt):
+        import_module(name)
+    assert capsys.readouterr().out == ""
+
+
+PRESSED_IN_AN_IMPORT = """
+import signal, sys, freqguard
+
+class Press:
+    def find_spec(self, name, *_):
+        if name == "{library}":
+            sys.meta_path.remove(self)
+            signal.raise_signal(signal.SIGINT)
+
+sys.meta_path.insert(0, Press())
+for attempt in range(2):
+    try:
+        {call}
+    except BaseException as error:
+        print(type(error).__name__)
+"""
+
+
+@pytest.mark.parametrize(
+    ("call", "library"),
+    [
+        ("freqguard.verify('missing')", "numpy.linalg"),
+        ("freqguard.prove('missing', 'out')", "cvxopt.solvers"),
+        ("freqguard.derive('missing', 'out.toml', trip='1')", "kvxopt.solvers"),
+    ],
+)
+def test_a_job_stopped_while_its_libraries_load_can_be_called_again(call, library, tmp_path):
+    if find_spec(library.partition(".")[0]) is None:
+        pytest.skip("the optional extra ANDES is not installed")
+    command = [sys.executable, "-c", PRESSED_IN_AN_IMPORT.format(call=call, library=library)]
+    printed = subprocess.check_output(command, text=True, cwd=tmp_path)
+    assert printed.split() == ["KeyboardInterrupt", "InputError"]
 
 
 def as_the_block_is_left():

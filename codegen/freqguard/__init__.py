@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from freqguard.errors import FreqguardError, InputError, NoProofError
+from freqguard.interrupts import interruptible as _interruptible
 
 if TYPE_CHECKING:
     from freqguard.case import load_case
@@ -54,7 +55,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'freqguard' has no attribute {name!r}")
-    return getattr(import_module(f"freqguard.{_HOMES[name]}"), name)
+    with _interruptible():
+        return getattr(import_module(f"freqguard.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

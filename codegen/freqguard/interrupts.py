@@ -1,7 +1,8 @@
 """Making Ctrl-C stop a job wherever it lands.
 
 Python raises KeyboardInterrupt once, in whatever code is running. A finaliser or a callback from C,
-of which numba has many, drops it, and an extension may turn it into another error.
+of which numba has many, drops it, and an extension may turn it into another error. Some code cannot
+be used again once it has been cut short.
 """
 
 import _thread
@@ -24,11 +25,12 @@ class _Handler:
         self.running = True
         self._reminding = False
         self._callers_error = sys.exception()
+        self._callers_import_depth = _import_depth(sys._getframe())
 
     def __call__(self, _: int, frame: FrameType | None) -> None:
         reminder, self._reminding, self.pressed = self._reminding, False, True
         cleaning_up = sys.exception() is not self._callers_error
-        if self.running and not (reminder and cleaning_up) and _may_raise_in(frame):
+        if self.running and not (reminder and cleaning_up) and self._may_raise_in(frame):
             raise KeyboardInterrupt
 
     def remind_until(self, ended: threading.Event) -> None:
@@ -41,14 +43,21 @@ class _Handler:
             else:  # only a real signal wakes a thread that waits for a lock
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
+    def _may_raise_in(self, frame: FrameType | None) -> bool:
+        modules = [str(caller.f_globals.get("__name__")) for caller, _ in walk_stack(frame)]
+        # Raising on the way into or out of a block would skip this module's own cleaning up.
+        if modules[:1] in (["contextlib"], [__name__]):
+            return False
+        # A half-imported package, such as numpy or cvxopt, fails at every later import.
+        if _import_depth(frame) > self._callers_import_depth:
+            return False
+        # Raising within LLVM's calls can leave memory with two owners, and crash the process later.
+        return not any(module.startswith("llvmlite.binding") for module in modules)
 
-def _may_raise_in(frame: FrameType | None) -> bool:
-    modules = [str(caller.f_globals.get("__name__")) for caller, _ in walk_stack(frame)]
-    # Raising on the way into or out of a block would skip this module's own cleaning up.
-    if modules[:1] in (["contextlib"], [__name__]):
-        return False
-    # Raising within LLVM's calls can leave memory with two owners, and crash the process later.
-    return not any(module.startswith("llvmlite.binding") for module in modules)
+
+def _import_depth(frame: FrameType | None) -> int:
+    files = (caller.f_code.co_filename for caller, _ in walk_stack(frame))
+    return sum(file.startswith("<frozen importlib") for file in files)
 
 
 def _handler_here() -> object:
