@@ -161,6 +161,29 @@ def test_a_job_stopped_while_its_libraries_load_can_be_called_again(call, librar
     assert printed.split() == ["KeyboardInterrupt", "InputError"]
 
 
+PRESSED_AS_NUMBA_STARTS = """
+import signal, sys, numba
+from freqguard.interrupts import interruptible
+
+def on_call(frame, event, _):
+    if event == "call" and frame.f_code.co_name == "sublist_iterator":
+        sys.setprofile(None)
+        signal.raise_signal(signal.SIGINT)
+
+sys.setprofile(on_call)
+try:
+    with interruptible():
+        numba.njit(lambda x: x + 1)(1)
+except KeyboardInterrupt:
+    print(numba.njit(lambda x: x + 2)(1))
+"""
+
+
+def test_numba_still_compiles_after_a_ctrl_c_as_it_reads_its_registries():
+    command = [sys.executable, "-c", PRESSED_AS_NUMBA_STARTS]
+    assert subprocess.check_output(command, text=True) == "3\n"
+
+
 def as_the_block_is_left():
     def on_call(frame, event, _):
         if event == "call" and frame.f_code.co_name == "__exit__":

@@ -44,15 +44,25 @@ class _Handler:
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
     def _may_raise_in(self, frame: FrameType | None) -> bool:
-        modules = [str(caller.f_globals.get("__name__")) for caller, _ in walk_stack(frame)]
         # Raising on the way into or out of a block would skip this module's own cleaning up.
-        if modules[:1] in (["contextlib"], [__name__]):
+        if frame and _module_of(frame) in ("contextlib", __name__):
             return False
         # A half-imported package, such as numpy or cvxopt, fails at every later import.
         if _import_depth(frame) > self._callers_import_depth:
             return False
-        # Raising within LLVM's calls can leave memory with two owners, and crash the process later.
-        return not any(module.startswith("llvmlite.binding") for module in modules)
+        return not any(_must_finish(caller) for caller, _ in walk_stack(frame))
+
+
+def _module_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def _must_finish(frame: FrameType) -> bool:
+    # Raising within LLVM's calls can leave memory with two owners, and crash the process later.
+    if _module_of(frame).startswith("llvmlite.binding"):
+        return True
+    # numba reads each entry of its registries once, so those skipped would be lost for good.
+    return _module_of(frame).startswith("numba.") and frame.f_code.co_name == "install_registry"
 
 
 def _import_depth(frame: FrameType | None) -> int:
