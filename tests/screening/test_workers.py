@@ -71,9 +71,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(folder, recording
 
         def kill_while_busy():
             deadline = time.monotonic() + 60
-            while not victim.processing and time.monotonic() < deadline:
+            while not (held := len(victim.processing)) and time.monotonic() < deadline:
                 time.sleep(0.002)
-            lost.append(len(victim.processing))
+            lost.append(held)
             os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         killer = threading.Thread(target=kill_while_busy)
