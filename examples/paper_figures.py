@@ -34,14 +34,14 @@ from freqguard.models import linear_plant
 from freqguard.networks.four_bus import compare
 from freqguard.reporting import growth, palette
 from freqguard.reporting.case import responses
+from freqguard.reporting.case.design_runs import FREQUENCY, TIME, DesignRuns, follow, history
 from freqguard.reporting.case.regions import Slicer
-from freqguard.reporting.case.study import FREQUENCY, TIME, Study, follow, history
 from freqguard.reporting.case.switches import guard_panel
 from freqguard.reporting.content import Curve, Panel, Rule, Shade
 from freqguard.reporting.guard_values import Guards
 from freqguard.reporting.outlines import Plane, exact_outline
 from freqguard.synthesis.linear.search import find_guard
-from freqguard.synthesis.linear.task import Aim, Task
+from freqguard.synthesis.linear.task import Task, WantedStates
 
 GENERATED = Path(__file__).resolve().parents[1] / "generated"
 # What the paper reports, and the deadband after which it times each step down.
@@ -51,22 +51,22 @@ PAPER_ENTRY_HZ = {2: 0.30, 3: 0.42, 5: 0.30}
 PAPER_LATE_S = 22.0
 
 Drawing = tuple[str, list[Panel]]  # a file's stem, and its panels two to a row
-Studies = dict[str, Study]
+Studies = dict[str, DesignRuns]
 
 
-def load(folder: Path) -> Study:
+def load(folder: Path) -> DesignRuns:
     if not (check := freqguard.verify(folder)):
         raise freqguard.InputError(f"{folder}: fails verification: {check.failures[0]}")
     case = case_from_table(dict(read_manifest(folder).case or {}), str(folder))
-    return Study(Modes(case), Guards(folder))
+    return DesignRuns(Modes(case), Guards(folder))
 
 
-def supported(study: Study, mode: int, deadband_hz: float | None = None) -> Leg:
+def supported(study: DesignRuns, mode: int, deadband_hz: float | None = None) -> Leg:
     depth_hz = PAPER_ENTRY_HZ[mode] if deadband_hz is None else deadband_hz
     return study.entered(mode, study.unsupported.time_at_depth(depth_hz))
 
 
-def route(study: Study, first: Leg, *later: tuple[int, float]) -> list[Leg]:
+def route(study: DesignRuns, first: Leg, *later: tuple[int, float]) -> list[Leg]:
     """From the loss into `first`, then into each later mode at its time on the clock."""
     legs = [study.unsupported, first]
     for mode, time_s in later:
@@ -80,7 +80,7 @@ def window(leg: Leg, safe: Test) -> tuple[float, float]:
     return opens + LOSS_AT_S, closes + LOSS_AT_S
 
 
-def frequency(study: Study, title: str, until_s: float, routes: dict[str, list[Leg]]) -> Panel:
+def frequency(study: DesignRuns, title: str, until_s: float, routes: dict[str, list[Leg]]) -> Panel:
     curves = []
     for index, (name, legs) in enumerate(routes.items(), 1):
         times, states = history(legs, until_s)
@@ -89,7 +89,7 @@ def frequency(study: Study, title: str, until_s: float, routes: dict[str, list[L
     return Panel(title, TIME, FREQUENCY, (*curves, study.limit()), (0, until_s))
 
 
-def model_figures(published: Study, full: Study) -> Iterator[Drawing]:
+def model_figures(published: DesignRuns, full: DesignRuns) -> Iterator[Drawing]:
     both = compare()
     curves = (
         Curve("two-axis generators", both.time_s, both.two_axis_hz, palette.MAIN),
@@ -105,14 +105,14 @@ def model_figures(published: Study, full: Study) -> Iterator[Drawing]:
     yield "11_reduced_and_full", [replace(p, title=f"Mode {k}") for k in panels for p in panels[k]]
 
 
-def grow(published: Study, degree: int) -> tuple[list[Drawing], list[list[str]]]:
+def grow(published: DesignRuns, degree: int) -> tuple[list[Drawing], list[list[str]]]:
     """Mode 1 with no loss, in which the rotor stays at rest and so is left out."""
     case = published.case
     modes = Modes(replace(case, sources=(Battery(0.0),), safety=replace(case.safety, loss_pu=0.0)))
     oracle, reach = modes.oracle(1, published.inertia_s), np.array([0.55, 0.55, 1.5])
     states = np.random.default_rng(0).uniform(-reach, reach, (6000, 3))
-    safe = states[oracle.load(states) < 1]
-    aim = Aim(safe, np.ones(len(safe)))
+    safe = states[oracle.room_used(states) < 1]
+    aim = WantedStates(safe, np.ones(len(safe)))
     plane = Plane(np.zeros(3), (0, 1), np.eye(2, 3), ((-0.6, 0.6), (-0.6, 0.6)))
     exact = Curve("exact region", *exact_outline(plane, oracle), palette.EXACT, "area")
     labels = published.state_label(0), published.state_label(1)
@@ -158,7 +158,7 @@ def guard_figures(studies: Studies) -> Iterator[Drawing]:
     yield "19_windows", values([(5, 1), (5, 3)], 50)
 
 
-def switching_figures(published: Study, full: Study) -> Iterator[Drawing]:
+def switching_figures(published: DesignRuns, full: DesignRuns) -> Iterator[Drawing]:
     """Every run is on the full-order turbine, as in the paper."""
     deadbands, returns = [], []
     for mode, (paper_hz, _) in PAPER_DEADBANDS.items():
@@ -190,7 +190,7 @@ def switching_figures(published: Study, full: Study) -> Iterator[Drawing]:
     yield "18_equal_area", [equal_area(full, route(full, leg, (1, 15.2))[1:])]
 
 
-def equal_area(study: Study, legs: list[Leg]) -> Panel:
+def equal_area(study: DesignRuns, legs: list[Leg]) -> Panel:
     curves = []
     parts = zip(legs, (5, 1), (legs[1].begins + LOSS_AT_S, 120), strict=True)
     for (leg, mode, until_s), pen in zip(parts, (palette.PROVED, palette.EXACT), strict=True):
@@ -209,7 +209,7 @@ def equal_area(study: Study, legs: list[Leg]) -> Panel:
 def comparison(studies: Studies) -> Iterator[list[str]]:
     """Each row: the quantity, the paper's figure, then our guard's and the exact one, by model."""
 
-    def tests(mode: int) -> list[tuple[Study, Test]]:
+    def tests(mode: int) -> list[tuple[DesignRuns, Test]]:
         return [
             (study, test)
             for study in studies.values()

@@ -51,7 +51,7 @@ def retuned(shipped, tmp_path_factory):
     from freqguard.case import case_from_table
     from freqguard.design.modes import Modes
     from freqguard.design.statement import statement
-    from freqguard.design.tuning import tune
+    from freqguard.design.supervisor_fit import fit_supervisor
     from freqguard.emit.bundle import Bundle, read_bundle
     from freqguard.emit.folder import write_folder
 
@@ -60,9 +60,9 @@ def retuned(shipped, tmp_path_factory):
         table = dict(bundle.manifest.case)
         table["supervisor"] = table["supervisor"] | settings
         modes = Modes(case_from_table(table, name))
-        tuning = tune(modes)
-        manifest = replace(bundle.manifest, case=table, proved=statement(modes, tuning))
-        write_folder(folder, Bundle(manifest, bundle.certificate, tuning))
+        fitted = fit_supervisor(modes)
+        manifest = replace(bundle.manifest, case=table, proved=statement(modes, fitted))
+        write_folder(folder, Bundle(manifest, bundle.certificate, fitted))
         return folder
 
     return write

@@ -8,6 +8,7 @@ import freqguard
 
 STAGES = [
     "errors",
+    "arguments",
     "interrupts",
     "processes",
     "progress",
@@ -18,12 +19,15 @@ STAGES = [
     "proof",
     "problem",
     "synthesis",
-    "emit",
     "design",
+    "search",
+    "emit",
+    "verification",
     "simulation",
+    "sizing",
     "screening",
-    "jobs",
     "reporting",
+    "jobs",
     "cli",
 ]
 SOLVERS = {"SumOfSquares", "picos", "qics", "cvxpy", "cvxopt", "clarabel", "scs", "mosek"}

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from freqguard.jobs.export import export
     from freqguard.jobs.generate import generate
     from freqguard.jobs.prove import prove
+    from freqguard.jobs.report import report
+    from freqguard.jobs.screen import screen
+    from freqguard.jobs.simulate import simulate
     from freqguard.jobs.verify import verify
-    from freqguard.reporting import report
-    from freqguard.screening import screen
-    from freqguard.simulation import simulate
 
 # Resolved on first use: the numerical libraries behind them take seconds to import.
 _HOMES = {
@@ -30,9 +30,9 @@ _HOMES = {
     "verify": "jobs.verify",
     "prove": "jobs.prove",
     "export": "jobs.export",
-    "simulate": "simulation",
-    "screen": "screening",
-    "report": "reporting",
+    "simulate": "jobs.simulate",
+    "screen": "jobs.screen",
+    "report": "jobs.report",
 }
 
 __all__ = [

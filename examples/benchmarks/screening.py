@@ -171,7 +171,7 @@ def classification(count):
         a, b = plant.closed_loop(mode)
         normals, bounds = -np.eye(1, 4), np.array([case.safety.below_hz])
         oracle = Oracle(a, np.linalg.solve(a, -b * case.safety.loss_pu), normals, bounds)
-        truth = oracle.load(judged) < 1
+        truth = oracle.room_used(judged) < 1
         batch = getattr(guards, f"B_d{mode}_batch")
         seconds, passed = best_of(5, lambda batch=batch: batch(states) <= 0)
         each, passed = seconds / count, passed[: len(judged)]

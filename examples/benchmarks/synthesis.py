@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 
 import freqguard
 from freqguard.case import example_path
-from freqguard.design.aims import Aimer
 from freqguard.design.figures import deadbands
 from freqguard.design.modes import Modes
-from freqguard.design.tuning import tune
+from freqguard.design.supervisor_fit import fit_supervisor
+from freqguard.design.wanted_states import StateChooser
 from freqguard.synthesis.linear import search
 from freqguard.synthesis.linear.task import Task, corners
 from freqguard.synthesis.linear.truncation import truncate
@@ -33,7 +33,7 @@ def _give_up(*_: object) -> None:
 def stock(task: Task):
     """The same program through the package's own interface. Its answer is not made exact."""
     (real,) = corners(task.system)
-    offsets = task.aim.states - real.equilibrium
+    offsets = task.wanted.states - real.equilibrium
     whitening = truncate([real], offsets, task.variables)
     a, points = whitening.dynamics(real), offsets @ whitening.project.T
     z = list(sympy.symbols(f"z:{task.variables}"))
@@ -55,7 +55,7 @@ def stock(task: Task):
     shortfall = picos.RealVariable("shortfall", len(points), lower=0)
     values = picos.Constant(features(points)) * coefficients
     program.add_constraint(shortfall >= values + search.DEPTH)
-    weights = task.aim.weights / task.aim.weights.sum() / search.DEPTH
+    weights = task.wanted.weights / task.wanted.weights.sum() / search.DEPTH
     program.set_objective("min", picos.Constant(weights) | shortfall)
     program.solve(
         solver="cvxopt",
@@ -75,12 +75,12 @@ def main() -> None:
     degree = 4 if parser.parse_args().quick else 6
     modes = Modes(freqguard.load_case(example_path("four_bus_paper")))
     (band,) = modes.case.grid.bands
-    aim = Aimer(modes, band, tune(modes).constants).aim(MODE)
+    aim = StateChooser(modes, band, fit_supervisor(modes).constants).wanted(MODE)
     task = Task(modes.system(MODE, band), aim, modes.size, degree, "qics")
     box = np.random.default_rng(0).uniform(
         [-0.5, -0.05, -0.05, -2.5], [0.1, 0.25, 0.25, 0.5], (20_000, 4)
     )
-    safe = box[modes.oracle(MODE, band[0]).load(box) < 1]
+    safe = box[modes.oracle(MODE, band[0]).room_used(box) < 1]
 
     def ours(**changes):
         return lambda: proof_value(search.find_guard(replace(task, **changes)).proof)

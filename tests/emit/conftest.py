@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from freqguard.emit.bundle import Bundle, Manifest, State, Statement
+from freqguard.design.results import Statement
+from freqguard.emit.bundle import Bundle, Manifest, State
 from freqguard.emit.guards import render_guards
 from freqguard.proof.algebra import Affine, from_terms, rational, ring
 from freqguard.proof.certificate import Barrier, Certificate, Guard, Proof, Reduction, System

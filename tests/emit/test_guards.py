@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from freqguard.emit.bundle import State, Statement
+from freqguard.design.results import Statement
+from freqguard.emit.bundle import State
 from freqguard.emit.guards import operation_counts, render_guards
 from freqguard.emit.loading import load_generated
 from freqguard.errors import InputError

@@ -201,10 +201,10 @@ sys.exit(main(sys.argv[3:]))
 @pytest.mark.parametrize(
     ("step", "ending", "status", "said"),
     [
-        ("tune", "in_a_callback", 130, "freqguard: interrupted\n"),
+        ("fit_supervisor", "in_a_callback", 130, "freqguard: interrupted\n"),
         ("write_folder", "in_a_callback", 130, "freqguard: interrupted\n"),
         ("measure", "ctrl_c", 130, "freqguard: interrupted\n"),
-        ("tune", "kill", -signal.SIGKILL, ""),
+        ("fit_supervisor", "kill", -signal.SIGKILL, ""),
     ],
 )
 def test_an_interrupted_run_leaves_the_old_output_whole(

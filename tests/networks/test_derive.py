@@ -6,10 +6,10 @@ import pytest
 
 from freqguard import InputError
 from freqguard.case import Network, case_from_table, case_to_table, example_path, load_case
-from freqguard.jobs.derived_support import with_surplus, workable
 from freqguard.models import check_case, unsupported_fall
 from freqguard.networks.case_text import Draft
 from freqguard.networks.fitting import Fit
+from freqguard.sizing.derived_support import with_surplus, workable
 
 
 def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):

@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import plotly.graph_objects as go
@@ -11,9 +12,10 @@ from matplotlib.path import Path as Polygon
 import freqguard
 from freqguard.case import example_path, load_case
 from freqguard.design.modes import Modes
+from freqguard.jobs.simulate import simulate
 from freqguard.reporting.case import closed_loop
+from freqguard.reporting.case.design_runs import DesignRuns
 from freqguard.reporting.case.limits import contradictions
-from freqguard.reporting.case.study import Study
 from freqguard.simulation.loop import PlantError
 
 
@@ -119,9 +121,9 @@ def test_figures_come_from_the_guards_and_a_crossing_is_a_negative_answer(
     table["figures"]["deadbands"][0]["guard_hz"] = 0.4999
 
     def overloaded(folder, loss, **options):
-        return freqguard.simulate(folder, loss=1.6 * loss, **options | {"duration_s": 3})
+        return simulate(folder, loss=1.6 * loss, **options | {"duration_s": 3})
 
-    monkeypatch.setattr(closed_loop, "simulate", overloaded)
+    monkeypatch.setattr("freqguard.jobs.simulate.simulate", overloaded)
     try:
         manifest.write_text(json.dumps(table))
         status, printed, _ = cli("report", four_bus.folder, "-o", tmp_path / "r.html")
@@ -142,9 +144,8 @@ def test_a_stall_fails_the_design_only_if_it_is_the_supervisors(four_bus, monkey
             folder, plant=plant, compare=compare, **options | {"duration_s": 3}
         )
 
-    monkeypatch.setattr(closed_loop, "simulate", stalling)
-    study = Study(Modes(load_case(example_path("four_bus"))), None)
-    trial = next(closed_loop.run_trials(study, four_bus.folder))
+    study = DesignRuns(Modes(load_case(example_path("four_bus"))), None)
+    trial = next(closed_loop.run_trials(study, partial(stalling, four_bus.folder)))
     assert trial.failed != only_rival and len(trial.runs) == 3
     assert trial.result.plant == ("nonlinear" if only_rival else "linear")
     assert "its rotor has stalled" in closed_loop.closed_loop_section(study, [trial]).blocks[-1]
@@ -156,5 +157,5 @@ def test_a_guard_that_beats_the_exact_limit_is_reported():
             return lambda states: states[:, 0] > -0.43
 
     case = load_case(example_path("four_bus_paper"))
-    found = list(contradictions(Study(Modes(replace(case, modes=case.modes[:3])), Reckless())))
+    found = list(contradictions(DesignRuns(Modes(replace(case, modes=case.modes[:3])), Reckless())))
     assert found == ["At H = 4 s, a guard allows the switch to mode 2 too late."]

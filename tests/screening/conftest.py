@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lsim
 
-from freqguard.screening import screen
+from freqguard import screen
 
 START = np.datetime64("2024-03-14T10:00:00.000")
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from freqguard import screen
 from freqguard.emit.loading import load_generated
-from freqguard.screening import screen
 from freqguard.screening.recordings.events import TRACES_KEPT
 from freqguard.screening.recordings.excursion import TRACE_POINTS
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from freqguard.screening import screen
+from freqguard import screen
 
 
 def zipped(members):

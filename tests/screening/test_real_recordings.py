@@ -1,6 +1,6 @@
 import pytest
 
-from freqguard.screening import screen
+from freqguard import screen
 
 
 @pytest.fixture

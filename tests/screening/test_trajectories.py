@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 import freqguard
+from freqguard import screen
 from freqguard.emit.loading import load_generated
-from freqguard.screening import screen
 
 
 @pytest.fixture(scope="module")

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    from freqguard.reporting import report
+    from freqguard.jobs.report import report
 
     names = (settings["dest"] for settings in _READING.values())
     reading = {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -53,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    from freqguard.screening import screen, write_csv
+    from freqguard.jobs.screen import screen
+    from freqguard.screening import write_csv
     from freqguard.screening.spreadsheet import csv_text
 
     result = screen(

@@ -10,8 +10,7 @@ from freqguard.cli.network_flags import NETWORK_FLAGS, add_network_flags
 from freqguard.cli.outcome import Outcome, table
 
 if TYPE_CHECKING:
-    from freqguard.simulation import Run, Simulation
-    from freqguard.simulation.results import OnNetwork
+    from freqguard.simulation.results import OnNetwork, Run, Simulation
 
 _NUMBERS = {
     "--loss": ("loss", "PU", "negative for a loss of load; default: the design loss"),
@@ -45,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
-    from freqguard.simulation import simulate
+    from freqguard.jobs.simulate import simulate
 
     names = ("plant", "seed", "sampled_command", "trace", *(row[0] for row in _NUMBERS.values()))
     names += ("network", *NETWORK_FLAGS)

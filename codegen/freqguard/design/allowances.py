@@ -11,8 +11,8 @@ from scipy.linalg import expm
 
 from freqguard.design.estimator import EXTRA_STATES, SMOOTHING_S, estimator, held, prediction
 from freqguard.design.modes import Modes
+from freqguard.design.supervisor_tables import Allowance
 from freqguard.design.switching import Leg, from_rest, truly_safe
-from freqguard.emit.supervisor.tuning import Allowance
 from freqguard.errors import InputError
 from freqguard.synthesis.oracle import Oracle, flow
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from freqguard.design.modes import Modes
-from freqguard.emit.bundle import Statement
-from freqguard.emit.supervisor.tuning import Tuning
+from freqguard.design.results import Statement
+from freqguard.design.supervisor_tables import SupervisorTables
 
 
 def guard_name(mode: int) -> str:
     return f"B_d{mode}"
 
 
-def statement(modes: Modes, tuning: Tuning) -> Statement:
+def statement(modes: Modes, fitted: SupervisorTables) -> Statement:
     safety, nominal = modes.case.safety, modes.case.grid.nominal_hz
     low, high = nominal - modes.limits[1][0], nominal + modes.limits[1][1]
     floor = safety.rotor_floor_hz
@@ -21,7 +21,7 @@ def statement(modes: Modes, tuning: Tuning) -> Statement:
         + ("." if floor is None else f", and each rotor above {floor:.6g} Hz.")
     )
     promises = {guard_name(k): f"From x, held in mode {k} {promise}" for k in modes.numbers}
-    assumptions, not_proved = _assumptions(modes, tuning), _not_proved(modes, tuning)
+    assumptions, not_proved = _assumptions(modes, fitted), _not_proved(modes, fitted)
     return Statement(_model(modes), promises, tuple(assumptions), tuple(not_proved))
 
 
@@ -50,7 +50,7 @@ def _model(modes: Modes) -> str:
     )
 
 
-def _assumptions(modes: Modes, tuning: Tuning) -> Iterator[str]:
+def _assumptions(modes: Modes, fitted: SupervisorTables) -> Iterator[str]:
     safety, settings = modes.case.safety, modes.case.supervisor
     yield "The grid has one frequency, its parameters are the case's, and nothing saturates."
     if modes.plant.rotors:
@@ -65,11 +65,11 @@ def _assumptions(modes: Modes, tuning: Tuning) -> Iterator[str]:
         f"within {settings.latency_s:g} s of the sample."
     )
     yield f"The frequency meter is live, and right to within {settings.noise_hz:g} Hz."
-    if tuning.constants.bands > 1:
+    if fitted.constants.bands > 1:
         yield "During an event the inertia stays within one of the bands."
 
 
-def _not_proved(modes: Modes, tuning: Tuning) -> Iterator[str]:
+def _not_proved(modes: Modes, fitted: SupervisorTables) -> Iterator[str]:
     case = modes.case
     if _is_first_order(modes):
         yield (
@@ -84,7 +84,7 @@ def _not_proved(modes: Modes, tuning: Tuning) -> Iterator[str]:
         )
     if any(source.model == "battery" for source in case.sources):
         yield "That a battery stays within its rating is checked in floating point."
-    parts = ", ".join(f"{a.cause} {a.hz * 1e3:.2f}" for a in tuning.allowances if a.hz >= 5e-6)
+    parts = ", ".join(f"{a.cause} {a.hz * 1e3:.2f}" for a in fitted.allowances if a.hz >= 5e-6)
     yield (
         "The supervisor is argued and simulated, not proved: it asks the proved guards about an "
         f"estimated state, with the limit tightened by these allowances, in mHz: {parts}."
@@ -94,8 +94,8 @@ def _not_proved(modes: Modes, tuning: Tuning) -> Iterator[str]:
         "model's linearity and on its step response, which is checked in floating point. The "
         "rebound past the opposite limit after a smaller loss is only simulated."
     )
-    if not tuning.filter_is_proved:
+    if not fitted.filter_is_proved:
         yield (
-            f"The supervisor's power command, whose {tuning.filter_s:g} s filter is not in the "
+            f"The supervisor's power command, whose {fitted.filter_s:g} s filter is not in the "
             "proved model. Set supervisor.filter_s to put one there."
         )

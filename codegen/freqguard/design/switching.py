@@ -64,7 +64,7 @@ class Leg:
 
 
 def truly_safe(mode: Oracle, load: float = 1.0) -> Test:
-    return lambda states: mode.load(states) < load
+    return lambda states: mode.room_used(states) < load
 
 
 def from_rest(mode: Oracle) -> Leg:

@@ -7,7 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from freqguard.emit.supervisor.tuning import Tuning
+from freqguard.design.results import Statement
+from freqguard.design.supervisor_tables import SupervisorTables
 from freqguard.errors import InputError
 from freqguard.files import records
 from freqguard.proof.certificate import Certificate
@@ -21,16 +22,6 @@ Precision = Literal["float64", "float32"]
 class State:
     name: str
     unit: str
-
-
-@dataclass(frozen=True)
-class Statement:
-    """What was proved, in words."""
-
-    model: str
-    promises: Mapping[str, str]  # for each guard, what a value ≤ 0 means
-    assumptions: tuple[str, ...]
-    not_proved: tuple[str, ...]  # what is only checked numerically or simulated, or not covered
 
 
 @dataclass(frozen=True)
@@ -49,7 +40,7 @@ class Manifest:
 class Bundle:
     manifest: Manifest
     certificate: Certificate
-    tuning: Tuning | None = None  # a case has a supervisor; a problem has none
+    supervisor: SupervisorTables | None = None  # a case has a supervisor; a problem has none
 
     @cached_property
     def certificate_text(self) -> str:
@@ -73,8 +64,8 @@ def read_bundle(folder: Path) -> Bundle:
     certificate = read_certificate(folder / "certificate.json")
     if manifest.case is None:
         return Bundle(manifest, certificate)
-    return Bundle(manifest, certificate, read_tuning(folder))
+    return Bundle(manifest, certificate, read_supervisor_tables(folder))
 
 
-def read_tuning(folder: Path) -> Tuning:
-    return records.load(folder / "supervisor.json", Tuning, FORMAT)
+def read_supervisor_tables(folder: Path) -> SupervisorTables:
+    return records.load(folder / "supervisor.json", SupervisorTables, FORMAT)

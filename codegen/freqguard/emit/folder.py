@@ -21,15 +21,15 @@ def render_folder(bundle: Bundle) -> dict[str, str]:
     """File name to text. The same bundle always gives the same bytes."""
     manifest = replace(bundle.manifest, operations=operation_counts(bundle))
     files = {"certificate.json": bundle.certificate_text, **render_guards(bundle)}
-    if bundle.tuning is not None:
-        files |= render_supervisor(bundle, bundle.tuning)
-        files["supervisor.json"] = records.dump(bundle.tuning, FORMAT)
+    if bundle.supervisor is not None:
+        files |= render_supervisor(bundle, bundle.supervisor)
+        files["supervisor.json"] = records.dump(bundle.supervisor, FORMAT)
     return files | {"manifest.json": records.dump(manifest, FORMAT)}
 
 
 def write_folder(folder: Path, bundle: Bundle) -> tuple[str, ...]:
     """Write every file or none, and return their names."""
-    check_destination(folder, supervised=bundle.tuning is not None)
+    check_destination(folder, supervised=bundle.supervisor is not None)
     files = render_folder(bundle)
     write_files(folder, files)
     return tuple(sorted(files))

@@ -23,7 +23,7 @@ def render_guards(bundle: Bundle) -> dict[str, str]:
         "name": manifest.name,
         "states": manifest.states,
         "proved": manifest.proved,
-        "supervised": bundle.tuning is not None,
+        "supervised": bundle.supervisor is not None,
         "precision": manifest.precision,
         "unproved": UNPROVED,
         "plan": plan,

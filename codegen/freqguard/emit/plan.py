@@ -71,7 +71,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Table:
+class PieceTable:
     name: str
     kernel: Kernel
     exact: Piece  # in the kernel's coordinates
@@ -94,10 +94,10 @@ class Table:
 class GuardPlan:
     name: str
     box: tuple[tuple[float, float], ...]  # rounded inward
-    bands: tuple[tuple[Table, ...], ...]
+    bands: tuple[tuple[PieceTable, ...], ...]
 
     @property
-    def tables(self) -> tuple[Table, ...]:
+    def tables(self) -> tuple[PieceTable, ...]:
         return tuple(table for band in self.bands for table in band)
 
 
@@ -146,7 +146,7 @@ def make_plan(certificate: Certificate, states: int, precision: Format) -> Plan:
         for number, (shape, group) in enumerate(alike.items(), 1)
     }
 
-    def tables(guard: Guard, band: int, parts: list[Piece]) -> Iterator[Table]:
+    def tables(guard: Guard, band: int, parts: list[Piece]) -> Iterator[PieceTable]:
         for number, piece in enumerate(parts):
             name = f"table_{guard.name}_{band}_{number}"
             yield _table(name, piece, kernels[_shape(piece)], precision)
@@ -222,7 +222,7 @@ def _kernel(name: str, group: list[Piece], states: int, routines: Routines) -> K
     return Kernel(name, states, columns, scheme, best_packing(scheme.monomials, routines))
 
 
-def _table(name: str, piece: Piece, kernel: Kernel, precision: Format) -> Table:
+def _table(name: str, piece: Piece, kernel: Kernel, precision: Format) -> PieceTable:
     exact = terms(piece.polynomial)
     matrix, offset = piece.coordinates.matrix, piece.coordinates.offset
     coefficients = tuple(precision.round(exact.get(m, fmpq(0))) for m in kernel.scheme.monomials)
@@ -233,7 +233,7 @@ def _table(name: str, piece: Piece, kernel: Kernel, precision: Format) -> Table:
     bound = rounding_bound(
         piece.coordinates, kernel.columns, kernel.scheme, coefficients, precision
     )
-    return Table(name, kernel, piece, rows, bound, coefficients)
+    return PieceTable(name, kernel, piece, rows, bound, coefficients)
 
 
 def _inward(interval: Interval, precision: Format) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from operator import mul
 
 from flint import fmpq, fmpq_mat
 
-from freqguard.emit.plan import UNPROVED, GuardPlan, Table
+from freqguard.emit.plan import UNPROVED, GuardPlan, PieceTable
 from freqguard.emit.precision import FLOAT32, Format
 from freqguard.proof.algebra import rational
 
@@ -94,7 +94,7 @@ def _astride(guard: GuardPlan, near: Point, far: Point) -> tuple[Point, Point]:
     return at(low), at(high)
 
 
-def _estimate(table: Table, state: Point) -> float:
+def _estimate(table: PieceTable, state: Point) -> float:
     """Floats use + and * only here: `sum` and `**` round differently from machine to machine."""
     powers = []
     for (z, *weights), used in zip(table.rows, table.kernel.columns, strict=True):
@@ -109,13 +109,15 @@ def _estimate(table: Table, state: Point) -> float:
     return total
 
 
-def _coordinates(table: Table, state: Point) -> Iterator[fmpq]:
+def _coordinates(table: PieceTable, state: Point) -> Iterator[fmpq]:
     point, affine = [rational(value) for value in state], table.exact.coordinates
     for row, offset in zip(affine.matrix, affine.offset, strict=True):
         yield sum((weight * value for weight, value in zip(row, point, strict=True)), offset)
 
 
-def _vector(guard: GuardPlan, tables: Sequence[Table], state: Point, precision: Format) -> Vector:
+def _vector(
+    guard: GuardPlan, tables: Sequence[PieceTable], state: Point, precision: Format
+) -> Vector:
     if not all(low <= value <= high for value, (low, high) in zip(state, guard.box, strict=True)):
         return Vector(state, UNPROVED, UNPROVED)
     ranges = [_range(table, state, precision) for table in tables]
@@ -123,7 +125,7 @@ def _vector(guard: GuardPlan, tables: Sequence[Table], state: Point, precision: 
     return Vector(state, precision.round(low, "down"), precision.round(high, "up"))
 
 
-def _range(table: Table, state: Point, precision: Format) -> tuple[fmpq, fmpq]:
+def _range(table: PieceTable, state: Point, precision: Format) -> tuple[fmpq, fmpq]:
     """The emitted value is the exact one, plus the bound, give or take the bound."""
     z, bound = list(_coordinates(table, state)), table.bound
     sizes = zip(bound.drift, (1.0, *state), strict=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from freqguard.arguments import within
 from freqguard.case import Case, Grid, Network
 from freqguard.case.examples import check_new_file
 from freqguard.case.names import MAX_LENGTH, check_name
@@ -18,13 +19,12 @@ from freqguard.case.network import network_from
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
 from freqguard.interrupts import interruptible
-from freqguard.jobs.derived_support import closed_loop_gap_hz, with_surplus, workable
 from freqguard.networks.case_text import Draft
 from freqguard.networks.files import Files, is_stock, locate
 from freqguard.networks.fitting import GOVERNORS, fit
 from freqguard.networks.live import LiveNetwork
 from freqguard.networks.trip import STEP_S, Trip, record_trip, surplus_peak_hz
-from freqguard.simulation.study import within
+from freqguard.sizing.derived_support import closed_loop_gap_hz, with_surplus, workable
 
 _WIND_SHARE = 0.3  # of the load
 _HEADROOM = 1.25  # the margin over the gap, for switches at other times than those tried

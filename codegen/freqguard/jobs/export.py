@@ -57,8 +57,8 @@ def export(
     chosen = _platforms(output, platforms)
     _check_destination(output)
     bundle = read_bundle(folder)
-    tuning = bundle.tuning
-    if tuning is None:
+    fitted = bundle.supervisor
+    if fitted is None:
         raise InputError(
             f"{folder}: was written by 'prove', so it has a guard but no supervisor to export; "
             "give a folder written by 'generate'"
@@ -70,7 +70,7 @@ def export(
             f"{folder}: does not pass 'verify', so it was not exported: {failures[0]}{more}"
         )
 
-    block, as_fmu = block_of(bundle, tuning), output.suffix.lower() == ".fmu"
+    block, as_fmu = block_of(bundle, fitted), output.suffix.lower() == ".fmu"
     sources, binaries = (fmu_sources if as_fmu else dll_sources)(block), {}
     with progress_bar("compiling", len(chosen), "platform") as bar:
         for platform in chosen:
@@ -86,10 +86,10 @@ def export(
         bundle.manifest.precision,
         tuple(port.name for port in block.inputs),
         tuple(port.name for port in block.outputs) + (("delay_s",) if as_fmu else ()),
-        tuning.sample_s,
-        tuning.latency_s,
-        advised_step_s(tuning),
-        tuning.filter_is_proved,
+        fitted.sample_s,
+        fitted.latency_s,
+        advised_step_s(fitted),
+        fitted.filter_is_proved,
         bundle.digest,
         hashlib.sha256(content).hexdigest(),
     )

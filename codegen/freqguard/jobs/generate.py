@@ -8,18 +8,19 @@ from threadpoolctl import threadpool_limits
 
 from freqguard.case import Case, case_from_table, case_to_table, example_path, load_case
 from freqguard.design.modes import Modes
+from freqguard.design.results import Statement
 from freqguard.design.statement import statement
-from freqguard.design.tuning import tune
-from freqguard.emit.bundle import Bundle, Manifest, Precision, State, Statement
+from freqguard.design.supervisor_fit import fit_supervisor
+from freqguard.design.supervisor_tables import Allowance
+from freqguard.emit.bundle import Bundle, Manifest, Precision, State
 from freqguard.emit.folder import check_destination, write_folder
-from freqguard.emit.supervisor.tuning import Allowance
 from freqguard.errors import InputError
 from freqguard.files.records import plain
 from freqguard.interrupts import interruptible
-from freqguard.jobs.guard_search import assemble_guard, guard_tasks, require_regions, solve_guards
-from freqguard.jobs.guard_summary import Figures, measure, notes_on
 from freqguard.models import Fall, check_case, unsupported_fall
 from freqguard.proof.certificate import Certificate
+from freqguard.search.guards import assemble_guard, guard_tasks, require_regions, solve_guards
+from freqguard.search.summary import Figures, measure, notes_on
 from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
 from freqguard.synthesis.linear.task import Start
 from freqguard.synthesis.sos.solvers import require_solver
@@ -74,18 +75,18 @@ def generate(
         gap_hz = linearisation_gap_hz(case)
         case = with_allowance(case, gap_hz)
         modes = Modes(case)
-        tuning = tune(modes)
-        tasks = guard_tasks(modes, tuning.constants, start)
+        fitted = fit_supervisor(modes)
+        tasks = guard_tasks(modes, fitted.constants, start)
         found = solve_guards(modes, tasks)
         figures = measure(modes, found, tasks.values(), gap_hz)
-        notes = tuple(notes_on(modes, tuning.constants, found))
+        notes = tuple(notes_on(modes, fitted.constants, found))
     states = tuple(State(*state) for state in modes.plant.states)
-    proved = statement(modes, tuning)
+    proved = statement(modes, fitted)
     manifest = Manifest(
         case.name, states, precision, proved, case_to_table(case), figures=plain(figures)
     )
     guards = tuple(assemble_guard(modes, mode, found) for mode in modes.numbers)
-    bundle = Bundle(manifest, Certificate(guards), tuning)
+    bundle = Bundle(manifest, Certificate(guards), fitted)
     files = write_folder(folder, bundle)
     return Generated(
         case.name,
@@ -96,7 +97,7 @@ def generate(
         proved,
         unsupported_fall(case),
         figures,
-        tuning.allowances,
+        fitted.allowances,
         notes,
     )
 

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from freqguard.emit.bundle import Bundle, Manifest, Precision, State, Statement
+from freqguard.design.results import Statement
+from freqguard.emit.bundle import Bundle, Manifest, Precision, State
 from freqguard.emit.folder import check_destination, write_folder
 from freqguard.errors import InputError, NoProofError
 from freqguard.files.records import plain

@@ -1,33 +1,17 @@
 """Rechecks an output folder from its files alone. Imports no solver."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from freqguard.emit.bundle import Bundle, Statement, read_bundle
+from freqguard.emit.bundle import Bundle, read_bundle
 from freqguard.emit.folder import render_folder
 from freqguard.emit.guards import operation_counts
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
-from freqguard.jobs.agreement import case_disagreements, problem_disagreements
 from freqguard.proof.checker import certificate_failures
-
-
-@dataclass(frozen=True)
-class Verification:
-    """True in a condition only if everything holds."""
-
-    ok: bool
-    name: str
-    folder: Path
-    guards: tuple[str, ...]
-    certificate_sha256: str
-    proved: Statement | None  # None unless `ok`
-    failures: tuple[str, ...]
-
-    def __bool__(self) -> bool:
-        return self.ok
+from freqguard.verification.results import Verification
+from freqguard.verification.same_system import case_disagreements, problem_disagreements
 
 
 @interruptible()

@@ -33,7 +33,7 @@ class Fall:
         )
 
 
-class Switch(NamedTuple):
+class LatestSwitch(NamedTuple):
     time_s: float  # after the loss; infinite if mode 1 never has to be left
     deadband_hz: float  # how far the frequency has fallen by then
 
@@ -68,7 +68,7 @@ def power_response(plant: LinearPlant, mode: int, inertia_s: float, source: int)
     return Response(loop, parts.power[source] + per_rate * loop.a[0], per_rate * loop.b[0])
 
 
-def latest_switch(plant: LinearPlant, mode: int, inertia_s: float) -> Switch | None:
+def latest_switch(plant: LinearPlant, mode: int, inertia_s: float) -> LatestSwitch | None:
     """How long mode 1 may run under the design loss with a switch to `mode` safe throughout.
 
     The limits are the case's, less `margin_hz`. None if `mode` is not safe even from the start.
@@ -96,11 +96,11 @@ def latest_switch(plant: LinearPlant, mode: int, inertia_s: float) -> Switch | N
     if not safe(0.0):
         return None
     if (crossing_s := outside(1, rest)) == np.inf:
-        return Switch(np.inf, np.inf)
+        return LatestSwitch(np.inf, np.inf)
     step_s = crossing_s / _SCAN_POINTS
     good = 0.0
     while good < crossing_s and safe(good + step_s):
         good += step_s
     while (step_s := step_s / 2) > 1e-6:
         good += step_s * safe(good + step_s)
-    return Switch(good, abs(float(advance(first_mode, rest, loss, good)[0])))
+    return LatestSwitch(good, abs(float(advance(first_mode, rest, loss, good)[0])))

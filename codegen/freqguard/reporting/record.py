@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from freqguard.emit.bundle import Bundle, Statement
-from freqguard.jobs.verify import Verification
+from freqguard.design.results import Statement
+from freqguard.emit.bundle import Bundle
 from freqguard.reporting.content import Items, Page, Section, Table, Verdict
+from freqguard.verification.results import Verification
 
 
 def failure_page(check: Verification) -> Page:
@@ -39,7 +40,7 @@ def verification_section(check: Verification, bundle: Bundle) -> Section:
     rows = (
         ("Guards", f"{', '.join(check.guards)}; of degree up to {max(degree, 0)}"),
         ("Proofs", f"Passed: {len(proofs)} rechecked in exact rational arithmetic"),
-        ("Subject", f"Passed: they are about the {subject} listed at the end of this page"),
+        ("GuardFolder", f"Passed: they are about the {subject} listed at the end of this page"),
         ("Code", f"Passed: the C ({bundle.manifest.precision}) and Python are what they render to"),
         ("Certificate", f"SHA-256 {check.certificate_sha256}"),
     )

@@ -1,15 +1,14 @@
 """Screening frequency recordings and state trajectories with the generated code."""
 
-from freqguard.screening.job import screen
 from freqguard.screening.results import (
     Column,
     Event,
     FileResult,
     Limits,
     ModeWindows,
+    RecordedSwitch,
     Screening,
     Stretch,
-    Switch,
     Timing,
     Trace,
     Trajectory,
@@ -23,13 +22,12 @@ __all__ = [
     "FileResult",
     "Limits",
     "ModeWindows",
+    "RecordedSwitch",
     "Screening",
     "Stretch",
-    "Switch",
     "Timing",
     "Trace",
     "Trajectory",
     "Window",
-    "screen",
     "write_csv",
 ]

@@ -12,7 +12,7 @@ Moment = str | float  # ISO 8601 where the file has dates or times of day, else 
 
 
 @dataclass(frozen=True)
-class Switch:
+class RecordedSwitch:
     at: Moment
     after_s: float  # from the event's start
     mode: int
@@ -44,7 +44,7 @@ class Event:
     estimated_loss_mw: float | None
     mode_before: int  # not 1 if the supervisor had yet to step down from an earlier event
     support_at: Moment | None  # when it would have entered support
-    switches: tuple[Switch, ...]
+    switches: tuple[RecordedSwitch, ...]
     switch_times_reliable: bool
     least_margin: float | None
     complete: bool  # False if readings are missing within it, or at either end

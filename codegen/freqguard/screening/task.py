@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from freqguard.errors import InputError
 from freqguard.screening.formats.opening import open_tables
 from freqguard.screening.formats.sources import Source
-from freqguard.screening.formats.table import Table, frame_chunks
+from freqguard.screening.formats.table import InputTable, frame_chunks
+from freqguard.screening.guard_folder import GuardFolder
 from freqguard.screening.options import Options
 from freqguard.screening.recordings.columns import NoFrequency
 from freqguard.screening.recordings.recording import screen_recording
 from freqguard.screening.results import FileResult
-from freqguard.screening.subject import Subject
 from freqguard.screening.trajectories.classifying import screen_array, screen_states
 from freqguard.screening.trajectories.states import state_columns
 
@@ -30,7 +30,7 @@ def failed(named: FileResult, cause: object) -> FileResult:
 
 
 def screen_source(
-    source: Source, subject: Subject, options: Options, report: Report = lambda _: None
+    source: Source, guard_folder: GuardFolder, options: Options, report: Report = lambda _: None
 ) -> list[FileResult]:
     """One result, or one for each sheet of a workbook. A fault in the file is a result too."""
     named = FileResult(source.path, source.member)
@@ -38,10 +38,10 @@ def screen_source(
         with open_tables(source, options.encoding) as content:
             if isinstance(content, np.ndarray):
                 named = replace(named, read_as="NumPy array")
-                return [screen_values(content, subject, options, named, report)]
+                return [screen_values(content, guard_folder, options, named, report)]
             if len(content) == 1:
-                return [_screen_table(content[0], subject, options, named, report)]
-            return _screen_sheets(content, subject, options, named)
+                return [_screen_table(content[0], guard_folder, options, named, report)]
+            return _screen_sheets(content, guard_folder, options, named)
     except InputError as fault:
         return [failed(named, fault)]
     except (*_DAMAGE, NotImplementedError) as fault:
@@ -56,35 +56,39 @@ def screen_source(
 
 
 def screen_values(
-    array: NDArray, subject: Subject, options: Options, named: FileResult, report: Report
+    array: NDArray, guard_folder: GuardFolder, options: Options, named: FileResult, report: Report
 ) -> FileResult:
     if not array.dtype.names:
-        return screen_array(array, subject, options, named, report)
+        return screen_array(array, guard_folder, options, named, report)
     if array.ndim != 1 or any(array.dtype[name].shape for name in array.dtype.names):
         raise InputError("an array with named fields must have one dimension, and scalar fields")
     frame = pl.DataFrame({name: np.asarray(array[name]) for name in array.dtype.names})
-    table = Table(array.dtype.names, frame_chunks(frame), "NumPy array")
-    return _screen_table(table, subject, options, named, report)
+    table = InputTable(array.dtype.names, frame_chunks(frame), "NumPy array")
+    return _screen_table(table, guard_folder, options, named, report)
 
 
 def _screen_table(
-    table: Table, subject: Subject, options: Options, named: FileResult, report: Report
+    table: InputTable,
+    guard_folder: GuardFolder,
+    options: Options,
+    named: FileResult,
+    report: Report,
 ) -> FileResult:
     named = replace(named, read_as=table.form)
-    if not options.columns and (columns := state_columns(table, subject.states)):
-        return screen_states(table, columns, subject, options, named, report)
-    return screen_recording(table, subject, options, named, report)
+    if not options.columns and (columns := state_columns(table, guard_folder.states)):
+        return screen_states(table, columns, guard_folder, options, named, report)
+    return screen_recording(table, guard_folder, options, named, report)
 
 
 def _screen_sheets(
-    sheets: list[Table], subject: Subject, options: Options, book: FileResult
+    sheets: list[InputTable], guard_folder: GuardFolder, options: Options, book: FileResult
 ) -> list[FileResult]:
     """A sheet with no frequency in it is passed over, with a note, if another has some."""
     results, passed = [], []
     for sheet in sheets:
         named = replace(book, member="/".join(filter(None, (book.member, sheet.sheet))))
         try:
-            results.append(_screen_table(sheet, subject, options, named, lambda _: None))
+            results.append(_screen_table(sheet, guard_folder, options, named, lambda _: None))
         except NoFrequency as fault:
             passed.append((failed(named, fault), f"The sheet {sheet.sheet!r} holds no frequency."))
         except InputError as fault:

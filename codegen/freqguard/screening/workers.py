@@ -10,9 +10,9 @@ from operator import call
 from freqguard.errors import InputError
 from freqguard.progress import progress_bar
 from freqguard.screening.formats.sources import Source
+from freqguard.screening.guard_folder import GuardFolder
 from freqguard.screening.options import Options
 from freqguard.screening.results import FileResult
-from freqguard.screening.subject import Subject
 from freqguard.screening.task import failed, screen_source
 
 Done = Generator[tuple[Source, list[FileResult]], None, None]
@@ -24,7 +24,7 @@ _WORTH_BYTES, _WORTH_FILES = 200 * 2**20, 100
 
 def screen_sources(
     sources: Sequence[Source],
-    subject: Subject,
+    guard_folder: GuardFolder,
     options: Options,
     jobs: int | None,
     scheduler: str | None,
@@ -40,12 +40,12 @@ def screen_sources(
             bar.update(finished + int(share * source.size) - bar.n)
 
         if scheduler is not None:
-            done = _on_cluster(sources, subject, options, scheduler)
+            done = _on_cluster(sources, guard_folder, options, scheduler)
         elif processes > 1:
             shared = replace(options, threads=max(1, options.threads // processes))
-            done = _in_processes(sources, subject, shared, processes)
+            done = _in_processes(sources, guard_folder, shared, processes)
         else:
-            done = _here(sources, subject, options, report)
+            done = _here(sources, guard_folder, options, report)
         with closing(done):
             for source, found in done:
                 results[source] = found
@@ -56,12 +56,12 @@ def screen_sources(
 
 def _here(
     sources: Sequence[Source],
-    subject: Subject,
+    guard_folder: GuardFolder,
     options: Options,
     report: Callable[[Source, float], None],
 ) -> Done:
     for source in sources:
-        yield source, screen_source(source, subject, options, partial(report, source))
+        yield source, screen_source(source, guard_folder, options, partial(report, source))
 
 
 def _lost(source: Source, cause: str) -> list[FileResult]:
@@ -69,7 +69,7 @@ def _lost(source: Source, cause: str) -> list[FileResult]:
 
 
 def _in_processes(
-    sources: Sequence[Source], subject: Subject, options: Options, count: int
+    sources: Sequence[Source], guard_folder: GuardFolder, options: Options, count: int
 ) -> Done:
     from loky import BrokenProcessPool
 
@@ -82,7 +82,7 @@ def _in_processes(
         # alone, so that only one that kills its process again is given up.
         alone = bool(suspects)
         batch, waiting = ([suspects.pop()], waiting) if alone else (waiting, [])
-        unfinished = {s: partial(screen_source, s, subject, options) for s in batch}
+        unfinished = {s: partial(screen_source, s, guard_folder, options) for s in batch}
         try:
             with in_processes(unfinished, count, POLARS_MAX_THREADS=str(options.threads)) as done:
                 for source, found in done:
@@ -96,7 +96,7 @@ def _in_processes(
 
 
 def _on_cluster(
-    sources: Sequence[Source], subject: Subject, options: Options, address: str
+    sources: Sequence[Source], guard_folder: GuardFolder, options: Options, address: str
 ) -> Done:
     try:
         import distributed
@@ -114,7 +114,7 @@ def _on_cluster(
         except TimeoutError:
             raise InputError(f"the Dask scheduler at {address} has no workers") from None
         # Dask takes dataclasses apart and rebuilds them, unless they are inside a function.
-        work = [partial(screen_source, source, subject, options) for source in sources]
+        work = [partial(screen_source, source, guard_folder, options) for source in sources]
         futures = dict(zip(client.map(call, work, pure=False), sources, strict=True))
         for future in distributed.as_completed(list(futures), loop=client.loop):
             source = futures.pop(future)

@@ -62,6 +62,6 @@ class Oracle:
         chunks = np.array_split(offsets, max(1, len(offsets) // 512))
         return np.concatenate([(chunk @ self.views).max(axis=2).T for chunk in chunks])
 
-    def load(self, states: np.ndarray) -> np.ndarray:
+    def room_used(self, states: np.ndarray) -> np.ndarray:
         """The share of the room that each state's future uses: it is safe below 1."""
         return (self.peaks(np.atleast_2d(states) - self.equilibrium) / self.room).max(axis=1)

@@ -12,7 +12,7 @@ from freqguard import export
 from freqguard.case import case_from_table, case_to_table, example_path, load_case
 from freqguard.design.modes import Modes
 from freqguard.design.statement import statement
-from freqguard.design.tuning import tune
+from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.folder import write_folder
 from freqguard.emit.hosts.block import block_of
@@ -45,10 +45,10 @@ def retuned():
         table = dict(table) | {key: table[key] | keys for key, keys in sections.items()}
         case = case_from_table(table, "case")
         modes = Modes(case)
-        tuning = tune(modes)
-        changes = {"case": case_to_table(case), "proved": statement(modes, tuning)}
+        fitted = fit_supervisor(modes)
+        changes = {"case": case_to_table(case), "proved": statement(modes, fitted)}
         manifest = replace(bundle.manifest, precision=precision, **changes)
-        return replace(bundle, manifest=manifest, tuning=tuning)
+        return replace(bundle, manifest=manifest, fitted=fitted)
 
     return build
 
@@ -111,7 +111,7 @@ def events(example, double):
 
 @pytest.fixture(scope="session")
 def block(double):
-    return block_of(double.bundle, double.bundle.tuning)
+    return block_of(double.bundle, double.bundle.supervisor)
 
 
 @pytest.fixture(scope="session")

@@ -120,7 +120,7 @@ def test_float32(host, single, events, answers, tmp_path):
 
 
 def test_two_sources_and_a_range_of_inertia(host, farm, events, answers, tmp_path):
-    block, path = block_of(farm.bundle, farm.bundle.tuning), tmp_path / "farm.so"
+    block, path = block_of(farm.bundle, farm.bundle.supervisor), tmp_path / "farm.so"
     path.write_bytes(shared_library(block, dll_sources(block), "linux64"))
     readings, supervisor = events["loss beyond the design"], farm.supervisor()
     assert supervisor.set_inertia(4.4)

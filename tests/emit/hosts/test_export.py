@@ -125,7 +125,7 @@ def test_a_failing_compiler_is_quoted_and_nothing_is_written(paper, tmp_path, mo
 @pytest.mark.parametrize("name", ["Model", "fmi2", "SAMPLE", "block", "LONGEST"])
 def test_no_name_of_a_case_collides_with_the_wrappers(farm, compile_c, tmp_path, name):
     bundle = replace(farm.bundle, manifest=replace(farm.bundle.manifest, name=name))
-    block = block_of(bundle, bundle.tuning)
+    block = block_of(bundle, bundle.supervisor)
     for file, text in (fmu_sources(block) | dll_sources(block)).items():
         (tmp_path / file).write_text(text)
     assert compile_c("-fsyntax-only", *tmp_path.glob("*.c")).stderr == ""

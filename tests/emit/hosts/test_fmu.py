@@ -60,7 +60,7 @@ def unpacked(fmu, tmp_path_factory):
 @pytest.fixture
 def packed(tmp_path):
     def pack(bundle):
-        block = block_of(bundle, bundle.tuning)
+        block = block_of(bundle, bundle.supervisor)
         sources, path = fmu_sources(block), tmp_path / "unit.fmu"
         binaries = {"linux64": shared_library(block, sources, "linux64")}
         path.write_bytes(fmu_archive(block, sources, binaries))
@@ -281,8 +281,8 @@ def test_the_sources_agree_with_the_standards_headers_and_take_a_prefix(
     [(0.01, 0.02, 0.01), (0.01, 0.01, 0.01), (0.01, 0.004, 0.01 / 3), (0.01, 0, 0.01)],
 )
 def test_the_advised_step_divides_the_sample(double, sample_s, latency_s, step_s):
-    tuning = replace(double.bundle.tuning, sample_s=sample_s, latency_s=latency_s)
-    assert advised_step_s(tuning) == step_s
+    fitted = replace(double.bundle.supervisor, sample_s=sample_s, latency_s=latency_s)
+    assert advised_step_s(fitted) == step_s
 
 
 def test_the_example(example, double, fmu, capsys):

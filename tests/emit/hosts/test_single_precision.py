@@ -30,7 +30,7 @@ def test_the_estimator_follows_a_slow_governor(example, unsolved, built, tmp_pat
     native = example("native")
     forgetful = native.Supervisor(native.Library(narrow.folder, tmp_path / "forgetful.so"))
 
-    rotor_hz, fall_hz = narrow.bundle.tuning.constants.rotor_hz, 0.25
+    rotor_hz, fall_hz = narrow.bundle.supervisor.constants.rotor_hz, 0.25
     frequency = 50 - np.minimum(np.arange(200_000) * 2.0**-13, fall_hz)
     settled_pu = fall_hz * 3000 / 40000  # the case's response, on its base
     errors = []

@@ -9,7 +9,7 @@ from freqguard.proof.algebra import ring
 from freqguard.proof.certificate import System
 from freqguard.proof.checker import proof_failures
 from freqguard.synthesis.linear.search import find_guard
-from freqguard.synthesis.linear.task import Aim, Task, corners
+from freqguard.synthesis.linear.task import Task, WantedStates, corners
 from freqguard.synthesis.values import proof_value
 
 
@@ -23,25 +23,27 @@ def oscillator(stiffness):
 
 def aim_for(system):
     states = np.random.default_rng(0).uniform(-1, 1, (600, 4)) * [1.5, 3, 0.3, 0.3]
-    safe = states[np.max([end.load(states) for end in corners(system)], axis=0) < 0.97][:200]
-    return Aim(safe, np.ones(len(safe)))
+    safe = states[np.max([end.room_used(states) for end in corners(system)], axis=0) < 0.97][:200]
+    return WantedStates(safe, np.ones(len(safe)))
 
 
 def test_the_oracle_knows_a_springs_overshoot():
     x, v = ring(2).gens()
     (spring,) = corners(System((v, -x - v), ((x - 2,),)))
-    assert spring.load(np.array([-1.0, 0]))[0] == pytest.approx(np.exp(-np.pi / 3**0.5) / 2, 1e-4)
+    assert spring.room_used(np.array([-1.0, 0]))[0] == pytest.approx(
+        np.exp(-np.pi / 3**0.5) / 2, 1e-4
+    )
 
 
 @pytest.mark.parametrize("variables", [2, 4])
 def test_a_guard_holds_for_every_value_in_the_band(variables):
     system = oscillator((fmpq(3), fmpq(4)))
-    aim = aim_for(system)
-    found = find_guard(Task(system, aim, variables, 4, "qics"))
+    wanted = aim_for(system)
+    found = find_guard(Task(system, wanted, variables, 4, "qics"))
     value = proof_value(found.proof)
     assert proof_failures(found.proof) == []
     assert (found.proof.reduction is not None) == (variables < 4) == (found.remainder > 0)
-    assert (value(aim.states) <= 0).mean() > 0.75
+    assert (value(wanted.states) <= 0).mean() > 0.75
 
     states = np.random.default_rng(1).uniform(-1, 1, (40_000, 4)) * [2, 4, 0.6, 0.6]
     accepted, (low, high) = states[value(states) <= 0], corners(system)
@@ -54,7 +56,7 @@ def test_a_guard_holds_for_every_value_in_the_band(variables):
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
 def test_the_other_solvers_give_exact_proofs_too(solver):
     system = oscillator((fmpq(3), fmpq(4)))
-    aim = aim_for(system)
-    found = find_guard(Task(system, aim, 2, 4, solver))
+    wanted = aim_for(system)
+    found = find_guard(Task(system, wanted, 2, 4, solver))
     assert proof_failures(found.proof) == []
-    assert (proof_value(found.proof)(aim.states) <= 0).mean() > 0.75
+    assert (proof_value(found.proof)(wanted.states) <= 0).mean() > 0.75

@@ -5,11 +5,12 @@ import uuid
 from dataclasses import dataclass
 from typing import Literal
 
+from freqguard.design.supervisor_tables import SupervisorTables
 from freqguard.emit.bundle import Bundle
 from freqguard.emit.guards import render_guards
 from freqguard.emit.rendering import render
-from freqguard.emit.supervisor.files import FLAGS, render_supervisor
-from freqguard.emit.supervisor.tuning import Tuning
+from freqguard.emit.supervisor.files import render_supervisor
+from freqguard.emit.supervisor.state import FLAGS
 
 _SOURCES = ("guards.h", "guards.c", "supervisor.h", "supervisor.c")
 # Part of the identity: raise it when a template changes what a saved state holds.
@@ -34,7 +35,7 @@ class Port:
 @dataclass(frozen=True)
 class Block:
     bundle: Bundle
-    tuning: Tuning
+    fitted: SupervisorTables
     inputs: tuple[Port, ...]
     outputs: tuple[Port, ...]
     description: str
@@ -46,15 +47,15 @@ class Block:
         return self.bundle.manifest.name
 
     def render(self, file: str, **context: object) -> str:
-        shared = {"bundle": self.bundle, "tuning": self.tuning, "name": self.name, "block": self}
+        shared = {"bundle": self.bundle, "fitted": self.fitted, "name": self.name, "block": self}
         return render(f"hosts/{file}.j2", **shared, **context)
 
     def sources(self) -> dict[str, str]:
         return self.supervisor_sources | {"block.h": self.render("block.h")}
 
 
-def block_of(bundle: Bundle, tuning: Tuning) -> Block:
-    rendered = render_guards(bundle) | render_supervisor(bundle, tuning)
+def block_of(bundle: Bundle, fitted: SupervisorTables) -> Block:
+    rendered = render_guards(bundle) | render_supervisor(bundle, fitted)
     sources = {file: rendered[file] for file in _SOURCES}
     digest = hashlib.sha256("\0".join([str(_STATE_FORMAT), *sources.values()]).encode()).digest()
     description = (
@@ -62,11 +63,11 @@ def block_of(bundle: Bundle, tuning: Tuning) -> Block:
         "from grid frequency and rotor speed."
     )
     identity = str(uuid.UUID(bytes=digest[:16]))
-    return Block(bundle, tuning, _inputs(tuning), _outputs(tuning), description, identity, sources)
+    return Block(bundle, fitted, _inputs(fitted), _outputs(fitted), description, identity, sources)
 
 
-def _inputs(tuning: Tuning) -> tuple[Port, ...]:
-    constants = tuning.constants
+def _inputs(fitted: SupervisorTables) -> tuple[Port, ...]:
+    constants = fitted.constants
     rotor = f"The rotor's electrical speed, absolute; {constants.rotor_hz:g} Hz at rest"
     if not constants.has_rotor:
         rotor = "Not used: no source has a rotor"
@@ -78,14 +79,14 @@ def _inputs(tuning: Tuning) -> tuple[Port, ...]:
     )
 
 
-def _outputs(tuning: Tuning) -> tuple[Port, ...]:
+def _outputs(fitted: SupervisorTables) -> tuple[Port, ...]:
     """block.h relies on the powers following `loss_pu`."""
-    constants = tuning.constants
+    constants = fitted.constants
     bits = ", ".join(f"{1 << bit} {flag}" for bit, flag in enumerate(FLAGS))
     mode = f"The mode to run, from 1; support is {constants.support}"
     margin = "Minus the value of the guard relied on; at least 0 where it holds"
     loss = "The estimated loss of generation; negative for a loss of load"
-    caveat = "" if tuning.filter_is_proved else "; its filter is NOT COVERED BY THE PROOF"
+    caveat = "" if fitted.filter_is_proved else "; its filter is NOT COVERED BY THE PROOF"
     powers = (
         Port(
             f"power_{number}_pu" if constants.sources > 1 else "power_pu",

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from freqguard.design.figures import LOSS_AT_S
 from freqguard.reporting import palette
-from freqguard.reporting.case.study import FREQUENCY, TIME, Study
+from freqguard.reporting.case.design_runs import FREQUENCY, TIME, DesignRuns
 from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Rule, Section, Table
-from freqguard.simulation import Run, Simulation, Trace, simulate
 from freqguard.simulation.loop import PlantError
+from freqguard.simulation.results import Run, Simulation, Trace
 
 _MOST_SAMPLES = 40_000  # of one run; each is a call from Python
 _LONGEST_S = 600.0
 _PENS = (palette.UNSUPPORTED, palette.DEADBAND, palette.MAIN)
+
+Simulator = Callable[..., Simulation]  # `simulate`, with its folder given
 
 
 @dataclass(frozen=True)
@@ -34,29 +35,29 @@ class Trial:
         return self.result.crossed_limit or self.supervisor_stalled
 
 
-def run_trials(study: Study, folder: Path) -> Iterator[Trial]:
+def run_trials(design_runs: DesignRuns, simulate: Simulator) -> Iterator[Trial]:
     """The design loss first. Each run lasts through the recovery, if that is within reach."""
-    safety, settings = study.case.safety, study.case.supervisor
+    safety, settings = design_runs.case.safety, design_runs.case.supervisor
     longest_s = min(_LONGEST_S, _MOST_SAMPLES * settings.sample_s)
-    longest_s = max(longest_s, LOSS_AT_S + 1.5 * study.fall_s)
-    duration_s = min(study.late_s + settings.hold_s, longest_s)
-    first = _trial(folder, f"design loss, {safety.loss_pu:.3g} pu", safety.loss_pu, duration_s)
+    longest_s = max(longest_s, LOSS_AT_S + 1.5 * design_runs.fall_s)
+    duration_s = min(design_runs.late_s + settings.hold_s, longest_s)
+    first = _trial(simulate, f"design loss, {safety.loss_pu:.3g} pu", safety.loss_pu, duration_s)
     last_s = max((switch.time_s for switch in first.result.switches), default=0.0)
     if duration_s < longest_s and (first.result.trace.mode[-1] != 1 or last_s > duration_s / 2):
         duration_s = min(3 * duration_s, longest_s)
-        first = _trial(folder, first.name, safety.loss_pu, duration_s)
+        first = _trial(simulate, first.name, safety.loss_pu, duration_s)
     yield first
     yield _trial(
-        folder, f"half the loss, {safety.loss_pu / 2:.3g} pu", safety.loss_pu / 2, duration_s
+        simulate, f"half the loss, {safety.loss_pu / 2:.3g} pu", safety.loss_pu / 2, duration_s
     )
     if safety.surplus_pu > 0:
         name = f"loss of load, {safety.surplus_pu:.3g} pu"
-        yield _trial(folder, name, -safety.surplus_pu, duration_s)
+        yield _trial(simulate, name, -safety.surplus_pu, duration_s)
 
 
-def _trial(folder: Path, name: str, loss: float, duration_s: float) -> Trial:
+def _trial(simulate: Simulator, name: str, loss: float, duration_s: float) -> Trial:
     def attempt(compare: bool, plant: str | None = None) -> Simulation:
-        return simulate(folder, plant=plant, loss=loss, duration_s=duration_s, compare=compare)
+        return simulate(plant=plant, loss=loss, duration_s=duration_s, compare=compare)
 
     try:
         return Trial(name, attempt(True), None)
@@ -70,27 +71,27 @@ def _trial(folder: Path, name: str, loss: float, duration_s: float) -> Trial:
     return Trial(name, replace(alone, comparisons=attempt(True, "linear").comparisons), stall)
 
 
-def closed_loop_section(study: Study, trials: list[Trial]) -> Section:
+def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section:
     design = trials[0]
-    setting = f"on the {design.result.plant} plant at {study.label}"
-    if study.case.grid.inertia_bands > 1:
+    setting = f"on the {design.result.plant} plant at {design_runs.label}"
+    if design_runs.case.grid.inertia_bands > 1:
         setting += ", which the supervisor is not told"
     glance = Figure(
         "glance",
         "The design loss at a glance",
         f"Simulated {setting}. The supervisor waits as long as its guards allow, so it may come "
         "close to the limit, and it steps down once they allow that too.",
-        {(): (_frequency(study, design, early=True), *_sources(study, design)[-1:])},
+        {(): (_frequency(design_runs, design, early=True), *_sources(design_runs, design)[-1:])},
     )
     whole = Figure(
         "recovery",
         "Through the recovery",
         "A fixed deadband supports for as long as the frequency is outside it. Watch when the "
         "supervisor steps down, and that the dip which follows stays inside the limit.",
-        dict(view for trial in trials for view in _recovery(study, trial)),
+        dict(view for trial in trials for view in _recovery(design_runs, trial)),
         ("Event", "Showing"),
     )
-    blocks: list[Block] = [glance, whole, _table(study, trials)]
+    blocks: list[Block] = [glance, whole, _table(design_runs, trials)]
     blocks += [
         f"On the nonlinear plant, {t.stall}. That run is shown on the linear plant."
         for t in trials
@@ -106,42 +107,52 @@ def _curves(trial: Trial, signal: Callable[[Trace], np.ndarray], steps: bool = F
     ]
 
 
-def _frequency(study: Study, trial: Trial, early: bool = False) -> Panel:
+def _frequency(design_runs: DesignRuns, trial: Trial, early: bool = False) -> Panel:
     until_s = float(trial.result.trace.time_s[-1])
     marks = (
         *_curves(trial, lambda trace: trace.frequency_hz),
-        study.limit(trial.result.loss_pu < 0),
+        design_runs.limit(trial.result.loss_pu < 0),
     )
-    shown = (0, min(until_s, study.early_s) if early else until_s)
+    shown = (0, min(until_s, design_runs.early_s) if early else until_s)
     return Panel("Grid frequency", TIME, FREQUENCY, marks, shown)
 
 
-def _sources(study: Study, trial: Trial) -> list[Panel]:
-    shown, rotors = (0, float(trial.result.trace.time_s[-1])), study.modes.plant.rotors
-    title = "Turbine power" if len(study.case.sources) == 1 and rotors else "Power of the sources"
+def _sources(design_runs: DesignRuns, trial: Trial) -> list[Panel]:
+    shown, rotors = (0, float(trial.result.trace.time_s[-1])), design_runs.modes.plant.rotors
+    title = (
+        "Turbine power" if len(design_runs.case.sources) == 1 and rotors else "Power of the sources"
+    )
     power = _curves(trial, lambda trace: trace.power_pu.sum(axis=1))
     panels = [Panel(title, TIME, "added power (pu)", tuple(power), shown)]
     if rotors:
         speed = _curves(trial, lambda trace: trace.rotor_speed_hz[:, 0])
-        if (floor_hz := study.case.safety.rotor_floor_hz) is not None:
+        if (floor_hz := design_runs.case.safety.rotor_floor_hz) is not None:
             speed.append(Rule("limit", "y", floor_hz, palette.LIMIT))
         title = "Rotor speed" if len(rotors) == 1 else "Rotor speed of the first turbine"
         panels.append(Panel(title, TIME, "electrical speed (Hz)", tuple(speed), shown))
     return panels
 
 
-def _recovery(study: Study, trial: Trial) -> Iterator[tuple[tuple[str, ...], tuple[Panel, ...]]]:
-    frequency, modes = _frequency(study, trial), _curves(trial, lambda trace: trace.mode, True)
-    numbers = tuple(map(str, study.modes.numbers))
+def _recovery(
+    design_runs: DesignRuns, trial: Trial
+) -> Iterator[tuple[tuple[str, ...], tuple[Panel, ...]]]:
+    frequency, modes = (
+        _frequency(design_runs, trial),
+        _curves(trial, lambda trace: trace.mode, True),
+    )
+    numbers = tuple(map(str, design_runs.modes.numbers))
     mode = Panel("Mode", TIME, "mode (number)", tuple(modes), frequency.x_range, y_ticks=numbers)
-    panels = (frequency, mode, *_sources(study, trial))
+    panels = (frequency, mode, *_sources(design_runs, trial))
     yield (trial.name, "the whole run"), panels
-    early = (0, study.early_s)
+    early = (0, design_runs.early_s)
     yield (trial.name, "the first swing"), tuple(replace(each, x_range=early) for each in panels)
 
 
-def _table(study: Study, trials: list[Trial]) -> Table:
-    in_mws, has_rotor = study.case.grid.base_mva is not None, bool(study.modes.plant.rotors)
+def _table(design_runs: DesignRuns, trials: list[Trial]) -> Table:
+    in_mws, has_rotor = (
+        design_runs.case.grid.base_mva is not None,
+        bool(design_runs.modes.plant.rotors),
+    )
     rows = tuple(
         (
             trial.name if run is trial.runs[0] else "",

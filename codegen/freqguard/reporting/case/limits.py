@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from freqguard.design.figures import LOSS_AT_S, Deadband, Span, Window
-from freqguard.reporting.case.study import Study
+from freqguard.reporting.case.design_runs import DesignRuns
 from freqguard.reporting.content import Section, Table
 
 _ORACLE_ERROR = 1e-3  # of a time; the exact limits are themselves found in floating point
 
 
-def limits_section(studies: list[Study]) -> Section:
+def limits_section(studies: list[DesignRuns]) -> Section:
     banded = len(studies) > 1
     inertia = ("H (s)",) * banded
 
@@ -20,13 +20,13 @@ def limits_section(studies: list[Study]) -> Section:
     entering = table(
         "Deadbands: how far the frequency may fall before support must begin",
         ("Guard (Hz)", "Exact (Hz)", "Share", "Guard (s)", "Exact (s)"),
-        [_deadband_row(row) for study in studies for row in study.deadbands],
+        [_deadband_row(row) for design_runs in studies for row in design_runs.deadbands],
         "The supervisor switches earlier than this, by its latency and its allowances.",
     )
     leaving = table(
         "Windows: when support may be stepped down",
         ("Entered at (Hz)", "Guard (s)", "Exact (s)"),
-        [_window_row(row) for study in studies for row in study.windows],
+        [_window_row(row) for design_runs in studies for row in design_runs.windows],
         "Support begins when the frequency has fallen by the amount in 'Entered at'.",
     )
     about = (
@@ -43,15 +43,15 @@ def limits_section(studies: list[Study]) -> Section:
     return Section("limits", "Deadbands and windows", (about, *tables))
 
 
-def contradictions(study: Study) -> Iterator[str]:
+def contradictions(design_runs: DesignRuns) -> Iterator[str]:
     """A sound guard never beats the exact limit, so this is silent unless something is wrong."""
-    for row in study.deadbands:
+    for row in design_runs.deadbands:
         guard_s, exact_s = (
             _last_s(row.guard_s, row.always_accepted),
             _last_s(row.exact_s, row.never_too_late),
         )
         if guard_s > exact_s * (1 + _ORACLE_ERROR):
-            yield f"At {study.label}, a guard allows the switch to mode {row.mode} too late."
+            yield f"At {design_runs.label}, a guard allows the switch to mode {row.mode} too late."
 
 
 def _last_s(time_s: float | None, always: bool) -> float:

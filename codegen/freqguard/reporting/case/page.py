@@ -4,27 +4,28 @@ from collections.abc import Iterator
 
 from freqguard.case import case_from_table, case_to_table
 from freqguard.design.modes import Modes
-from freqguard.emit.bundle import Bundle, Statement
-from freqguard.jobs.verify import Verification
+from freqguard.design.results import Statement
+from freqguard.emit.bundle import Bundle
 from freqguard.progress import progress_bar
-from freqguard.reporting.case.closed_loop import Trial, closed_loop_section, run_trials
+from freqguard.reporting.case.closed_loop import Simulator, Trial, closed_loop_section, run_trials
+from freqguard.reporting.case.design_runs import DesignRuns
 from freqguard.reporting.case.limits import contradictions, limits_section
 from freqguard.reporting.case.regions import growth_sections, regions_section
 from freqguard.reporting.case.responses import responses_section
-from freqguard.reporting.case.study import Study
 from freqguard.reporting.case.switches import switches_section
 from freqguard.reporting.content import Page, Section, Verdict
 from freqguard.reporting.guard_values import Guards
 from freqguard.reporting.record import input_section, statement_section, verification_section
+from freqguard.verification.results import Verification
 
 _UNCOVERED = "NOT COVERED: "
 
 
-def case_page(check: Verification, bundle: Bundle) -> Page:
+def case_page(check: Verification, bundle: Bundle, simulate: Simulator) -> Page:
     proved = bundle.manifest.proved
     case = case_from_table(dict(bundle.manifest.case or {}), str(check.folder / "manifest.json"))
     modes, guards = Modes(case), Guards(check.folder)
-    studies = [Study(modes, guards, band) for band in range(len(case.grid.bands))]
+    studies = [DesignRuns(modes, guards, band) for band in range(len(case.grid.bands))]
     trials: list[Trial] = []
 
     def sections() -> Iterator[Section]:
@@ -32,7 +33,7 @@ def case_page(check: Verification, bundle: Bundle) -> Page:
         yield statement_section(proved, (_promise(proved),), model)
         yield limits_section(studies)
         yield verification_section(check, bundle)
-        trials.extend(run_trials(studies[0], check.folder))
+        trials.extend(run_trials(studies[0], simulate))
         yield closed_loop_section(studies[0], trials)
         yield responses_section(studies[0])
         yield regions_section(studies)
@@ -57,8 +58,8 @@ def _promise(proved: Statement) -> str:
     return f"For each mode k from 1 to {count}, wherever its guard B_dk(x) is ≤ 0: {general}"
 
 
-def _verdict(studies: list[Study], trials: list[Trial], proved: Statement) -> Verdict:
-    faults = [line for study in studies for line in contradictions(study)]
+def _verdict(studies: list[DesignRuns], trials: list[Trial], proved: Statement) -> Verdict:
+    faults = [line for design_runs in studies for line in contradictions(design_runs)]
     faults += [
         f"In simulation ({trial.name}) the "
         + ("rotor stalls" if trial.supervisor_stalled else "limit is crossed")
@@ -81,8 +82,8 @@ def _verdict(studies: list[Study], trials: list[Trial], proved: Statement) -> Ve
     return Verdict("good", "The guards are proved, and the code is verified.", lines)
 
 
-def _findings(study: Study, design: Trial) -> Iterator[str]:
-    case, result = study.case, design.result
+def _findings(design_runs: DesignRuns, design: Trial) -> Iterator[str]:
+    case, result = design_runs.case, design.result
     low, high = result.limits_hz
     size = f"{case.safety.loss_pu:.4g} pu"
     if case.grid.base_mva is not None:

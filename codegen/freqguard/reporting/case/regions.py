@@ -9,7 +9,7 @@ import numpy as np
 from freqguard.design.figures import LOSS_AT_S
 from freqguard.proof.certificate import Certificate
 from freqguard.reporting import growth, palette
-from freqguard.reporting.case.study import Study, history
+from freqguard.reporting.case.design_runs import DesignRuns, history
 from freqguard.reporting.content import Curve, Figure, Mark, Panel, Rule, Section, Table
 from freqguard.reporting.outlines import Plane, exact_outline, outline
 
@@ -20,8 +20,8 @@ _MOST_GROWTH_PANELS = 24
 
 
 class Slicer:
-    def __init__(self, study: Study) -> None:
-        self.study, self._modes = study, study.modes
+    def __init__(self, runs: DesignRuns) -> None:
+        self.runs, self._modes = runs, runs.modes
         self._paths: dict[tuple[int, Axes], Curve] = {}
 
     @cached_property
@@ -40,33 +40,33 @@ class Slicer:
     @cached_property
     def switch_s(self) -> dict[int, float]:
         """After the loss, the edge of each mode's guard along the fall; or the nadir, if none."""
-        study = self.study
-        edges = {row.mode: row.guard_s - LOSS_AT_S for row in study.deadbands if row.guard_s}
-        return {mode: edges.get(mode, study.fall_s) for mode in self._modes.numbers}
+        runs = self.runs
+        edges = {row.mode: row.guard_s - LOSS_AT_S for row in runs.deadbands if row.guard_s}
+        return {mode: edges.get(mode, runs.fall_s) for mode in self._modes.numbers}
 
     @cached_property
     def _trajectories(self) -> dict[int, np.ndarray]:
-        study, found = self.study, {}
+        runs, found = self.runs, {}
         for mode in self._modes.numbers:
-            later = [study.entered(mode, self.switch_s[mode])] if mode > 1 else []
-            found[mode] = history([study.unsupported, *later], study.late_s)[1]
+            later = [runs.entered(mode, self.switch_s[mode])] if mode > 1 else []
+            found[mode] = history([runs.unsupported, *later], runs.late_s)[1]
         return found
 
     def through(self, mode: int) -> dict[str, np.ndarray]:
-        study = self.study
+        runs = self.runs
         return {
-            "the last allowed switch": study.unsupported.at(self.switch_s[mode]),
+            "the last allowed switch": runs.unsupported.at(self.switch_s[mode]),
             "the state before the loss": np.zeros(self._modes.size),
-            "the mode's steady state": study.held(mode).mode.equilibrium,
-            "the end of the first swing": study.entered(mode, self.switch_s[mode]).at(
-                study.early_s - LOSS_AT_S
+            "the mode's steady state": runs.held(mode).mode.equilibrium,
+            "the end of the first swing": runs.entered(mode, self.switch_s[mode]).at(
+                runs.early_s - LOSS_AT_S
             ),
         }
 
     def plane(self, axes: Axes, through: np.ndarray) -> Plane:
         visited = np.concatenate(list(self._trajectories.values()))
         low, high = visited.min(axis=0), visited.max(axis=0)
-        low[0] = min(low[0], -self.study.case.safety.below_hz)
+        low[0] = min(low[0], -self.runs.case.safety.below_hz)
         # A state that no mode moves still gets a window of its own.
         pad = np.where(high - low > 1e-9, 0.5 * (high - low), 1.0)
         pad[0] *= 0.3
@@ -74,22 +74,22 @@ class Slicer:
         return Plane(through, axes, np.array([self.directions[i] for i in axes]), (x, y))
 
     def plane_name(self, axes: Axes) -> str:
-        return " and ".join(map(self.study.state_name, axes))
+        return " and ".join(map(self.runs.state_name, axes))
 
     def panel(self, mode: int, plane: Plane, marks: list[Mark]) -> Panel:
         """`marks` over the mode's exact region."""
-        study = self.study
-        exact = exact_outline(plane, self._modes.oracle(mode, study.inertia_s))
+        runs = self.runs
+        exact = exact_outline(plane, self._modes.oracle(mode, runs.inertia_s))
         marks = [Curve("exact region", *exact, palette.EXACT, "area"), *marks]
         if plane.axes[0] == 0:
-            marks.append(Rule("limit", "x", -study.case.safety.below_hz, palette.LIMIT))
-        x_label, y_label = map(study.state_label, plane.axes)
+            marks.append(Rule("limit", "x", -runs.case.safety.below_hz, palette.LIMIT))
+        x_label, y_label = map(runs.state_label, plane.axes)
         title = f"Mode {mode}" + ("" if len(exact[0]) else ": no safe state in this slice")
         return Panel(title, x_label, y_label, tuple(marks), *plane.window)
 
     def region(self, mode: int, axes: Axes, through: np.ndarray) -> Panel:
         plane = self.plane(axes, through)
-        proved = outline(plane, self.study.accepts(mode))
+        proved = outline(plane, self.runs.accepts(mode))
         x, y = through[list(axes), None]
         marks: list[Mark] = [
             Curve("proved region", *proved, palette.PROVED, "area"),
@@ -110,14 +110,14 @@ class Slicer:
         return self._paths[mode, axes]
 
 
-def regions_section(studies: list[Study]) -> Section:
+def regions_section(studies: list[DesignRuns]) -> Section:
     slicers, numbers = list(map(Slicer, studies)), studies[0].modes.numbers
     points = list(slicers[0].through(1))
     # With many modes and bands there is room for fewer planes, then for fewer points.
     room = _MOST_PANELS // (len(numbers) * len(slicers))
     planes = slicers[0].planes[: max(3, room // len(points))]
     views: dict[tuple[str, ...], tuple[Panel, ...]] = {
-        (slicer.plane_name(axes), point, slicer.study.label): tuple(
+        (slicer.plane_name(axes), point, slicer.runs.label): tuple(
             slicer.region(mode, axes, slicer.through(mode)[point]) for mode in numbers
         )
         for slicer in slicers
@@ -135,13 +135,13 @@ def regions_section(studies: list[Study]) -> Section:
     return Section("regions", "Regions of safety", (figure,))
 
 
-def growth_sections(studies: list[Study], certificate: Certificate) -> Iterator[Section]:
+def growth_sections(studies: list[DesignRuns], certificate: Certificate) -> Iterator[Section]:
     """Only where the iteration ran; for the band of lowest inertia."""
     slicer, numbers = Slicer(studies[0]), studies[0].modes.numbers
     steps = {k: growth.iterates(certificate.guards[k - 1].proofs[0]) for k in numbers}
     if all(len(each) == 1 for each in steps.values()):
         return
-    centres = {mode: slicer.study.held(mode).mode.equilibrium for mode in numbers}
+    centres = {mode: slicer.runs.held(mode).mode.equilibrium for mode in numbers}
 
     def panel(mode: int, axes: Axes) -> Panel:
         plane = slicer.plane(axes, centres[mode])
@@ -152,12 +152,12 @@ def growth_sections(studies: list[Study], certificate: Certificate) -> Iterator[
         (slicer.plane_name(axes),): tuple(panel(mode, axes) for mode in numbers) for axes in planes
     }
     caption = (
-        f"{growth.CAPTION} Slices are through each mode's steady state, at {slicer.study.label}."
+        f"{growth.CAPTION} Slices are through each mode's steady state, at {slicer.runs.label}."
     )
     rows = []
     for mode in numbers:
         states = slicer.plane(planes[0], centres[mode]).grid(60)
-        safe = states[slicer.study.held(mode).mode.load(states) < 1]
+        safe = states[slicer.runs.held(mode).mode.room_used(states) < 1]
         degrees = ", ".join(str(step.degree) for step in steps[mode])
         rows.append((str(mode), degrees, ", ".join(growth.shares(steps[mode], safe))))
     header = ("Mode", "Degree of each set", "Share of the exact region")

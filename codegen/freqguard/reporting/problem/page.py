@@ -3,14 +3,14 @@
 import numpy as np
 
 from freqguard.emit.bundle import Bundle
-from freqguard.jobs.verify import Verification
 from freqguard.problem import CLAIMS, GUARD
 from freqguard.reporting import palette
 from freqguard.reporting.content import Curve, Figure, Page, Panel, Rule, Section, Verdict
 from freqguard.reporting.guard_values import Guards
+from freqguard.reporting.problem.numeric_problem import NumericProblem
 from freqguard.reporting.problem.regions import growth_sections, regions_section
-from freqguard.reporting.problem.study import Study
 from freqguard.reporting.record import input_section, statement_section, verification_section
+from freqguard.verification.results import Verification
 
 _TIME = "time (in the problem's unit)"
 _STATES_DRAWN = 5
@@ -18,23 +18,25 @@ _STATES_DRAWN = 5
 
 def problem_page(check: Verification, bundle: Bundle) -> Page:
     manifest, (proof,) = bundle.manifest, bundle.certificate.guards[0].proofs
-    study = Study(tuple(state.name for state in manifest.states), proof, Guards(check.folder))
+    numeric = NumericProblem(
+        tuple(state.name for state in manifest.states), proof, Guards(check.folder)
+    )
     promise = f"Wherever the guard {GUARD}(x) is ≤ 0: {manifest.proved.promises[GUARD]}"
     # Trajectories may run off to infinity, safely.
     with np.errstate(all="ignore"):
         sections = (
             statement_section(manifest.proved, (promise,), manifest.proved.model),
             verification_section(check, bundle),
-            regions_section(study),
-            _trajectories_section(study),
-            *growth_sections(study),
+            regions_section(numeric),
+            _trajectories_section(numeric),
+            *growth_sections(numeric),
             input_section("The problem", manifest.problem or {}),
         )
-    return Page(manifest.name, _verdict(study), sections, check.certificate_sha256)
+    return Page(manifest.name, _verdict(numeric), sections, check.certificate_sha256)
 
 
-def _verdict(study: Study) -> Verdict:
-    claim, system = study.proof.barrier.claim, study.proof.system
+def _verdict(numeric: NumericProblem) -> Verdict:
+    claim, system = numeric.proof.barrier.claim, numeric.proof.system
     lines = [f"From any state at which the guard is ≤ 0, the system is {CLAIMS[claim]}."]
     if system.initial:
         part = " that lies in the domain" if claim == "until_exit" else ""
@@ -47,10 +49,10 @@ def _verdict(study: Study) -> Verdict:
     return Verdict("good", "The guard is proved, and the code is verified.", tuple(lines))
 
 
-def _trajectories_section(study: Study) -> Section:
+def _trajectories_section(numeric: NumericProblem) -> Section:
     paths = [
-        (times[times <= study.horizon], states[times <= study.horizon])
-        for times, states in study.paths
+        (times[times <= numeric.horizon], states[times <= numeric.horizon])
+        for times, states in numeric.paths
     ]
 
     def panel(title: str, label: str, signals: list[np.ndarray], *rules: Rule) -> Panel:
@@ -58,9 +60,9 @@ def _trajectories_section(study: Study) -> Section:
             Curve(f"start {n + 1}", paths[n][0], signal, palette.series(n))
             for n, signal in enumerate(signals)
         )
-        return Panel(title, _TIME, label, (*curves, *rules), (0, study.horizon))
+        return Panel(title, _TIME, label, (*curves, *rules), (0, numeric.horizon))
 
-    values = [study.guards.values(1)(states) for _, states in paths]
+    values = [numeric.guards.values(1)(states) for _, states in paths]
     panels = (
         panel(
             "Guard value",
@@ -70,7 +72,7 @@ def _trajectories_section(study: Study) -> Section:
         ),
         *(
             panel(f"State {name}", name, [states[:, index] for _, states in paths])
-            for index, name in enumerate(study.names[:_STATES_DRAWN])
+            for index, name in enumerate(numeric.names[:_STATES_DRAWN])
         ),
     )
     caption = (

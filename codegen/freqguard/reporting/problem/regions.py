@@ -9,7 +9,7 @@ from freqguard.design.switching import Test
 from freqguard.reporting import growth, palette
 from freqguard.reporting.content import Curve, Figure, Mark, Panel, Section, Table
 from freqguard.reporting.outlines import Plane, outline
-from freqguard.reporting.problem.study import Study
+from freqguard.reporting.problem.numeric_problem import NumericProblem
 
 Views = dict[tuple[str, ...], tuple[Panel, ...]]
 _MOST_PLANES = 6
@@ -17,17 +17,17 @@ _LINE_POINTS = 600
 _SIMULATED = "safe in simulation"
 
 
-def regions_section(study: Study) -> Section:
-    if len(study.names) == 1:
-        views: Views = {(): (_line_panel(study),)}
+def regions_section(numeric: NumericProblem) -> Section:
+    if len(numeric.names) == 1:
+        views: Views = {(): (_line_panel(numeric),)}
         caption = "Each bar is a set of states."
     else:
-        planes = _planes(study)
-        views = {key: (_panel(study, plane, len(planes)),) for key, plane in planes.items()}
+        planes = _planes(numeric)
+        views = {key: (_panel(numeric, plane, len(planes)),) for key, plane in planes.items()}
         caption = "Trajectories start in the proved region and stay in it."
-        if len(study.names) > 2:
+        if len(numeric.names) > 2:
             caption = "Trajectories are projected onto the slice, so they may seem to leave it."
-    controls = ("Plane", "Through") if len(study.names) > 2 else ()
+    controls = ("Plane", "Through") if len(numeric.names) > 2 else ()
     caption += (
         " The proved region (blue) must keep clear of the unsafe set (grey). The exact region is "
         "not known for such a system; orange estimates it, by simulating from a grid of states."
@@ -36,26 +36,26 @@ def regions_section(study: Study) -> Section:
     return Section("regions", "The region of safety", (figure,))
 
 
-def growth_sections(study: Study) -> Iterator[Section]:
-    steps = growth.iterates(study.proof)
+def growth_sections(numeric: NumericProblem) -> Iterator[Section]:
+    steps = growth.iterates(numeric.proof)
     if len(steps) == 1:
         return
-    if len(study.names) == 1:
+    if len(numeric.names) == 1:
         sets = [(f"set {n}", step.accepts, palette.PROVED) for n, step in enumerate(steps, 1)]
-        views: Views = {(): (_bars(study, sets),)}
+        views: Views = {(): (_bars(numeric, sets),)}
     else:
-        planes = _planes(study)
+        planes = _planes(numeric)
         first = next(iter(planes))[1:]
         views = {
-            key[:1]: (_framed(study, plane, [*growth.growth_curves(plane, steps)]),)
+            key[:1]: (_framed(numeric, plane, [*growth.growth_curves(plane, steps)]),)
             for key, plane in planes.items()
             if key[1:] == first
         }
-    controls = ("Plane",) * (len(study.names) > 2)
-    shares = growth.shares(steps, study.samples[study.simulated_safe(study.samples)])
+    controls = ("Plane",) * (len(numeric.names) > 2)
+    shares = growth.shares(steps, numeric.samples[numeric.simulated_safe(numeric.samples)])
     rows = tuple((str(n + 1), str(step.degree), shares[n]) for n, step in enumerate(steps))
     header = ("Set", "Degree", "Share of the states safe in simulation")
-    note = f"From {len(study.samples):,} states drawn evenly over the plotted ranges."
+    note = f"From {len(numeric.samples):,} states drawn evenly over the plotted ranges."
     blocks = (
         Figure("growth", "Growth by iteration", growth.CAPTION, views, controls, "single"),
         Table("Size of each set", header, rows, note),
@@ -63,74 +63,74 @@ def growth_sections(study: Study) -> Iterator[Section]:
     yield Section("growth", "Growth of the region", blocks)
 
 
-def _planes(study: Study) -> dict[tuple[str, ...], Plane]:
-    size = len(study.names)
+def _planes(numeric: NumericProblem) -> dict[tuple[str, ...], Plane]:
+    size = len(numeric.names)
     # Neighbours in pairs come first, so that a few planes show as many states as they can.
     pairs = sorted(combinations(range(size), 2), key=lambda p: (p[1] - p[0], p[0] % 2))
-    points = {"a starting state": study.starts[0]}
+    points = {"a starting state": numeric.starts[0]}
     if size > 2:
-        threats = study.frame.states(study.frame.threats)
+        threats = numeric.frame.states(numeric.frame.threats)
         points |= {"a nearby unsafe state": threats.mean(axis=0)} if len(threats) else {}
-        points["the middle of the ranges"] = study.frame.centre
+        points["the middle of the ranges"] = numeric.frame.centre
     planes: dict[tuple[str, ...], Plane] = {}
     for i, j in pairs[:_MOST_PLANES]:
-        window = (tuple(study.window[i]), tuple(study.window[j]))
+        window = (tuple(numeric.window[i]), tuple(numeric.window[j]))
         for name, point in points.items():
-            key = (f"{study.names[i]} and {study.names[j]}", name) if size > 2 else ()
+            key = (f"{numeric.names[i]} and {numeric.names[j]}", name) if size > 2 else ()
             planes[key] = Plane(point, (i, j), np.eye(size)[[i, j]], window)
     return planes
 
 
-def _sets(study: Study) -> list[tuple[str, Test, palette.Pen]]:
-    system = study.proof.system
+def _sets(numeric: NumericProblem) -> list[tuple[str, Test, palette.Pen]]:
+    system = numeric.proof.system
     sets = [
-        ("proved region", study.guards.accepts(1), palette.PROVED),
-        ("unsafe set", study.within(system.unsafe), palette.UNSAFE),
+        ("proved region", numeric.guards.accepts(1), palette.PROVED),
+        ("unsafe set", numeric.within(system.unsafe), palette.UNSAFE),
     ]
     if system.initial:
-        sets.append(("initial set", study.within(system.initial), palette.INITIAL))
-    if study.proof.barrier.claim != "global":
-        sets.append(("domain", study.within((system.domain,)), palette.Pen(palette.GREY, "dot")))
+        sets.append(("initial set", numeric.within(system.initial), palette.INITIAL))
+    if numeric.proof.barrier.claim != "global":
+        sets.append(("domain", numeric.within((system.domain,)), palette.Pen(palette.GREY, "dot")))
     return sets
 
 
-def _panel(study: Study, plane: Plane, count: int) -> Panel:
+def _panel(numeric: NumericProblem, plane: Plane, count: int) -> Panel:
     # Simulating is slow, so the more slices there are, the coarser each is.
     effort = (50, 4) if count == 1 else (24, 0)
-    simulated = outline(plane, study.simulated_safe, *effort)
+    simulated = outline(plane, numeric.simulated_safe, *effort)
     marks: list[Mark] = [Curve(_SIMULATED, *simulated, palette.EXACT, "area")]
     marks += [
-        Curve(name, *outline(plane, test, 160), pen, "area") for name, test, pen in _sets(study)
+        Curve(name, *outline(plane, test, 160), pen, "area") for name, test, pen in _sets(numeric)
     ]
     i, j = plane.axes
     marks += [
-        Curve("trajectories", path[:, i], path[:, j], palette.PATH) for _, path in study.paths
+        Curve("trajectories", path[:, i], path[:, j], palette.PATH) for _, path in numeric.paths
     ]
     marks.append(
-        Curve("their starts", study.starts[:, i], study.starts[:, j], palette.PATH, "points")
+        Curve("their starts", numeric.starts[:, i], numeric.starts[:, j], palette.PATH, "points")
     )
-    return _framed(study, plane, marks)
+    return _framed(numeric, plane, marks)
 
 
-def _framed(study: Study, plane: Plane, marks: list[Mark]) -> Panel:
+def _framed(numeric: NumericProblem, plane: Plane, marks: list[Mark]) -> Panel:
     held = [
         f"{name} = {plane.through[n]:.3g}"
-        for n, name in enumerate(study.names)
+        for n, name in enumerate(numeric.names)
         if n not in plane.axes
     ]
-    x_label, y_label = (study.names[axis] for axis in plane.axes)
+    x_label, y_label = (numeric.names[axis] for axis in plane.axes)
     return Panel(
         f"At {', '.join(held)}" if held else "", x_label, y_label, tuple(marks), *plane.window
     )
 
 
-def _line_panel(study: Study) -> Panel:
-    return _bars(study, [(_SIMULATED, study.simulated_safe, palette.EXACT), *_sets(study)])
+def _line_panel(numeric: NumericProblem) -> Panel:
+    return _bars(numeric, [(_SIMULATED, numeric.simulated_safe, palette.EXACT), *_sets(numeric)])
 
 
-def _bars(study: Study, sets: list[tuple[str, Test, palette.Pen]]) -> Panel:
+def _bars(numeric: NumericProblem, sets: list[tuple[str, Test, palette.Pen]]) -> Panel:
     """With one state, each set is a row of intervals."""
-    low, high = study.window[0]
+    low, high = numeric.window[0]
     line, marks = np.linspace(low, high, _LINE_POINTS), []
     for row, (name, test, pen) in enumerate(sets, 1):
         edges = np.flatnonzero(np.diff(test(line[:, None]), prepend=False, append=False))
@@ -138,4 +138,4 @@ def _bars(study: Study, sets: list[tuple[str, Test, palette.Pen]]) -> Panel:
         y = np.tile(row + 0.3 * np.array([-1, -1, 1, 1, -1, np.nan]), len(ends))
         marks.append(Curve(name, ends[:, [0, 1, 1, 0, 0, 0]].ravel(), y, pen, "area"))
     names = tuple(name for name, *_ in sets)
-    return Panel("", study.names[0], "set of states", tuple(marks), (low, high), y_ticks=names)
+    return Panel("", numeric.names[0], "set of states", tuple(marks), (low, high), y_ticks=names)

@@ -13,7 +13,7 @@ from freqguard.screening.formats.cells import CLOCK, Cell, kind_of, tidy
 from freqguard.screening.formats.encoding import detect_encoding, line_blocks
 from freqguard.screening.formats.layout import SAMPLE_ROWS, Layout, find_layout
 from freqguard.screening.formats.sources import Source, open_source
-from freqguard.screening.formats.table import Chunk, Table
+from freqguard.screening.formats.table import Chunk, InputTable
 
 BLOCK_BYTES = 4 * 2**20
 _HEAD_BYTES = 2**16
@@ -73,7 +73,7 @@ class _Text:
         return frame
 
 
-def read_delimited(source: Source, encoding: str | None) -> Table:
+def read_delimited(source: Source, encoding: str | None) -> InputTable:
     with open_source(source) as stream:
         head = stream.read(_HEAD_BYTES)
     encoding = encoding or detect_encoding(head)
@@ -93,7 +93,7 @@ def read_delimited(source: Source, encoding: str | None) -> Table:
     spelled = encoding.removesuffix("-sig").upper()
     parted = f", separated by {_SEPARATORS[separator]}" if len(layout.names) > 1 else ""
     text = _Text(source, encoding, separator, layout)
-    return Table(layout.names, text.chunks, f"{spelled} text{parted}", layout.skip + 1)
+    return InputTable(layout.names, text.chunks, f"{spelled} text{parted}", layout.skip + 1)
 
 
 def _check_text(head: str, source: Source) -> None:

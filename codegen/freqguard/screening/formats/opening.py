@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.sources import Source, on_disk, open_source
-from freqguard.screening.formats.table import Table
+from freqguard.screening.formats.table import InputTable
 
 
 @contextmanager
-def open_tables(source: Source, encoding: str | None) -> Iterator[list[Table] | NDArray]:
+def open_tables(source: Source, encoding: str | None) -> Iterator[list[InputTable] | NDArray]:
     """The tables in a source, or its array if it is a .npy file."""
     with open_source(source) as stream:
         magic = stream.read(8)

@@ -9,12 +9,12 @@ import pyarrow.parquet as pq
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import tidy
-from freqguard.screening.formats.table import CHUNK_ROWS, Chunk, Table, distinct
+from freqguard.screening.formats.table import CHUNK_ROWS, Chunk, InputTable, distinct
 
 _CHUNK_CELLS = 2_000_000
 
 
-def read_parquet(path: Path) -> Table:
+def read_parquet(path: Path) -> InputTable:
     try:
         stored = pq.read_schema(path).names
     except pa.ArrowException as error:
@@ -35,4 +35,4 @@ def read_parquet(path: Path) -> Table:
         except pa.ArrowException as error:
             raise InputError(f"a damaged Parquet file, after row {rows:,} ({error})") from None
 
-    return Table(names, chunks, "Parquet")
+    return InputTable(names, chunks, "Parquet")

@@ -13,7 +13,7 @@ from freqguard.errors import InputError
 from freqguard.screening.formats.cells import tidy
 from freqguard.screening.formats.encoding import detect_encoding
 from freqguard.screening.formats.sources import Source, read_whole
-from freqguard.screening.formats.table import Chunk, Table, distinct, frame_chunks
+from freqguard.screening.formats.table import Chunk, InputTable, distinct, frame_chunks
 
 MAX_BYTES = 256 * 2**20  # the comtrade package reads a record whole
 _SECTION = re.compile(rb"(?im)^(?:\xef\xbb\xbf)?--- *file type: *(CFG|INF|HDR|DAT)\b[^\n]*\n")
@@ -21,7 +21,7 @@ _BYTES = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}
 _FAULTS = (ValueError, TypeError, LookupError, ArithmeticError, comtrade.ComtradeError)
 
 
-def read_comtrade(source: Source, encoding: str | None) -> Table:
+def read_comtrade(source: Source, encoding: str | None) -> InputTable:
     stored = read_whole(source, MAX_BYTES, "a COMTRADE file")
     sections = _sections(stored) if source.name.suffix == ".cff" else {"CFG": stored}
     text = sections["CFG"].decode(encoding or detect_encoding(sections["CFG"]), "replace")
@@ -46,7 +46,7 @@ def read_comtrade(source: Source, encoding: str | None) -> Table:
         return frame_chunks(frame())(columns)
 
     form = f"COMTRADE {config.rev_year}, {config.ft.upper()}"
-    return Table(names, chunks, form, channels=True, line_hz=config.frequency or None)
+    return InputTable(names, chunks, form, channels=True, line_hz=config.frequency or None)
 
 
 def _sections(stored: bytes) -> dict[str, bytes]:

@@ -18,7 +18,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """Named columns. Cells are text, unless the format gives them a type."""
 
     names: tuple[str, ...]
@@ -44,7 +44,7 @@ class Table:
 
 
 def frame_chunks(frame: pl.DataFrame) -> Callable[[Sequence[str]], Iterator[Chunk]]:
-    """`Table.chunks` for a table that is already in memory."""
+    """`InputTable.chunks` for a table that is already in memory."""
 
     def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
         for start in range(0, frame.height, CHUNK_ROWS):

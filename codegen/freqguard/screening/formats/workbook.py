@@ -10,13 +10,13 @@ import polars as pl
 from freqguard.errors import InputError
 from freqguard.screening.formats.layout import SAMPLE_ROWS, find_layout
 from freqguard.screening.formats.sources import Source, check_unpacked, read_whole
-from freqguard.screening.formats.table import Table, frame_chunks
+from freqguard.screening.formats.table import InputTable, frame_chunks
 
 MAX_BYTES = 512 * 2**20  # unpacked; a workbook is read whole
 MAX_CELLS = 20_000_000
 
 
-def read_workbook(source: Source) -> list[Table]:
+def read_workbook(source: Source) -> list[InputTable]:
     data = read_whole(source, MAX_BYTES, "a workbook")
     _check_size(data)
     try:
@@ -29,7 +29,7 @@ def read_workbook(source: Source) -> list[Table]:
     return tables
 
 
-def _read_sheet(book: fastexcel.ExcelReader, name: str) -> Table | None:
+def _read_sheet(book: fastexcel.ExcelReader, name: str) -> InputTable | None:
     frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
     # A time of day is stored as a moment on Excel's day zero.
     frame = frame.select(pl.all().cast(pl.String).str.replace(r"^(1899-12-3[01]|1904-01-01) ", ""))
@@ -38,7 +38,9 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str) -> Table | None:
         return None
     frame = frame[layout.skip :, : len(layout.names)]
     frame.columns = list(layout.names)
-    return Table(layout.names, frame_chunks(frame), "Excel workbook", layout.skip + 1, sheet=name)
+    return InputTable(
+        layout.names, frame_chunks(frame), "Excel workbook", layout.skip + 1, sheet=name
+    )
 
 
 def _check_size(data: bytes) -> None:

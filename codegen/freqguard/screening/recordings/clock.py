@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import numbers, tidy
-from freqguard.screening.formats.table import Table
+from freqguard.screening.formats.table import InputTable
 from freqguard.screening.options import Options
 from freqguard.screening.recordings.stamps import Spelling, parse_stamps, spelling_of
 from freqguard.screening.results import Moment
@@ -62,7 +62,7 @@ def label(kind: Kind, microseconds: int) -> Moment:
 
 
 def find_clock(
-    table: Table, preview: pl.DataFrame, options: Options, taken: Collection[str]
+    table: InputTable, preview: pl.DataFrame, options: Options, taken: Collection[str]
 ) -> Clock | None:
     """The table's clock, among the columns not `taken` for something else."""
     names = [name for name in preview.columns if name not in taken]
@@ -123,7 +123,7 @@ def _is_whole_days(text: pl.Series, spelling: Spelling) -> bool:
 
 
 def _stamp_clock(
-    table: Table, preview: pl.DataFrame, columns: tuple[str, ...], options: Options
+    table: InputTable, preview: pl.DataFrame, columns: tuple[str, ...], options: Options
 ) -> Clock:
     where = " and ".join(map(repr, columns))
     stored = preview[columns[0]].dtype
@@ -154,7 +154,7 @@ def _stamp_clock(
     return _settle_order(table, clock, in_order("mdy")[0])
 
 
-def _settle_order(table: Table, day_first: Clock, month_first: Clock) -> Clock:
+def _settle_order(table: InputTable, day_first: Clock, month_first: Clock) -> Clock:
     """The order that reads more rows, or that makes one day follow the next."""
     example = None
     for chunk in table.chunks(day_first.columns):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import Cell, kind_of, numbers, tidy
-from freqguard.screening.formats.table import Table, listed
+from freqguard.screening.formats.table import InputTable, listed
 from freqguard.screening.options import UNITS, Options
 
 _FREQUENCY = r"fre[qkc]\w*|fréq\w*|\w*freq\w*|taajuus|частота|\w*(频率|周波数|주파수)\w*|m?hz|f\d*"
@@ -84,7 +84,7 @@ def is_frequency_name(name: str) -> bool:
     return _Name.of(name).frequency
 
 
-def check_channels(table: Table, options: Options) -> None:
+def check_channels(table: InputTable, options: Options) -> None:
     """A recorder's channels say what they hold, so this needs none of their samples."""
     if table.channels and not options.columns and not any(map(is_frequency_name, table.names)):
         raise InputError(
@@ -94,7 +94,7 @@ def check_channels(table: Table, options: Options) -> None:
 
 
 def find_columns(
-    table: Table, preview: pl.DataFrame, names: list[str], options: Options, nominal_hz: float
+    table: InputTable, preview: pl.DataFrame, names: list[str], options: Options, nominal_hz: float
 ) -> tuple[list[FrequencyColumn], list[str]]:
     """The frequency columns among `names`, and notes on those left out."""
     values = {name: numbers(preview[name]) for name in names}
@@ -164,7 +164,9 @@ def _has_readings(values: NDArray[np.float64]) -> bool:
     return bool(np.nan_to_num(values).any())
 
 
-def _first_readings(table: Table, name: str, preview: NDArray[np.float64]) -> NDArray[np.float64]:
+def _first_readings(
+    table: InputTable, name: str, preview: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Values from further down, for a meter that was off when the file began."""
     later = (numbers(chunk.frame[name]) for chunk in table.chunks([name]))
     return next(filter(_has_readings, later), preview)

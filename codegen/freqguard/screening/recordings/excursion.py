@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from freqguard.screening.recordings.probing import Probed
 from freqguard.screening.recordings.replay import LONGEST_PERIOD_S, ModeChange, Replayed
-from freqguard.screening.results import Event, Limits, Moment, Switch, Trace
+from freqguard.screening.results import Event, Limits, Moment, RecordedSwitch, Trace
 
 Floats = NDArray[np.float64]
 
@@ -123,7 +123,7 @@ class Excursion:
         share = round((self._extreme_hz - limits.nominal_hz) / (limit_hz - limits.nominal_hz), 9)
         changes = self.changes
         switches = tuple(
-            Switch(
+            RecordedSwitch(
                 setting.label(change.time_s),
                 round(float(change.time_s) - self.start_s, 6),
                 change.mode,

@@ -11,7 +11,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.formats.table import Table, listed
+from freqguard.screening.formats.table import InputTable, listed
+from freqguard.screening.guard_folder import GuardFolder
 from freqguard.screening.options import Options
 from freqguard.screening.recordings.channel import Channel
 from freqguard.screening.recordings.clock import Clock, find_clock
@@ -26,24 +27,24 @@ from freqguard.screening.recordings.probing import probe
 from freqguard.screening.recordings.rows import RowReader
 from freqguard.screening.recordings.timeline import Timeline
 from freqguard.screening.results import FileResult, Timing
-from freqguard.screening.subject import Subject
 
 Item = TypeVar("Item")
 _PREVIEW_ROWS = 100_000
 
 
 def screen_recording(
-    table: Table,
-    subject: Subject,
+    table: InputTable,
+    guard_folder: GuardFolder,
     options: Options,
     named: FileResult,
     report: Callable[[float], None],
 ) -> FileResult:
-    case, limits = subject.case, subject.limits
+    case, limits = guard_folder.case, guard_folder.limits
     if case is None or limits is None:
         raise InputError(
-            f"it lacks the states {listed(subject.states)}, and a folder written by 'prove' has "
-            f"no supervisor to replay a recording through; the columns are {listed(table.names)}"
+            f"it lacks the states {listed(guard_folder.states)}, and a folder written by 'prove' "
+            "has no supervisor to replay a recording through; "
+            f"the columns are {listed(table.names)}"
         )
     clock, columns, notes = _understand(table, options, limits.nominal_hz)
     reader, timeline = (
@@ -55,7 +56,7 @@ def screen_recording(
     with closing(_ahead(reader.read(options.sample_period_s, report))) as batches:
         for time, values in timeline.ordered(batches):
             if not channels:
-                probed = probe(subject.generated("supervisor"), limits, options.inertia_s)
+                probed = probe(guard_folder.generated("supervisor"), limits, options.inertia_s)
                 period_s = timeline.period_s or options.sample_period_s or 1.0
                 setting = Setting("", limits, probed, case.grid.base_mva, period_s, timeline.label)
                 channels = [Channel(replace(setting, column=c.name), c.read_as) for c in columns]
@@ -81,7 +82,7 @@ def screen_recording(
 
 
 def _understand(
-    table: Table, options: Options, nominal_hz: float
+    table: InputTable, options: Options, nominal_hz: float
 ) -> tuple[Clock | None, list[FrequencyColumn], list[str]]:
     check_channels(table, options)
     first = next(table.chunks(table.names), None)

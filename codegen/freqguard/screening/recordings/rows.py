@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import tidy
-from freqguard.screening.formats.table import Chunk, Table
+from freqguard.screening.formats.table import Chunk, InputTable
 from freqguard.screening.recordings.clock import NO_TIME, SECOND, Clock
 from freqguard.screening.recordings.columns import FrequencyColumn
 
@@ -36,7 +36,7 @@ class RowReader:
     """Reads the rows that have a time, and counts the others."""
 
     def __init__(
-        self, table: Table, clock: Clock | None, columns: Sequence[FrequencyColumn]
+        self, table: InputTable, clock: Clock | None, columns: Sequence[FrequencyColumn]
     ) -> None:
         self._table, self._clock, self._columns = table, clock, columns
         self.rows = self.blank = self.unreadable = 0

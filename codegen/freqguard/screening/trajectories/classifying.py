@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.formats.table import Table
+from freqguard.screening.formats.table import InputTable
+from freqguard.screening.guard_folder import GuardFolder
 from freqguard.screening.options import Options
 from freqguard.screening.results import FileResult
-from freqguard.screening.subject import Subject
 from freqguard.screening.trajectories.states import Block, TableBlocks, array_blocks
 from freqguard.screening.trajectories.windows import Piece, Trajectories, summarise
 
@@ -23,33 +23,37 @@ Report = Callable[[float], None]
 
 
 def screen_array(
-    array: NDArray, subject: Subject, options: Options, named: FileResult, report: Report
+    array: NDArray, guard_folder: GuardFolder, options: Options, named: FileResult, report: Report
 ) -> FileResult:
-    blocks = array_blocks(array, subject.states, options, report)
-    return _result(*_classify(blocks, subject, options), subject, named, None)
+    blocks = array_blocks(array, guard_folder.states, options, report)
+    return _result(*_classify(blocks, guard_folder, options), guard_folder, named, None)
 
 
 def screen_states(
-    table: Table,
+    table: InputTable,
     columns: list[str],
-    subject: Subject,
+    guard_folder: GuardFolder,
     options: Options,
     named: FileResult,
     report: Report,
 ) -> FileResult:
     reader = TableBlocks(table, columns, options)
-    pieces, samples = _classify(reader.read(report), subject, options)
+    pieces, samples = _classify(reader.read(report), guard_folder, options)
     if reader.totals:
         named = replace(named, notes=(f"Rows of totals left out: {reader.totals}.",))
-    return _result(pieces, samples, subject, named, reader.names)
+    return _result(pieces, samples, guard_folder, named, reader.names)
 
 
 def _result(
-    pieces: list[Piece], samples: int, subject: Subject, named: FileResult, names: list[str] | None
+    pieces: list[Piece],
+    samples: int,
+    guard_folder: GuardFolder,
+    named: FileResult,
+    names: list[str] | None,
 ) -> FileResult:
     if not samples:
         raise InputError("holds no states")
-    found = Trajectories(pieces, samples, subject.guards, names)
+    found = Trajectories(pieces, samples, guard_folder.guards, names)
     invalid = found.invalid_samples
     note = f"Samples with a missing or infinite state, at which no mode is safe: {invalid:,}."
     return replace(
@@ -63,16 +67,16 @@ def _result(
 
 
 def _classify(
-    blocks: Iterator[Block], subject: Subject, options: Options
+    blocks: Iterator[Block], guard_folder: GuardFolder, options: Options
 ) -> tuple[list[Piece], int]:
-    guards = subject.generated("guards")
+    guards = guard_folder.generated("guards")
     pieces: list[Piece] = []
     running: deque[Future[Piece]] = deque()
     samples = 0
     # The guards release the interpreter's lock, so threads use every core with no copying.
     with ThreadPoolExecutor(options.threads) as pool:
         for block in blocks:
-            running.append(pool.submit(_piece, block, samples, guards, subject))
+            running.append(pool.submit(_piece, block, samples, guards, guard_folder))
             samples += len(block.states)
             if len(running) > 2 * options.threads:
                 pieces.append(running.popleft().result())
@@ -80,14 +84,14 @@ def _classify(
     return pieces, samples
 
 
-def _piece(block: Block, offset: int, guards: ModuleType, subject: Subject) -> Piece:
+def _piece(block: Block, offset: int, guards: ModuleType, guard_folder: GuardFolder) -> Piece:
     states = np.require(block.states, np.float64, ["C", "A", "W"])
-    margins = np.empty((len(subject.guards), len(states)))
-    for mode, name in enumerate(subject.guards, 1):
-        if subject.band is None or guards.BANDS == 1:
+    margins = np.empty((len(guard_folder.guards), len(states)))
+    for mode, name in enumerate(guard_folder.guards, 1):
+        if guard_folder.band is None or guards.BANDS == 1:
             values = getattr(guards, f"{name}_batch")(states)
         else:
-            values = _for_one_band(guards)(mode, subject.band, states)
+            values = _for_one_band(guards)(mode, guard_folder.band, states)
         np.subtract(0.0, values, out=margins[mode - 1])
     finite = np.isfinite(states)
     invalid = np.zeros(len(states), bool) if finite.all() else ~finite.all(axis=1)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import numbers, tidy
-from freqguard.screening.formats.table import Chunk, Table, listed, plain_name, without_unit
+from freqguard.screening.formats.table import Chunk, InputTable, listed, plain_name, without_unit
 from freqguard.screening.options import Options
 
 BLOCK_STATES = 2**15  # small enough to stay in a core's cache while every guard reads it
@@ -49,7 +49,7 @@ def array_blocks(
         report(min(1, (run + step) / count))
 
 
-def state_columns(table: Table, states: Sequence[str]) -> list[str] | None:
+def state_columns(table: InputTable, states: Sequence[str]) -> list[str] | None:
     """The table's column for each state, or None if it is not a table of states."""
     found = [_column_of(state, table.names) for state in states]
     missing = [state for state, column in zip(states, found, strict=True) if column is None]
@@ -74,7 +74,7 @@ def _column_of(state: str, names: Sequence[str]) -> str | None:
 class TableBlocks:
     """A trajectory begins where the column that names it changes, or where time steps back."""
 
-    def __init__(self, table: Table, columns: Sequence[str], options: Options) -> None:
+    def __init__(self, table: InputTable, columns: Sequence[str], options: Options) -> None:
         self._table, self._columns, self._period_s = table, columns, options.sample_period_s
         others = [name for name in table.names if name not in columns]
         self.run_column = next((n for n in others if _RUN_NAME.fullmatch(plain_name(n))), None)

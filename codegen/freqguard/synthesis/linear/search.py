@@ -39,7 +39,7 @@ def find_guard(task: Task) -> Found:
     """Raises NoProofError with the reason. What it returns has passed the exact checker."""
     system, ends = task.system, corners(task.system)
     equilibrium = ends[0].equilibrium
-    offsets = task.aim.states - equilibrium
+    offsets = task.wanted.states - equilibrium
     truncation = truncate(ends, offsets, task.variables)
     extent, reduction, remainder = abs(offsets).max(axis=0), None, 0.0
     if task.variables < system.size:
@@ -57,9 +57,9 @@ def find_guard(task: Task) -> Found:
         whitened = in_coordinates(system, coordinates)
 
     points = offsets @ truncation.project.T
-    useful = np.max([corner.load(points) for corner in corners(whitened)], axis=0) < 1
+    useful = np.max([corner.room_used(points) for corner in corners(whitened)], axis=0) < 1
     search = _grown if task.grow_from else _direct
-    barrier = search(whitened, points[useful], task.aim.weights[useful], task)
+    barrier = search(whitened, points[useful], task.wanted.weights[useful], task)
     if barrier is None:
         raise NoProofError(f"no barrier of degree {task.degree} could be proved")
     proof = Proof(system, replace(barrier, coordinates=coordinates), reduction)
@@ -93,7 +93,7 @@ def _grown(system: System, points: np.ndarray, weights: np.ndarray, task: Task) 
     """The paper's iteration, from the equilibrium alone or with safe states spread around it."""
     starts = np.zeros((1, system.size))
     if task.grow_from == "several":
-        loads = np.max([corner.load(points) for corner in corners(system)], axis=0)
+        loads = np.max([corner.room_used(points) for corner in corners(system)], axis=0)
         inner = points * (0.5 / np.maximum(loads, 0.5))[:, None]
         for _ in range(_SEVERAL_STARTS - 1):
             distances = np.linalg.norm(inner[:, None] - starts, axis=2).min(axis=1)

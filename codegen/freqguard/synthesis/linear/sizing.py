@@ -7,7 +7,7 @@ import numpy as np
 
 from freqguard.proof.certificate import System
 from freqguard.proof.conditions import fields, merged
-from freqguard.synthesis.linear.task import Aim, corners
+from freqguard.synthesis.linear.task import WantedStates, corners
 from freqguard.synthesis.linear.truncation import truncate
 
 # The solver's time grows with the cube of the equations, and its memory with their square.
@@ -28,7 +28,9 @@ def most_variables(system: System, degree: int, limit: int = MAX_EQUATIONS) -> i
     return max(fitting, default=0)
 
 
-def choose(system: System, aim: Aim, variables: int | None, degree: int | None) -> tuple[int, int]:
+def choose(
+    system: System, wanted: WantedStates, variables: int | None, degree: int | None
+) -> tuple[int, int]:
     """Fill in whichever of the two is None."""
     roomy = most_variables(system, degree or 6, _COMFORTABLE_EQUATIONS)
     if variables is not None:
@@ -36,7 +38,7 @@ def choose(system: System, aim: Aim, variables: int | None, degree: int | None) 
 
     @cache
     def error(count: int) -> float:
-        return _error(system, aim, count)
+        return _error(system, wanted, count)
 
     least = min(system.size, 4)  # so few cost next to nothing
     most = most_variables(system, degree or 4)
@@ -47,9 +49,9 @@ def choose(system: System, aim: Aim, variables: int | None, degree: int | None) 
     return (best, 6) if best and error(best) < _TOLERABLE_ERROR else (needed, 4)
 
 
-def _error(system: System, aim: Aim, variables: int) -> float:
+def _error(system: System, wanted: WantedStates, variables: int) -> float:
     if variables >= system.size:
         return 0.0
     ends = corners(system)
-    offsets = aim.states - ends[0].equilibrium
+    offsets = wanted.states - ends[0].equilibrium
     return float(np.max(truncate(ends, offsets, variables).errors(ends, offsets)))

@@ -14,7 +14,7 @@ Start = Literal["one", "several"]
 
 
 @dataclass(frozen=True)
-class Aim:
+class WantedStates:
     """Truly safe states that the guard should accept, and how much each matters."""
 
     states: np.ndarray
@@ -24,7 +24,7 @@ class Aim:
 @dataclass(frozen=True)
 class Task:
     system: System  # affine, with half-spaces for unsafe sets and at most one disturbance
-    aim: Aim
+    wanted: WantedStates
     variables: int  # of the barrier; fewer than the states means a reduction
     degree: int
     solver: str

@@ -26,7 +26,7 @@ _STATE_NAMES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class DesignRuns:
     """One band of inertia, at its lowest value."""
 
     modes: Modes

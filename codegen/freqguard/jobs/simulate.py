@@ -10,10 +10,11 @@ from typing import cast, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from freqguard.arguments import within
 from freqguard.case import Case, case_from_table
 from freqguard.emit.bundle import read_manifest
 from freqguard.emit.loading import load_generated
-from freqguard.emit.supervisor.files import FLAGS
+from freqguard.emit.supervisor.state import FLAGS
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.simulation.aggregate import AggregatePlant, Detail
@@ -131,14 +132,6 @@ def simulate(
         comparisons=comparisons,
         network=study.figures(scenario) if study else None,
     )
-
-
-def within(name: str, value: float, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float | np.number):
-        raise InputError(f"{name}: must be a number, not {value!r}")
-    if not low <= value <= high:
-        raise InputError(f"{name}: must be from {low:g} to {high:g}, not {value:g}")
-    return float(value)
 
 
 def _plant(case: Case, kind: str, inertia_s: float) -> Plant:

@@ -8,7 +8,7 @@ import freqguard
 from freqguard.design.allowances import allowances
 from freqguard.design.estimator import estimator
 from freqguard.design.modes import Modes
-from freqguard.design.tuning import tune
+from freqguard.design.supervisor_fit import fit_supervisor
 
 
 def modes_of(root, name, **grid):
@@ -70,5 +70,7 @@ def test_the_estimator_recovers_the_hidden_states(root, name):
 def test_no_order_of_recovery_leads_out_of_mode_1(root, recovery, from_5, from_3):
     case = modes_of(root, "four_bus_paper").case
     case = replace(case, supervisor=replace(case.supervisor, recovery=recovery))
-    lower = [[mode for mode in row if mode] for row in tune(Modes(case)).constants.lower_modes]
+    lower = [
+        [mode for mode in row if mode] for row in fit_supervisor(Modes(case)).constants.lower_modes
+    ]
     assert lower == [[], [], from_3, [], from_5]

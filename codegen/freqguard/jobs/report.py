@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,11 @@ from freqguard.emit.bundle import read_bundle
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
 from freqguard.interrupts import interruptible
-from freqguard.jobs.verify import Verification, verify
+from freqguard.jobs.verify import verify
 from freqguard.reporting.content import Page, Section
 from freqguard.reporting.document import check_destination, render_page
 from freqguard.reporting.record import failure_page
+from freqguard.verification.results import Verification
 
 Place = str | PathLike[str]
 
@@ -69,20 +71,24 @@ def report(
 
 
 def _page(check: Verification, recordings: list[Place], reading: Mapping[str, Any]) -> Page:
+    from freqguard.jobs.simulate import simulate
     from freqguard.reporting.case.page import case_page
     from freqguard.reporting.problem.page import problem_page
 
     # First, so that a mistyped name is refused before the slow part.
     screened = [_screened(check.folder, recordings, reading)] if recordings else []
     bundle = read_bundle(check.folder)
-    page = (problem_page if bundle.manifest.case is None else case_page)(check, bundle)
+    if bundle.manifest.case is None:
+        page = problem_page(check, bundle)
+    else:
+        page = case_page(check, bundle, partial(simulate, check.folder))
     *body, source = page.sections
     return replace(page, sections=(*body, *screened, source))
 
 
 def _screened(folder: Path, recordings: list[Place], reading: Mapping[str, Any]) -> Section:
+    from freqguard.jobs.screen import screen
     from freqguard.reporting.recordings import recordings_section
-    from freqguard.screening import screen
 
     screening = screen(folder, recordings, **reading)
     if faults := [file.error for file in screening.files if file.error]:

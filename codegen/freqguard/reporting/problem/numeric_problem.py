@@ -23,7 +23,7 @@ _SIGNALS = 3  # for each state, where there are disturbances
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class NumericProblem:
     names: tuple[str, ...]
     proof: Proof
     guards: Guards

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from freqguard.case import Case
 from freqguard.design.modes import Modes
-from freqguard.design.tuning import tune
+from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.errors import FreqguardError, InputError
-from freqguard.jobs.guard_search import require_regions
 from freqguard.models import check_case, linear_plant, unsupported_fall
 from freqguard.models.events import latest_switch, state_response
 from freqguard.networks.case_text import Draft
 from freqguard.networks.live import LiveNetwork
 from freqguard.networks.trip import STEP_S
 from freqguard.progress import progress_bar
+from freqguard.search.guards import require_regions
 from freqguard.simulation.loop import PlantError
 from freqguard.simulation.network_plant import NetworkPlant
 
@@ -35,7 +35,7 @@ def workable(draft: Draft) -> Draft:
             case = trial.case()
             check_case(case)
             require_regions(Modes(case))
-            tune(Modes(case))
+            fit_supervisor(Modes(case))
         except (FreqguardError, ValueError) as error:
             refusals.append(str(error).removeprefix(f"{draft.origin}: "))
         else:

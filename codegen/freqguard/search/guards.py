@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from freqguard.design.aims import Aimer
 from freqguard.design.modes import Band, Modes
 from freqguard.design.statement import guard_name
-from freqguard.emit.supervisor.tuning import Constants
+from freqguard.design.supervisor_tables import Constants
+from freqguard.design.wanted_states import StateChooser
 from freqguard.errors import InputError, NoProofError
 from freqguard.proof.certificate import Guard, System
 from freqguard.synthesis.linear import sizing
 from freqguard.synthesis.linear.parallel import find_guards
 from freqguard.synthesis.linear.search import Found
-from freqguard.synthesis.linear.task import Aim, Start, Task
+from freqguard.synthesis.linear.task import Start, Task, WantedStates
 from freqguard.synthesis.sos.rounding import short
 from freqguard.synthesis.values import proof_value
 
@@ -48,22 +48,22 @@ def guard_tasks(modes: Modes, constants: Constants, start: Start) -> dict[Key, T
     settings, tasks = modes.case.synthesis, {}
     grow_from = start if settings.method == "grow" else None
     for band in modes.case.grid.bands:
-        aimer = Aimer(modes, band, constants)
+        chooser = StateChooser(modes, band, constants)
         for mode in modes.numbers:
-            system, aim = modes.system(mode, band), aimer.aim(mode)
-            variables, degree = _shape(modes, system, aim)
-            tasks[mode, band] = Task(system, aim, variables, degree, settings.solver, grow_from)
+            system, wanted = modes.system(mode, band), chooser.wanted(mode)
+            variables, degree = _shape(modes, system, wanted)
+            tasks[mode, band] = Task(system, wanted, variables, degree, settings.solver, grow_from)
     return tasks
 
 
-def _shape(modes: Modes, system: System, aim: Aim) -> tuple[int, int]:
+def _shape(modes: Modes, system: System, wanted: WantedStates) -> tuple[int, int]:
     """The guard's variables and degree, or the refusal of a program that is too large."""
     case, settings = modes.case, modes.case.synthesis
     others = modes.size - sum(map(len, modes.plant.source_indices))
     asked = None
     if settings.order and not case.first_order:
         asked = min(others + settings.order, modes.size)
-    variables, degree = sizing.choose(system, aim, asked, settings.degree)
+    variables, degree = sizing.choose(system, wanted, asked, settings.degree)
     needed, fitting = asked or min(others + 1, modes.size), sizing.most_variables(system, degree)
     if needed > fitting:
         count = sizing.equations(system, needed, degree)
@@ -91,7 +91,7 @@ def solve_guards(modes: Modes, tasks: dict[Key, Task]) -> dict[Key, Found]:
     for (mode, band), guard in found.items():
         # A support guard must at least accept the point before the fault.
         support = mode == case.supervisor.support
-        wanted = np.zeros((1, modes.size)) if support else tasks[mode, band].aim.states
+        wanted = np.zeros((1, modes.size)) if support else tasks[mode, band].wanted.states
         if proof_value(guard.proof)(wanted).min() > 0:
             missed = "the state before the fault" if support else "any of the states it is for"
             raise NoProofError(

@@ -12,9 +12,9 @@ from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.progress import progress_bar
 from freqguard.screening.formats.sources import Source, find_sources
+from freqguard.screening.guard_folder import GuardFolder, read_guard_folder
 from freqguard.screening.options import Options
 from freqguard.screening.results import FORMAT, FileResult, Screening
-from freqguard.screening.subject import Subject, read_subject
 from freqguard.screening.task import failed, screen_values
 from freqguard.screening.workers import screen_sources
 
@@ -75,10 +75,10 @@ def screen(
         inertia_s=inertia_s,
         threads=jobs or _cores(),
     )
-    subject = read_subject(Path(folder), options)
+    guard_folder = read_guard_folder(Path(folder), options)
     found, skipped = _gather(inputs)
     sources = list(dict.fromkeys(item for item in found if isinstance(item, Source)))
-    screened = screen_sources(sources, subject, options, jobs, scheduler) if sources else {}
+    screened = screen_sources(sources, guard_folder, options, jobs, scheduler) if sources else {}
     files: list[FileResult] = []
     for place, item in enumerate(found, 1):
         if isinstance(item, Source):
@@ -86,13 +86,15 @@ def screen(
         elif isinstance(item, np.ndarray):
             files.append(
                 _screen_in_memory(
-                    item, subject, options, FileResult(f"array {place}", read_as="NumPy array")
+                    item, guard_folder, options, FileResult(f"array {place}", read_as="NumPy array")
                 )
             )
         else:
             files.append(failed(FileResult(item[0]), item[1]))
-    notes = _notes(files, subject)
-    return Screening(FORMAT, subject.name, subject.limits, tuple(files), tuple(skipped), notes)
+    notes = _notes(files, guard_folder)
+    return Screening(
+        FORMAT, guard_folder.name, guard_folder.limits, tuple(files), tuple(skipped), notes
+    )
 
 
 def _cores() -> int:
@@ -124,7 +126,7 @@ def _gather(inputs: Iterable[Any]) -> tuple[list[Source | tuple[str, str] | NDAr
 
 
 def _screen_in_memory(
-    array: NDArray, subject: Subject, options: Options, named: FileResult
+    array: NDArray, guard_folder: GuardFolder, options: Options, named: FileResult
 ) -> FileResult:
     with progress_bar("screening", array.nbytes, "B") as bar:
 
@@ -132,15 +134,20 @@ def _screen_in_memory(
             bar.update(int(share * array.nbytes) - bar.n)
 
         try:
-            return screen_values(array, subject, options, named, report)
+            return screen_values(array, guard_folder, options, named, report)
         except InputError as fault:
             return failed(named, fault)
 
 
-def _notes(files: Sequence[FileResult], subject: Subject) -> tuple[str, ...]:
+def _notes(files: Sequence[FileResult], guard_folder: GuardFolder) -> tuple[str, ...]:
     kinds = {file.kind for file in files}
     notes = [OPEN_LOOP] * ("recording" in kinds) + [NOT_PROVED] * ("trajectories" in kinds)
-    if notes and subject.case and subject.case.grid.inertia_bands > 1 and subject.band is None:
+    if (
+        notes
+        and guard_folder.case
+        and guard_folder.case.grid.inertia_bands > 1
+        and guard_folder.band is None
+    ):
         notes.append(
             "No inertia was given, so the guards of every band must agree, and losses are "
             "estimated for the middle of the case's range. Give it with --inertia."

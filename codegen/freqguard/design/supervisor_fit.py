@@ -14,8 +14,8 @@ from freqguard.design.estimator import (
     prediction,
 )
 from freqguard.design.modes import BAND_SLACK, Modes
+from freqguard.design.supervisor_tables import Constants, Rehearsal, SupervisorTables
 from freqguard.design.switching import from_rest, truly_safe
-from freqguard.emit.supervisor.tuning import Constants, Rehearsal, Tuning
 from freqguard.errors import InputError
 from freqguard.models.automaton import ladder, lower_modes
 
@@ -26,13 +26,13 @@ _FORGETTING = 5  # time constants of warm-up: a wrong start is then under 1% of 
 _REHEARSAL_SAMPLES = 400
 
 
-def tune(modes: Modes) -> Tuning:
+def fit_supervisor(modes: Modes) -> SupervisorTables:
     settings = modes.case.supervisor
     waiting = sorted({1, *settings.recovery} - {settings.support}) or [1]
     given_up = {mode: allowances(modes, mode) for mode in waiting}
     totals = {mode: sum(part.hz for part in parts) for mode, parts in given_up.items()}
     constants = _constants(modes, [totals.get(mode, 0.0) for mode in modes.numbers])
-    return Tuning(
+    return SupervisorTables(
         settings.sample_s,
         settings.latency_s,
         command_filter_s(modes),
@@ -176,7 +176,7 @@ def _rehearsal(modes: Modes) -> Rehearsal:
     leg = from_rest(modes.oracle(1, case.grid.inertia_s))
     latest = leg.last_moment(truly_safe(modes.oracle(settings.support, case.grid.inertia_s))) or 0.0
     last = max(0.0, (latest - settings.latency_s) / settings.sample_s)
-    needs_support = last < _REHEARSAL_SAMPLES and leg.mode.load(leg.start)[0] >= 1
+    needs_support = last < _REHEARSAL_SAMPLES and leg.mode.room_used(leg.start)[0] >= 1
     times = np.arange(int(min(last, _REHEARSAL_SAMPLES)) + 1) * settings.sample_s
     states = np.array([leg.at(time) for time in times])
     rotor = plant.rotors[0] if plant.rotors else None

@@ -7,11 +7,11 @@ import numpy as np
 
 from freqguard.design.figures import Deadband, Window, deadbands, windows
 from freqguard.design.modes import Band, Modes
+from freqguard.design.supervisor_fit import probe_scale
+from freqguard.design.supervisor_tables import Constants
 from freqguard.design.switching import Test
-from freqguard.design.tuning import probe_scale
-from freqguard.emit.supervisor.tuning import Constants
 from freqguard.errors import NoProofError
-from freqguard.jobs.guard_search import Key
+from freqguard.search.guards import Key
 from freqguard.synthesis.linear.search import Found
 from freqguard.synthesis.linear.task import Task
 from freqguard.synthesis.values import proof_value
@@ -50,7 +50,7 @@ def measure(
 def notes_on(modes: Modes, constants: Constants, found: dict[Key, Found]) -> Iterator[str]:
     """Raises NoProofError if the supervisor could be late on one side."""
     bands, rest = modes.case.grid.bands, np.zeros(modes.size)
-    if all(modes.oracle(1, low).load(rest)[0] < 1 for low, _ in bands):
+    if all(modes.oracle(1, low).room_used(rest)[0] < 1 for low, _ in bands):
         yield "Mode 1 holds this loss with no help, so the supervisor has little to do."
     if constants.support == 1:
         return

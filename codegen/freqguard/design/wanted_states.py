@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from freqguard.design.modes import Band, Modes
+from freqguard.design.supervisor_fit import probe_scale
+from freqguard.design.supervisor_tables import Constants
 from freqguard.design.switching import Leg, from_rest, reference_entry, truly_safe
-from freqguard.design.tuning import probe_scale
-from freqguard.emit.supervisor.tuning import Constants
-from freqguard.synthesis.linear.task import Aim
+from freqguard.synthesis.linear.task import WantedStates
 from freqguard.synthesis.oracle import Oracle
 
 # Where a trajectory leaves the true region, states are taken at these shares of the room.
@@ -37,19 +37,21 @@ class _Route:
 
 
 @dataclass(frozen=True, eq=False)
-class Aimer:
+class StateChooser:
     modes: Modes
     band: Band
     constants: Constants
 
-    def aim(self, mode: int) -> Aim:
+    def wanted(self, mode: int) -> WantedStates:
         corners = [self.modes.oracle(mode, inertia) for inertia in sorted(set(self.band))]
         parts = [part for route in self._routes(mode) for part in _along(route, corners)]
         parts.append((self._calm(mode, corners), _CALM_WEIGHT))
         parts.append((self._wandering(mode, corners), _WANDERING_WEIGHT))
         parts.append((self._spread(corners, np.random.default_rng(mode)), _SPREAD_WEIGHT))
         weights = [np.full(len(states), weight) for states, weight in parts]
-        return Aim(np.concatenate([states for states, _ in parts]), np.concatenate(weights))
+        return WantedStates(
+            np.concatenate([states for states, _ in parts]), np.concatenate(weights)
+        )
 
     @cached_property
     def _visited(self) -> np.ndarray:
@@ -175,7 +177,7 @@ def _as_probed(unsupported: Leg, mode: Oracle, share: float, scale: float) -> Le
 
 
 def _load(corners: list[Oracle], states: np.ndarray) -> np.ndarray:
-    return np.max([corner.load(states) for corner in corners], axis=0)
+    return np.max([corner.room_used(states) for corner in corners], axis=0)
 
 
 def _along(route: _Route, corners: list[Oracle]) -> Iterator[tuple[np.ndarray, float]]:

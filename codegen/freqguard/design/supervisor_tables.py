@@ -84,7 +84,7 @@ class Rehearsal:
 
 
 @dataclass(frozen=True)
-class Tuning:
+class SupervisorTables:
     sample_s: float
     latency_s: float
     filter_s: float  # of the power command

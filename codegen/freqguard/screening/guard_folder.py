@@ -17,7 +17,7 @@ _WIDEST_THRESHOLD_HZ = 0.2  # the edge of the widest usual operating band
 
 
 @dataclass(frozen=True)
-class Subject:
+class GuardFolder:
     """Small enough to send to a worker, which loads the code from the same folder."""
 
     folder: Path
@@ -35,7 +35,7 @@ class Subject:
         return load_generated(self.folder, part)
 
 
-def read_subject(folder: Path, options: Options) -> Subject:
+def read_guard_folder(folder: Path, options: Options) -> GuardFolder:
     manifest = read_manifest(folder)
     states = tuple(state.name for state in manifest.states)
     guards = load_generated(folder, "guards")
@@ -49,7 +49,7 @@ def read_subject(folder: Path, options: Options) -> Subject:
     limits = _limits(case, options.threshold_hz) if case else None
     band = _band(case, options.inertia_s)
     where = folder.resolve()
-    return Subject(where, manifest.name, states, names, guards.CERTIFICATE, case, limits, band)
+    return GuardFolder(where, manifest.name, states, names, guards.CERTIFICATE, case, limits, band)
 
 
 def _limits(case: Case, threshold_hz: float | None) -> Limits:

@@ -7,9 +7,10 @@ import numpy as np
 
 from freqguard.case import case_from_table
 from freqguard.design.modes import Modes
+from freqguard.design.results import Statement
 from freqguard.design.statement import guard_name, statement
-from freqguard.design.tuning import tune
-from freqguard.emit.bundle import Bundle, State, Statement
+from freqguard.design.supervisor_fit import fit_supervisor
+from freqguard.emit.bundle import Bundle, State
 from freqguard.errors import InputError
 from freqguard.files.records import plain
 from freqguard.problem import GUARD, problem_from_table, problem_system
@@ -23,7 +24,7 @@ _TUNING_TOLERANCE = 1e-6
 
 
 def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
-    assert bundle.manifest.case is not None and bundle.tuning is not None
+    assert bundle.manifest.case is not None and bundle.supervisor is not None
     case = case_from_table(dict(bundle.manifest.case), origin)
     modes, guards = Modes(case), bundle.certificate.guards
     names, bands = [guard_name(mode) for mode in modes.numbers], case.grid.bands
@@ -42,13 +43,13 @@ def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
     if any(proof.barrier.claim != "global" for guard in guards for proof in guard.proofs):
         yield "certificate.json: a proof does not claim safety for all time"
     try:
-        place = _first_difference(plain(bundle.tuning), plain(tune(modes)), "")
+        place = _first_difference(plain(bundle.supervisor), plain(fit_supervisor(modes)), "")
     except InputError as error:
         place = f"its settings ({error})"
     if place:
         yield f"supervisor.json: {place.lstrip('.')} does not follow from the case in manifest.json"
     states = tuple(State(*state) for state in modes.plant.states)
-    yield from _manifest_faults(bundle, case.name, states, statement(modes, bundle.tuning))
+    yield from _manifest_faults(bundle, case.name, states, statement(modes, bundle.supervisor))
 
 
 def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:

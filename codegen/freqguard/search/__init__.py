@@ -1,0 +1,1 @@
+"""From a case's modes to proved guards, and how tight they are."""

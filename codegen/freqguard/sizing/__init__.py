@@ -1,0 +1,1 @@
+"""Choosing support that holds a case."""

@@ -1,0 +1,1 @@
+"""Whether a folder is what it says it is. Nothing here imports a solver."""
