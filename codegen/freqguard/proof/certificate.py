@@ -82,12 +82,58 @@ class Proof:
     reduction: Reduction | None = None
 
 
+MULTIPLIER_UNIT = fmpq(1, 2**24)
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """A sum of faces: (the face's index, its weight in MULTIPLIER_UNIT)."""
+
+    weights: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Shows that one unsafe set is never reached, from a few instants."""
+
+    steps: tuple[int, ...]  # in ticks, from each instant to the next; the first instant is 0
+    # For each instant, at evenly spaced values of the disturbance. One, if there is none.
+    multipliers: tuple[tuple[Multipliers, ...], ...]
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The witnesses for one of the equal parts into which the disturbance's range is cut."""
+
+    lyapunov: tuple[tuple[fmpq, ...], ...]  # the lower triangle of W, for the box scaled to ±1
+    clearance: fmpq  # how far around the slice W serves too, in the slice's half-widths
+    nodes: int  # values of the disturbance through which the flow is interpolated
+    tick: fmpq  # in seconds
+    timelines: tuple[Timeline, ...]  # one for each unsafe set
+
+
+@dataclass(frozen=True)
+class PolytopeProof:
+    """No state of the box at which every face is ≤ 0 ever becomes unsafe.
+
+    The system is affine. Its disturbance, if it has one, is unknown but constant.
+    """
+
+    system: System
+    faces: Affine
+    box: tuple[Interval, ...]
+    slices: tuple[Slice, ...]
+
+
+AnyProof = Proof | PolytopeProof
+
+
 @dataclass(frozen=True)
 class Guard:
     """One emitted function. It is ≤ 0 only where all of its proofs say safe."""
 
     name: str
-    proofs: tuple[Proof, ...]  # one for each band of inertia
+    proofs: tuple[AnyProof, ...]  # for each corner of the case, one for each band of inertia
     box: tuple[Interval, ...]  # outside it the emitted function answers "not safe"
 
 

@@ -6,7 +6,14 @@ from math import prod
 from flint.utils.flint_exceptions import FlintError
 
 from freqguard.proof.algebra import Polynomial, is_affine, total
-from freqguard.proof.certificate import Certificate, Proof, Squares, Witness
+from freqguard.proof.certificate import (
+    AnyProof,
+    Certificate,
+    PolytopeProof,
+    Proof,
+    Squares,
+    Witness,
+)
 from freqguard.proof.conditions import Condition, barrier_conditions, pieces, reduction_conditions
 from freqguard.proof.semidefinite import is_semidefinite
 
@@ -19,9 +26,11 @@ def certificate_failures(certificate: Certificate) -> Iterator[str]:
             yield from (f"{place}: {failure}" for failure in proof_failures(proof))
 
 
-def proof_failures(proof: Proof) -> list[str]:
+def proof_failures(proof: AnyProof) -> list[str]:
     try:
         list(pieces(proof))  # what is emitted must fit together too
+        if isinstance(proof, PolytopeProof):
+            return ["polytopes cannot be checked yet"]
         return list(_proof_failures(proof))
     except (ValueError, IndexError, ZeroDivisionError, FlintError) as error:
         return [f"its parts do not fit together ({error})"]

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 from freqguard.proof.algebra import Affine, Polynomial, ring, substitute, total
-from freqguard.proof.certificate import Barrier, Claim, Proof, Reduction, Region, System
+from freqguard.proof.certificate import (
+    AnyProof,
+    Barrier,
+    Claim,
+    PolytopeProof,
+    Reduction,
+    Region,
+    System,
+)
 
 
 @dataclass(frozen=True)
@@ -146,8 +154,12 @@ def reduction_conditions(system: System, reduction: Reduction) -> Iterator[Condi
     return conditions(pair, total((row**2 for row in reduction.gap(states)), size) - 1)
 
 
-def pieces(proof: Proof) -> Iterator[Piece]:
-    """What generated code must evaluate for the proof to apply."""
+def pieces(proof: AnyProof) -> Iterator[Piece]:
+    """What generated code must evaluate, besides the guard's box, for the proof to apply."""
+    if isinstance(proof, PolytopeProof):
+        for row, offset in zip(proof.faces.matrix, proof.faces.offset, strict=True):
+            yield Piece("face", Affine((row,), (offset,)), ring(1).gen(0))
+        return
     barrier, reduction, same = proof.barrier, proof.reduction, Affine.identity(proof.system.size)
     if reduction is None:
         yield Piece("barrier", barrier.coordinates, barrier.polynomial)

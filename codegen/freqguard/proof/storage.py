@@ -7,12 +7,13 @@ from flint import fmpq
 
 from freqguard.files import records
 from freqguard.proof.algebra import Polynomial, from_terms, ring, terms
-from freqguard.proof.certificate import Certificate
+from freqguard.proof.certificate import Certificate, Multipliers
 
 FORMAT = 1
 MAX_DEGREE = 40
 MAX_VARIABLES = 128
 _RATIONAL = re.compile(r"-?[0-9]{1,4000}(/[1-9][0-9]{0,3999})?")
+_MULTIPLIER = re.compile(r"([0-9]{1,9}):(-?[0-9]{1,30})")
 
 
 def certificate_text(certificate: Certificate) -> str:
@@ -49,7 +50,18 @@ def _read_polynomial(entries: object) -> Polynomial:
     return from_terms(size, nonzero) if nonzero else ring(size).constant(0)
 
 
+def _write_multipliers(multipliers: Multipliers) -> str:
+    return " ".join(f"{face}:{weight}" for face, weight in multipliers.weights)
+
+
+def _read_multipliers(text: object) -> Multipliers:
+    if not isinstance(text, str) or not all(map(_MULTIPLIER.fullmatch, text.split())):
+        raise ValueError('expected faces and their weights, such as "0:512 3:77"')
+    return Multipliers(tuple((int(f), int(w)) for f, w in _MULTIPLIER.findall(text)))
+
+
 _LEAVES: records.Leaves = {
+    Multipliers: records.Leaf(_write_multipliers, _read_multipliers),
     fmpq: records.Leaf(str, _read_rational),
     Polynomial: records.Leaf(_write_polynomial, _read_polynomial),
 }

@@ -4,22 +4,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from freqguard.proof.certificate import Proof
-from freqguard.proof.conditions import pieces
-from freqguard.synthesis.sos.unknown import evaluate
+from freqguard.proof.algebra import Affine
+from freqguard.proof.certificate import AnyProof, PolytopeProof
+from freqguard.proof.conditions import Piece, pieces
+
+Value = Callable[[np.ndarray], np.ndarray]
 
 
-def proof_value(proof: Proof) -> Callable[[np.ndarray], np.ndarray]:
+def proof_value(proof: AnyProof) -> Value:
     """A function of rows of states, at most 0 where the proof covers the state."""
-    parts = [
-        (
-            piece.polynomial,
-            np.array([list(map(float, row)) for row in piece.coordinates.matrix]),
-            np.array(list(map(float, piece.coordinates.offset))),
+    if isinstance(proof, PolytopeProof):
+        faces, (low, high) = _mapping(proof.faces), np.array(proof.box, dtype=float).T
+        return lambda states: np.where(
+            ((low <= states) & (states <= high)).all(axis=1), faces(states).max(axis=1), 1.0
         )
-        for piece in pieces(proof)
-    ]
-    return lambda states: np.max(
-        [evaluate(polynomial, states @ matrix.T + offset) for polynomial, matrix, offset in parts],
-        axis=0,
-    )
+    parts = list(map(_piece_value, pieces(proof)))
+    return lambda states: np.max([part(states) for part in parts], axis=0)
+
+
+def _mapping(affine: Affine) -> Value:
+    matrix, offset = np.array(affine.matrix, dtype=float), np.array(affine.offset, dtype=float)
+    return lambda states: states @ matrix.T + offset
+
+
+def _piece_value(piece: Piece) -> Value:
+    from freqguard.synthesis.sos.unknown import evaluate  # loads the solvers
+
+    coordinates = _mapping(piece.coordinates)
+    return lambda states: evaluate(piece.polynomial, coordinates(states))
