@@ -3,6 +3,7 @@
 from freqguard.case.data import (
     Battery,
     Case,
+    Fleet,
     Grid,
     Mode,
     Network,
@@ -14,6 +15,7 @@ from freqguard.case.data import (
     Synthesis,
 )
 from freqguard.case.examples import example_names, example_path, write_example
+from freqguard.case.ranges import Range
 from freqguard.case.reading import case_from_table, load_case
 from freqguard.case.turbine import Type3
 from freqguard.case.writing import case_to_table
@@ -21,9 +23,11 @@ from freqguard.case.writing import case_to_table
 __all__ = [
     "Battery",
     "Case",
+    "Fleet",
     "Grid",
     "Mode",
     "Network",
+    "Range",
     "Reduced",
     "Safety",
     "Source",

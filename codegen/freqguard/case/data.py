@@ -1,14 +1,41 @@
 """A case after loading: frozen, in per unit on the system base, Hz and seconds."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, Self
 
+from freqguard.case.ranges import Range, Ranged, with_value
 from freqguard.case.turbine import Type3
 
 
 @dataclass(frozen=True)
-class Grid:
+class Fleet(Ranged):
+    """Synchronous plant under one kind of governor. A lag of 0 has no state."""
+
+    droop: float  # on the system base
+    governor: str  # "simple", "reheat" or "hydro"
+    governor_time_s: float
+    # Each of these is None where the governor has no such part.
+    turbine_time_s: float | None = None
+    reheat_time_s: float | None = None
+    high_pressure_fraction: float | None = None
+    water_time_s: float | None = None
+    transient_droop: float | None = None
+    reset_time_s: float | None = None
+    deadband_hz: float = 0.0
+    reserve_pu: float | None = None  # the most that it can add
+    own_deadband: bool = False  # or else it takes the grid's
+
+    def fixed(self, name: str, value: float) -> Self:
+        fleet = super().fixed(name, value)
+        return replace(fleet, own_deadband=True) if name == "deadband_hz" else fleet
+
+
+@dataclass(frozen=True)
+class Grid(Ranged):
+    """With `governors`, `droop` is theirs together, `governor` is "mixed" and no lag is set."""
+
     nominal_hz: float
     base_mva: float | None
     inertia_s: float  # the lowest, if a range
@@ -25,6 +52,49 @@ class Grid:
     water_time_s: float | None = None
     transient_droop: float | None = None
     reset_time_s: float | None = None
+    deadband_hz: float = 0.0
+    reserve_pu: float | None = None
+    governors: tuple[Fleet, ...] = ()  # as [[grid.governors]] gives them; see `fleets`
+
+    def __post_init__(self) -> None:
+        if self.governors:
+            object.__setattr__(self, "droop", 1 / sum(1 / each.droop for each in self.governors))
+
+    @property
+    def fleets(self) -> tuple[Fleet, ...]:
+        """One or more, each with the deadband and the reserve that hold for it."""
+        if not self.governors:
+            shared = (entry.name for entry in fields(Fleet) if entry.name != "own_deadband")
+            return (Fleet(**{name: getattr(self, name) for name in shared if name != "spans"}),)
+        return tuple(
+            replace(
+                fleet,
+                deadband_hz=fleet.deadband_hz if fleet.own_deadband else self.deadband_hz,
+                reserve_pu=self._reserve_of(fleet),
+            )
+            for fleet in self.governors
+        )
+
+    def _reserve_of(self, fleet: Fleet) -> float | None:
+        """Fleets with none of their own share what is left of the grid's, by their response."""
+        if fleet.reserve_pu is not None or self.reserve_pu is None:
+            return fleet.reserve_pu
+        left = self.reserve_pu - sum(each.reserve_pu or 0.0 for each in self.governors)
+        response = sum(1 / each.droop for each in self.governors if each.reserve_pu is None)
+        return max(left, 0.0) / (fleet.droop * response)
+
+    def ranges(self, prefix: str = "") -> tuple[Range, ...]:
+        found = super().ranges(prefix)
+        if self.inertia_max_s > self.inertia_s:
+            found = (Range(f"{prefix}inertia_s", self.inertia_s, self.inertia_max_s), *found)
+        for number, fleet in enumerate(self.governors, 1):
+            found += fleet.ranges(f"{prefix}governors[{number}].")
+        return found
+
+    def fixed(self, name: str, value: float) -> Self:
+        if name == "inertia_s":
+            return replace(self, inertia_s=value, inertia_max_s=value, inertia_bands=1)
+        return super().fixed(name, value)
 
     @property
     def bands(self) -> tuple[tuple[float, float], ...]:
@@ -43,10 +113,11 @@ class Safety:
     surplus_pu: float  # the largest loss of load
     margin_hz: float = 0.0
     rotor_floor_hz: float | None = None  # absolute electrical speed
+    offset_hz: float = 0.0  # how far from nominal the frequency may stand when the loss comes
 
 
 @dataclass(frozen=True)
-class Reduced:
+class Reduced(Ranged):
     """A first-order turbine: dΔωr/dt = a·Δωr + b·u and ΔP = c·Δωr + d·u."""
 
     model: ClassVar[str] = "reduced"
@@ -56,20 +127,22 @@ class Reduced:
     c: float
     d: float
     rotor_speed_hz: float
+    power_limit_pu: float | None = None
 
 
 @dataclass(frozen=True)
-class Battery:
+class Battery(Ranged):
     """Power that follows the command with a first-order lag, or at once if `time_s` is 0."""
 
     model: ClassVar[str] = "battery"
 
     time_s: float
     rating_pu: float | None = None
+    power_limit_pu: float | None = None
 
 
 @dataclass(frozen=True)
-class StateSpace:
+class StateSpace(Ranged):
     """A user's linear model: dx/dt = a·x + b·u and ΔP = c·x + d·u."""
 
     model: ClassVar[str] = "state_space"
@@ -82,6 +155,7 @@ class StateSpace:
     units: tuple[str, ...]
     rotor_state: str | None = None
     rotor_speed_hz: float | None = None
+    power_limit_pu: float | None = None
 
 
 Source = Type3 | Reduced | Battery | StateSpace
@@ -93,10 +167,15 @@ class Mode:
 
     k_inertia: tuple[float, ...]
     k_droop: tuple[float, ...]
+    boost_pu: tuple[float, ...] = ()  # added to each source's command, toward nominal
+
+    def __post_init__(self) -> None:
+        if not any(self.boost_pu):
+            object.__setattr__(self, "boost_pu", (0.0,) * len(self.k_inertia))
 
 
 @dataclass(frozen=True)
-class Supervisor:
+class Supervisor(Ranged):
     support: int
     recovery: tuple[int, ...] = (1,)
     sample_s: float = 0.01
@@ -105,6 +184,8 @@ class Supervisor:
     filter_s: float = 0.0  # 0 is the ideal derivative
     noise_hz: float = 0.001
     nonlinear_hz: float = 0.001
+    meter_time_s: float = 0.0
+    rotor_noise_hz: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -113,6 +194,8 @@ class Synthesis:
     order: int | None = None
     solver: str = "qics"
     method: str = "direct"
+    guard: str | None = None  # "polynomial" or "polytope"; None leaves the choice to freqguard
+    formulation: str = "fast"
 
 
 @dataclass(frozen=True)
@@ -148,6 +231,26 @@ class Case:
     def first_order(self) -> bool:
         """Whether the proofs rest on a first-order model in place of a type-3 turbine."""
         return self.has_dae and self.synthesis.order == 1
+
+    @property
+    def ranges(self) -> tuple[Range, ...]:
+        """Every value known only in a range, by its dotted per-unit key. Inertia comes first."""
+        found = self.grid.ranges("grid.")
+        for index, source in enumerate(self.sources):
+            found += source.ranges(f"{self.source_key(index)}.")
+        return found + self.supervisor.ranges("supervisor.")
+
+    def at(self, values: Mapping[str, float]) -> "Case":
+        """The case with these dotted keys fixed, in their ranges or not. Other ranges stay."""
+        case = self
+        for key, value in values.items():
+            first, *rest = key.split(".")
+            path = ["sources[1]" if first == "turbine" else first, *rest]
+            try:
+                case = with_value(case, path, float(value))
+            except (AttributeError, IndexError):
+                raise KeyError(f"{self.origin} has no number {key}") from None
+        return case
 
     def source_key(self, index: int) -> str:
         """How messages name the source at `index`, which counts from 0."""

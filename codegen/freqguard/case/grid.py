@@ -1,9 +1,10 @@
 """Reading [grid] and [safety], in per unit or in operators' units."""
 
 import math
+from typing import Any
 
 from freqguard.case import keys
-from freqguard.case.data import Grid, Safety
+from freqguard.case.data import Fleet, Grid, Safety
 from freqguard.case.section import Section
 
 # Narrower bands gain nothing, and their rounded edges could coincide.
@@ -11,44 +12,74 @@ _LEAST_BAND_RATIO = 1.001
 
 
 def read_grid(section: Section) -> Grid:
-    governor = section.choose_variant("governor", keys.GOVERNORS, "simple")
+    several = "governors" in section
+    if several:
+        _refuse_governor_keys(section)
+    kind = section.choose_variant("governor", keys.GOVERNORS, "simple")
     nominal_hz = section.number("nominal_hz")
     base_mva = section.optional_number("base_mva")
     low_s, high_s = _inertia_range(section, base_mva)
 
-    def per_unit_gain(name: str) -> float:
-        return section.number(name) * nominal_hz / section.base_for(name, base_mva)
+    def governor(owner: Section, kind: str) -> dict[str, Any]:
+        if (given := owner.one_of("droop", "response_mw_per_hz")) == "droop":
+            droop = owner.ranged("droop")
+        else:
+            base = owner.base_for(given, base_mva)
+            droop = owner.ranged_as(given, "droop", lambda mw: 1 / (mw * nominal_hz / base))
+        return {"droop": droop, "governor": kind, **_governor_settings(owner, kind, droop)}
 
-    given = section.one_of("damping", "damping_mw_per_hz")
-    damping = section.number(given) if given == "damping" else per_unit_gain(given)
-    section.converted(given, "damping", damping)
-    given = section.one_of("droop", "response_mw_per_hz")
-    droop = section.number(given) if given == "droop" else 1 / per_unit_gain(given)
-    section.converted(given, "droop", droop)
-    return Grid(
-        nominal_hz=nominal_hz,
-        base_mva=base_mva,
-        inertia_s=low_s,
-        inertia_max_s=high_s,
-        inertia_bands=_band_count(section, high_s / low_s),
-        damping=damping,
-        droop=droop,
-        governor=governor,
-        governor_time_s=section.number("governor_time_s"),
-        **_governor_settings(section, governor, droop),
-    )
+    def limits(owner: Section) -> dict[str, Any]:
+        deadband_hz = owner.ranged("deadband_hz", 0.0)
+        reserve_pu = owner.optional_power("reserve", base_mva)
+        return {"deadband_hz": deadband_hz, "reserve_pu": reserve_pu, "spans": owner.spans}
+
+    def fleet(owner: Section) -> Fleet:
+        kind = owner.choose_variant("governor", keys.GOVERNORS, "simple")
+        return Fleet(**governor(owner, kind), **limits(owner), own_deadband="deadband_hz" in owner)
+
+    if (given := section.one_of("damping", "damping_mw_per_hz")) == "damping":
+        damping = section.ranged("damping")
+    else:
+        base = section.base_for(given, base_mva)
+        damping = section.ranged_as(given, "damping", lambda mw: mw * nominal_hz / base)
+    if several:
+        fleets = tuple(map(fleet, section.tables("governors", keys.FLEET, keys.MAX_FLEETS)))
+        plant = {"droop": 0.0, "governor": "mixed", "governor_time_s": 0.0, "governors": fleets}
+    else:
+        plant = governor(section, kind)
+    bands = _band_count(section, high_s / low_s)
+    grid = Grid(nominal_hz, base_mva, low_s, high_s, bands, damping, **plant, **limits(section))
+    _check_reserve(section, grid)
+    return grid
+
+
+def _refuse_governor_keys(section: Section) -> None:
+    shared = ("deadband_hz", "reserve_pu", "reserve_mw")
+    for known in (keys.FLEET, *keys.GOVERNORS.values()):
+        for name in known:
+            if name in section and name not in shared:
+                section.fail(name, "belongs in each [[grid.governors]], since the case has those")
+
+
+def _check_reserve(section: Section, grid: Grid) -> None:
+    own = [fleet.reserve_pu for fleet in grid.governors if fleet.reserve_pu is not None]
+    if grid.reserve_pu is None or not own:
+        return
+    given = section.one_of("reserve_pu", "reserve_mw")
+    if len(own) == len(grid.governors):
+        section.fail(given, "is left to no fleet, since each has its own; remove it")
+    if sum(own) >= grid.reserve_pu:
+        section.fail(given, "is that of all the fleets, so it must exceed the sum of their own")
 
 
 def _inertia_range(section: Section, base_mva: float | None) -> tuple[float, float]:
     given = section.one_of("inertia_s", "stored_energy_mws")
     if given not in section:
         section.fail(given, "is missing; give H in seconds, or stored_energy_mws")
-    values = section.numbers(given)
-    if len(values) not in (1, 2) or values[0] > values[-1]:
-        section.fail(given, "expected one number, or a range as [lowest, highest]")
+    ends = section.ends(given)
     base = 1.0 if given == "inertia_s" else section.base_for(given, base_mva)
-    seconds = [section.converted(given, "inertia_s", value / base) for value in values]
-    return seconds[0], seconds[-1]
+    low, high = (section.converted(given, "inertia_s", end / base) for end in ends)
+    return low, high
 
 
 def _band_count(section: Section, ratio: float) -> int:
@@ -62,11 +93,18 @@ def _band_count(section: Section, ratio: float) -> int:
 
 
 def _governor_settings(section: Section, governor: str, droop: float) -> dict[str, float]:
-    names = list(keys.GOVERNORS[governor])
+    names = ["governor_time_s", *keys.GOVERNORS[governor]]
     if governor == "hydro" and "transient_droop" not in section and "reset_time_s" not in section:
-        names = ["water_time_s"]
-    settings = {name: section.number(name) for name in names}
-    if settings.get("transient_droop", math.inf) <= droop:
+        names = ["governor_time_s", "water_time_s"]
+    settings = {}
+    for name in names:
+        is_lag = name.endswith("_time_s")
+        settings[name] = section.lag(name) if is_lag else section.ranged(name)
+        if is_lag and section.ends(name)[0] == 0 < settings[name]:
+            section.fail(
+                name, f"a lag of 0 has no state, so start the range at {keys.LEAST_LAG_S:g} s"
+            )
+    if "transient_droop" in settings and section.ends("transient_droop")[0] <= droop:
         section.fail("transient_droop", f"must exceed the permanent droop, {droop:g}")
     return settings
 
@@ -80,6 +118,10 @@ def read_safety(section: Section, grid: Grid) -> Safety:
     margin_hz = section.number("margin_hz", 0.0)
     if margin_hz >= min(below_hz, above_hz):
         section.fail("margin_hz", f"must be under the nearer limit, {min(below_hz, above_hz):g} Hz")
+    offset_hz = section.number("offset_hz", 0.0)
+    if offset_hz >= (room_hz := min(below_hz, above_hz) - margin_hz):
+        less = " less margin_hz" if margin_hz else ""
+        section.fail("offset_hz", f"must be under the nearer limit{less}, {room_hz:g} Hz")
     loss_pu = section.power("loss", grid.base_mva)
     return Safety(
         below_hz=below_hz,
@@ -88,4 +130,5 @@ def read_safety(section: Section, grid: Grid) -> Safety:
         surplus_pu=section.power("surplus", grid.base_mva, default=loss_pu),
         margin_hz=margin_hz,
         rotor_floor_hz=section.optional_number("rotor_floor_hz"),
+        offset_hz=offset_hz,
     )

@@ -5,11 +5,13 @@ from typing import NamedTuple
 FORMAT = 1
 MAX_MODES = 16
 MAX_SOURCES = 8
+MAX_FLEETS = 6
 MAX_SOURCE_STATES = 24
 MAX_STATES = 64
 MAX_BANDS = 8
 BAND_RATIO = 1.25
 MAX_LATENCY_SAMPLES = 200
+LEAST_LAG_S = 0.001
 
 
 class Key(NamedTuple):
@@ -23,6 +25,7 @@ class Key(NamedTuple):
 
 Keys = dict[str, Key]
 _MEGAWATTS = Key("MW", 1e-6, 1e8)
+_LAG = Key("s", 0, 100)
 _COEFFICIENT = Key("", -1e9, 1e9)
 
 TOP: Keys = {
@@ -32,17 +35,27 @@ TOP: Keys = {
 }
 
 GOVERNORS: dict[str, Keys] = {
-    "simple": {"turbine_time_s": Key("s", 0.001, 100)},
+    "simple": {"turbine_time_s": _LAG},
     "reheat": {
-        "turbine_time_s": Key("s", 0.001, 100),
-        "reheat_time_s": Key("s", 0.01, 100),
+        "turbine_time_s": _LAG,
+        "reheat_time_s": _LAG,
         "high_pressure_fraction": Key("", 0, 1),
     },
     "hydro": {
-        "water_time_s": Key("s", 0.01, 20),
+        "water_time_s": Key("s", 0, 20),
         "transient_droop": Key("pu", 0.001, 100),
         "reset_time_s": Key("s", 0.01, 200),
     },
+}
+
+FLEET: Keys = {
+    "droop": Key("pu", 0.001, 100),
+    "response_mw_per_hz": Key("MW/Hz", 1e-6, 1e8),
+    "governor": Key(choices=tuple(GOVERNORS)),
+    "governor_time_s": _LAG,
+    "deadband_hz": Key("Hz", 0, 1),
+    "reserve_pu": Key("pu", 1e-6, 10),
+    "reserve_mw": _MEGAWATTS,
 }
 
 GRID: Keys = {
@@ -53,10 +66,8 @@ GRID: Keys = {
     "inertia_bands": Key("", 1, MAX_BANDS),
     "damping": Key("pu", 0, 100),
     "damping_mw_per_hz": Key("MW/Hz", 0, 1e8),
-    "droop": Key("pu", 0.001, 100),
-    "response_mw_per_hz": Key("MW/Hz", 1e-6, 1e8),
-    "governor": Key(choices=tuple(GOVERNORS)),
-    "governor_time_s": Key("s", 0.001, 100),
+    **FLEET,
+    "governors": Key(),
 }
 
 SAFETY: Keys = {
@@ -68,6 +79,7 @@ SAFETY: Keys = {
     "surplus_pu": Key("pu", 1e-6, 1),
     "surplus_mw": _MEGAWATTS,
     "margin_hz": Key("Hz", 0, 10),
+    "offset_hz": Key("Hz", 0, 10),
     "rotor_floor_hz": Key("Hz", 2, 2000),
 }
 
@@ -85,9 +97,18 @@ SOURCES: dict[str, Keys] = {
         "rotor_speed_hz": Key("Hz", 2, 2000),
     },
 }
-SOURCE: Keys = {"model": Key(choices=tuple(SOURCES))}
+SOURCE: Keys = {
+    "model": Key(choices=tuple(SOURCES)),
+    "power_limit_pu": Key("pu", 1e-6, 10),
+    "power_limit_mw": _MEGAWATTS,
+}
 
-MODE: Keys = {"k_inertia": Key("pu/(Hz/s)", -100, 100), "k_droop": Key("pu/Hz", -100, 100)}
+MODE: Keys = {
+    "k_inertia": Key("pu/(Hz/s)", -100, 100),
+    "k_droop": Key("pu/Hz", -100, 100),
+    "boost_pu": Key("pu", 0, 10),
+    "boost_mw": Key("MW", 0, 1e8),
+}
 
 SUPERVISOR: Keys = {
     "sample_s": Key("s", 0.0005, 1),
@@ -98,6 +119,8 @@ SUPERVISOR: Keys = {
     "filter_s": Key("s", 0, 10),
     "noise_hz": Key("Hz", 0, 0.1),
     "nonlinear_hz": Key("Hz", 0, 0.5),
+    "meter_time_s": Key("s", 0, 2),
+    "rotor_noise_hz": Key("Hz", 0, 10),
 }
 
 SYNTHESIS: Keys = {
@@ -105,6 +128,8 @@ SYNTHESIS: Keys = {
     "order": Key("", 1, MAX_STATES),
     "solver": Key(choices=("qics", "clarabel", "scs", "mosek")),
     "method": Key(choices=("direct", "grow")),
+    "guard": Key(choices=("polynomial", "polytope")),
+    "formulation": Key(choices=("fast", "stock")),
 }
 
 NETWORK: Keys = {

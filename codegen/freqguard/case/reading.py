@@ -32,7 +32,8 @@ def case_from_table(table: Mapping[str, Any], origin: str) -> Case:
     grid = read_grid(top.table("grid", keys.GRID))
     safety = read_safety(top.table("safety", keys.SAFETY), grid)
     sources = read_sources(top, grid)
-    modes = [_mode(entry, len(sources)) for entry in top.tables("modes", keys.MODE, keys.MAX_MODES)]
+    entries = top.tables("modes", keys.MODE, keys.MAX_MODES)
+    modes = [_mode(entry, len(sources), grid.base_mva) for entry in entries]
     return Case(
         name=name,
         grid=grid,
@@ -46,7 +47,7 @@ def case_from_table(table: Mapping[str, Any], origin: str) -> Case:
     )
 
 
-def _mode(section: Section, source_count: int) -> Mode:
+def _mode(section: Section, source_count: int, base_mva: float | None) -> Mode:
     section.refuse_unknown()
 
     def gains(name: str) -> tuple[float, ...]:
@@ -54,10 +55,15 @@ def _mode(section: Section, source_count: int) -> Mode:
         if values == (0.0,):
             return values * source_count
         if len(values) != source_count:
-            section.fail(name, f"needs one gain per source: {source_count}, not {len(values)}")
+            what = "boost" if name.startswith("boost") else "gain"
+            section.fail(name, f"needs one {what} per source: {source_count}, not {len(values)}")
         return values
 
-    return Mode(gains("k_inertia"), gains("k_droop"))
+    boosts = gains(given := section.one_of("boost_pu", "boost_mw"))
+    if given == "boost_mw":
+        base = section.base_for(given, base_mva)
+        boosts = tuple(section.converted(given, "boost_pu", boost / base) for boost in boosts)
+    return Mode(gains("k_inertia"), gains("k_droop"), boosts)
 
 
 def _supervisor(section: Section, mode_count: int) -> Supervisor:
@@ -76,8 +82,12 @@ def _supervisor(section: Section, mode_count: int) -> Supervisor:
         section.fail("recovery", "must list one or more modes, each once")
     if support in recovery and support != 1:
         section.fail("recovery", f"lists mode {support}, which is the support mode itself")
-    numbers = {n: section.number(n) for n in section.values if n not in ("support", "recovery")}
-    supervisor = Supervisor(support, recovery, **numbers)
+    numbers = {
+        name: section.lag(name) if name == "meter_time_s" else section.number(name)
+        for name in section.values
+        if name not in ("support", "recovery")
+    }
+    supervisor = Supervisor(support, recovery, **numbers, spans=section.spans)
     if supervisor.latency_s > keys.MAX_LATENCY_SAMPLES * supervisor.sample_s * (1 + 1e-9):
         section.fail("latency_s", f"may be at most {keys.MAX_LATENCY_SAMPLES} times sample_s")
     if 0 < supervisor.filter_s < 0.001:
@@ -92,6 +102,8 @@ def _synthesis(section: Section) -> Synthesis:
         order=section.integer("order") if "order" in section else None,
         solver=section.choice("solver", Synthesis.solver),
         method=section.choice("method", Synthesis.method),
+        guard=section.choice("guard", "") if "guard" in section else None,
+        formulation=section.choice("formulation", Synthesis.formulation),
     )
     if synthesis.degree is not None and synthesis.degree % 2:
         section.fail("degree", f"must be even; found {synthesis.degree}")

@@ -3,10 +3,11 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 from freqguard.case import keys
+from freqguard.case.ranges import Range
 from freqguard.errors import InputError
 
 _HOMES = {
@@ -26,6 +27,7 @@ class Section:
         if not isinstance(table, Mapping):
             raise InputError(f"{origin}: {path or 'the case'}: expected a table of keys")
         self.values: dict[str, Any] = {}
+        self.spans: tuple[Range, ...] = ()  # the ranges read so far
         for typed, value in table.items():
             name = str(typed).strip().lower()
             if name in self.values:
@@ -92,6 +94,35 @@ class Section:
         """A list of numbers, or one number without brackets."""
         return tuple(self.as_number(name, item) for item in as_list(self.require(name)))
 
+    def ends(self, name: str) -> tuple[float, float]:
+        values = self.numbers(name)
+        if len(values) not in (1, 2) or values[0] > values[-1]:
+            self.fail(name, "expected one number, or a range as [lowest, highest]")
+        return values[0], values[-1]
+
+    def ranged(self, name: str, default: float | None = None) -> float:
+        """A number, or the weaker end of a range, which joins `spans`."""
+        if name not in self and default is not None:
+            return default
+        return self._span(name, *self.ends(name))
+
+    def ranged_as(self, given: str, name: str, convert: Callable[[float], float]) -> float:
+        """The same for `name`, written as the key `given` in another unit."""
+        ends = (self.converted(given, name, convert(end)) for end in self.ends(given))
+        return self._span(name, *sorted(ends))
+
+    def _span(self, name: str, low: float, high: float) -> float:
+        span = Range(name, low, high)
+        self.spans += (span,) * (low < high)
+        return span.weakest
+
+    def lag(self, name: str, default: float | None = None) -> float:
+        """A time constant or a range of them. 0 is no lag, and no state."""
+        low, high = self.ends(name) if name in self else (0.0, 0.0)
+        if any(0 < end < keys.LEAST_LAG_S for end in (low, high)):
+            self.fail(name, f"must be at least {keys.LEAST_LAG_S:g} s, or 0 for no lag")
+        return self.ranged(name, default)
+
     def integer(self, name: str) -> int:
         return self.as_integer(name, self.require(name))
 
@@ -143,6 +174,10 @@ class Section:
             self.fail(per_unit, f"is missing; give it, or {megawatts}")
         return self.number(per_unit, default)
 
+    def optional_power(self, stem: str, base_mva: float | None) -> float | None:
+        given = f"{stem}_pu" in self or f"{stem}_mw" in self
+        return self.power(stem, base_mva) if given else None
+
     def choice(self, name: str, default: str) -> str:
         value, choices = self.values.get(name, default), self.known[name].choices
         spelt = {_bare(choice): choice for choice in choices}
@@ -156,13 +191,13 @@ class Section:
 
     def tables(self, name: str, known: keys.Keys, most: int) -> list["Section"]:
         """The [[name]] tables, numbered from 1 in messages."""
-        items = self.values.get(name)
+        items, path = self.values.get(name), f"{self.path}.{name}".lstrip(".")
         if not items or not isinstance(items, list | tuple):
-            self.fail(name, f"expected one or more tables, each headed [[{name}]]")
+            self.fail(name, f"expected one or more tables, each headed [[{path}]]")
         if len(items) > most:
             self.fail(name, f"there are {len(items)}; the limit is {most}")
         return [
-            Section(item, self.origin, f"{name}[{n}]", known) for n, item in enumerate(items, 1)
+            Section(item, self.origin, f"{path}[{n}]", known) for n, item in enumerate(items, 1)
         ]
 
 

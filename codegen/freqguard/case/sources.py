@@ -1,6 +1,7 @@
 """Reading [turbine] and [[sources]]."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from freqguard.case import keys
@@ -24,18 +25,22 @@ def read_sources(top: Section, grid: Grid) -> tuple[Source, ...]:
         sections = [top.table("turbine", keys.SOURCE)]
     else:
         top.fail("turbine", 'is missing; add [turbine] with model = "type3", or [[sources]]')
-    return tuple(
-        _READERS[section.choose_variant("model", MODELS, "type3")](section, grid)
-        for section in sections
-    )
+    return tuple(_source(section, grid) for section in sections)
+
+
+def _source(section: Section, grid: Grid) -> Source:
+    source = _READERS[section.choose_variant("model", MODELS, "type3")](section, grid)
+    limit_pu = section.optional_power("power_limit", grid.base_mva)
+    return replace(source, power_limit_pu=limit_pu, spans=section.spans)
 
 
 def _type3(section: Section, grid: Grid) -> Source:
-    values = {
+    values: dict[str, Any] = {
         name: section.number(name, entry.default_at(grid.nominal_hz))
         for name, entry in PARAMETERS.items()
+        if name != "wind_m_s"
     }
-    values["wind_m_s"] = section.number("wind_m_s", values["rated_wind_m_s"])
+    values["wind_m_s"] = section.ranged("wind_m_s", values["rated_wind_m_s"])
     turbine = Type3(section.power("rating", grid.base_mva, REFERENCE_RATING_PU), **values)
     for name in ("x_s", "x_r"):
         if values[name] <= turbine.x_m:
@@ -44,14 +49,18 @@ def _type3(section: Section, grid: Grid) -> Source:
         section.fail("poles", f"must be an even number; found {turbine.poles:g}")
     if turbine.min_speed_hz >= turbine.rated_speed_hz:
         section.fail("min_speed_hz", f"must be under rated_speed_hz, {turbine.rated_speed_hz:g}")
-    low, high = turbine.wind_range_m_s
-    if not low <= turbine.wind_m_s <= high:
-        section.fail(
-            "wind_m_s",
-            f"{turbine.wind_m_s:g} m/s is outside the maximum-power range, {low:g} to {high:g} m/s;"
-            " the model has no speed limit or pitch control",
-        )
+    _check_wind(section, *turbine.wind_range_m_s)
     return turbine
+
+
+def _check_wind(section: Section, low: float, high: float) -> None:
+    for wind in section.ends("wind_m_s") if "wind_m_s" in section else ():
+        if not low <= wind <= high:
+            section.fail(
+                "wind_m_s",
+                f"{wind:g} m/s is outside the maximum-power range, {low:g} to {high:g} m/s;"
+                " the model has no speed limit or pitch control",
+            )
 
 
 def _rotor_speed(section: Section, grid: Grid) -> float:
@@ -67,11 +76,10 @@ def _reduced(section: Section, grid: Grid) -> Source:
 
 
 def _battery(section: Section, grid: Grid) -> Source:
-    rated = any(name in section for name in keys.RATING)
     time_s = section.number("time_s", 0.1)
     if 0 < time_s < 0.001:
         section.fail("time_s", "must be at least 0.001 s, or 0 for no lag")
-    return Battery(time_s, section.power("rating", grid.base_mva) if rated else None)
+    return Battery(time_s, section.optional_power("rating", grid.base_mva))
 
 
 def _state_space(section: Section, grid: Grid) -> Source:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
+from freqguard.case.ranges import Ranged
+
 REFERENCE_HZ = 60.0
 # The equations are those of a 300 MW farm, in per unit on 1000 MVA.
 REFERENCE_RATING_PU = 0.3
@@ -26,7 +28,7 @@ def _parameter(*details: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Type3:
+class Type3(Ranged):
     """A fleet of doubly fed turbines that track maximum power."""
 
     model: ClassVar[str] = "type3"
@@ -66,6 +68,8 @@ class Type3:
     min_speed_hz: float = _parameter(
         42.0, "Hz", r"\omega_{r,min}", "lowest rotor speed that tracks maximum power", 2, 2000, 1
     )
+
+    power_limit_pu: float | None = None  # the most that it may add or withhold
 
     @property
     def fleet_scale(self) -> float:

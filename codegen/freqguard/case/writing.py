@@ -4,26 +4,34 @@ import dataclasses
 from typing import Any
 
 from freqguard.case import keys
-from freqguard.case.data import Case
+from freqguard.case.data import Case, Fleet, Grid
+from freqguard.case.ranges import Ranged
+
+# Left out at these values, so that a case which uses none of them is one that any version reads.
+_UNSAID = {
+    **dict.fromkeys(("deadband_hz", "offset_hz", "meter_time_s", "rotor_noise_hz"), 0),
+    "formulation": "fast",
+}
+_NO_KEYS = ("spans", "governors", "own_deadband", "inertia_max_s")
 
 
 def case_to_table(case: Case) -> dict[str, Any]:
     """The case in per-unit keys, with defaults filled in. `case_from_table` reads it back."""
-    grid = _given(case.grid)
-    if (highest := grid.pop("inertia_max_s")) > case.grid.inertia_s:
-        grid["inertia_s"] = [case.grid.inertia_s, highest]
     safety = _given(case.safety)
     if case.safety.below_hz == case.safety.above_hz:
         del safety["above_hz"]
         safety = {"limit_hz": safety.pop("below_hz"), **safety}
     sources = [{"model": source.model, **_given(source)} for source in case.sources]
     modes = [_given(mode) for mode in case.modes]
+    for mode in modes:
+        if not any(mode["boost_pu"]):
+            del mode["boost_pu"]
     if len(sources) == 1:
         modes = [{name: gains[0] for name, gains in mode.items()} for mode in modes]
     return {
         "format": keys.FORMAT,
         "name": case.name,
-        "grid": grid,
+        "grid": _grid(case.grid),
         "safety": safety,
         **({"turbine": sources[0]} if len(sources) == 1 else {"sources": sources}),
         "modes": modes,
@@ -33,9 +41,29 @@ def case_to_table(case: Case) -> dict[str, Any]:
     }
 
 
+def _grid(grid: Grid) -> dict[str, Any]:
+    table = _given(grid)
+    if grid.governors:
+        for name in ("droop", "governor", "governor_time_s"):
+            del table[name]
+        table["governors"] = [_fleet(fleet) for fleet in grid.governors]
+    return table
+
+
+def _fleet(fleet: Fleet) -> dict[str, Any]:
+    return ({"deadband_hz": 0.0} if fleet.own_deadband else {}) | _given(fleet)
+
+
 def _given(record: Any) -> dict[str, Any]:
-    values = dataclasses.asdict(record)
-    return {name: _listed(value) for name, value in values.items() if value is not None}
+    names = [entry.name for entry in dataclasses.fields(record) if entry.name not in _NO_KEYS]
+    values = {name: getattr(record, name) for name in names}
+    if isinstance(record, Ranged):
+        values |= {key: (low, high) for key, low, high in record.ranges() if key in values}
+    return {
+        name: _listed(value)
+        for name, value in values.items()
+        if value is not None and value != _UNSAID.get(name)
+    }
 
 
 def _listed(value: object) -> object:

@@ -1,34 +1,29 @@
-"""The system frequency response model of each mode, in sympy."""
+"""The system frequency response model of a case: its states, and its parameters' values."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import sympy
-from sympy import Dummy, Expr
+from sympy import Expr
 
 from freqguard.case import Case
 from freqguard.case.keys import MAX_STATES
 from freqguard.errors import InputError
-from freqguard.models.governors import d_omega, d_pm, governor_rates
+from freqguard.models.interconnection import (
+    Interconnection,
+    Layout,
+    compiled,
+    fleet_layout,
+    interconnection,
+    loss,
+)
 from freqguard.models.sources import SourceModel, source_model
 from freqguard.models.states import Array, State
 
-# Dummies, so that no state of a user's can be mistaken for them.
-rate = Dummy("rate")  # dΔω/dt, Hz/s
-loss = Dummy("loss")  # lost generation, pu
+__all__ = ["FrequencyResponse", "frequency_response", "loss"]
+
 _FILTERED = State("rocof", "Hz/s")
-
-
-@dataclass(frozen=True)
-class Equations:
-    """One mode, linear in the states and in `rate`: (2H/ωs)·rate = balance − loss."""
-
-    rates: tuple[Expr, ...]  # each state's time derivative
-    balance: Expr
-    commands: tuple[Expr, ...]  # for each source
-    powers: tuple[Expr, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,41 +33,58 @@ class FrequencyResponse:
     governor_size: int
     sources: tuple[SourceModel, ...]
     source_indices: tuple[range, ...]  # where each source's states lie in `states`
+    equations: Interconnection
+    shared_values: tuple[float, ...]  # of its parameters, but for the gains
 
-    def equations(self, mode: int) -> Equations:
+    def values(self, mode: int | None) -> tuple[float, ...]:
+        """Of `equations.parameters`, in a mode or with no support."""
+        if mode is None:
+            return self.shared_values + (0.0,) * (2 * len(self.sources))
         if not 1 <= mode <= len(self.case.modes):
             raise IndexError(f"there is no mode {mode}; they count from 1")
-        grid, gains = self.case.grid, self.case.modes[mode - 1]
-        filter_s = self.case.supervisor.filter_s
-        measured = _FILTERED.symbol if filter_s else rate
-        rates = [rate, *governor_rates(grid).values()]
-        commands, powers = [], []
-        for n, source in enumerate(self.sources):
-            a, b, c, d = source.system
-            x = [self.states[index].symbol for index in self.source_indices[n]]
-            u = gains.k_inertia[n] * measured + gains.k_droop[n] * d_omega
-            rates += [_dot(row, x) + float(gain) * u for row, gain in zip(a, b, strict=True)]
-            commands.append(u)
-            powers.append(_dot(c, x) + d * u)
-        if filter_s:
-            rates.append((rate - measured) / filter_s)
-        balance = d_pm + sum(powers) - grid.damping * d_omega / grid.nominal_hz
-        return Equations(tuple(rates), balance, tuple(commands), tuple(powers))
+        gains = self.case.modes[mode - 1]
+        return self.shared_values + gains.k_inertia + gains.k_droop
+
+    def coefficients(self, mode: int | None) -> Array:
+        """∂[rates; balance; commands; powers]/∂[states, rate, demands]"""
+        return compiled(self.equations)(self.values(mode))
 
     def vector_field(self, mode: int, inertia_s: float | None = None) -> tuple[Expr, ...]:
-        """Each state's derivative in terms of the states and `loss`: the swing equation solved."""
-        grid, equations = self.case.grid, self.equations(mode)
-        inertia = 2 * (grid.inertia_s if inertia_s is None else inertia_s) / grid.nominal_hz
-        emulated = -equations.balance.coeff(rate)
-        solved = (equations.balance.xreplace({rate: 0}) - loss) / (inertia + emulated)
-        return tuple(entry.xreplace({rate: solved}) for entry in equations.rates)
+        """Each state's derivative in numbers, the states and `loss`."""
+        equations = self.equations
+        values = (*self.values(mode), *self.case.modes[mode - 1].boost_pu)
+        symbols = (*equations.parameters, *equations.boosts)
+        known = dict(zip(symbols, map(sympy.Float, values), strict=True))
+        known |= zip(equations.states, (state.symbol for state in self.states), strict=True)
+        field = equations.vector_field(self.case.grid.inertia_s if inertia_s is None else inertia_s)
+        return tuple(entry.xreplace(known) for entry in field)
 
 
-@lru_cache(maxsize=32)
 def frequency_response(case: Case, reduced: bool) -> FrequencyResponse:
     sources = tuple(source_model(case, n, reduced) for n in range(len(case.sources)))
-    governor = [State(symbol.name, "pu") for symbol in governor_rates(case.grid)]
-    states = [State(d_omega.name, "Hz"), *governor]
+    fleets, filter_s = case.grid.fleets, case.supervisor.filter_s
+    sizes = tuple(len(source.states) for source in sources)
+    layout = Layout(tuple(map(fleet_layout, fleets)), sizes, bool(filter_s))
+    equations = interconnection(layout)
+    states, indices = _name_states(case, equations, sources)
+
+    values = [case.grid.nominal_hz, case.grid.damping]
+    for fleet, form in zip(fleets, layout.fleets, strict=True):
+        values += (getattr(fleet, name) for name in form.settings)
+    values += [filter_s] * layout.filtered
+    for source in sources:
+        a, b, c, d = source.system
+        values += [*a.ravel().tolist(), *b.tolist(), *c.tolist(), d]
+    return FrequencyResponse(
+        case, states, equations.governor_size, sources, indices, equations, tuple(values)
+    )
+
+
+def _name_states(
+    case: Case, equations: Interconnection, sources: Sequence[SourceModel]
+) -> tuple[tuple[State, ...], tuple[range, ...]]:
+    frequency, *governors = equations.states[: 1 + equations.governor_size]
+    states = [State(frequency.name, "Hz"), *(State(symbol.name, "pu") for symbol in governors)]
     last = [_FILTERED] if case.supervisor.filter_s else []
     uses = Counter(state.name.lower() for source in sources for state in source.states)
     uses.update(state.name for state in (*states, *last))
@@ -86,7 +98,7 @@ def frequency_response(case: Case, reduced: bool) -> FrequencyResponse:
         ]
     states += last
     _check_states(case, states)
-    return FrequencyResponse(case, tuple(states), len(governor), sources, tuple(indices))
+    return tuple(states), tuple(indices)
 
 
 def _check_states(case: Case, states: Sequence[State]) -> None:
@@ -96,7 +108,3 @@ def _check_states(case: Case, states: Sequence[State]) -> None:
     name, uses = Counter(state.name.lower() for state in states).most_common(1)[0]
     if uses > 1:
         raise InputError(f"{place}: two states would be named {name}; rename one in `states`")
-
-
-def _dot(coefficients: Array, symbols: Sequence[Expr]) -> Expr:
-    return sympy.Add(*(float(k) * symbol for k, symbol in zip(coefficients, symbols, strict=True)))

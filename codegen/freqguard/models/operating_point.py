@@ -39,12 +39,12 @@ class OperatingPoint:
 @lru_cache(maxsize=64)
 def operating_point(source: Type3, nominal_hz: float) -> OperatingPoint:
     """Calibrate `scale` at the rated wind, then find the equilibrium at the case's wind."""
-    rated = replace(source, wind_m_s=source.rated_wind_m_s)
+    rated = replace(source, wind_m_s=source.rated_wind_m_s, spans=())
     try:
         with np.errstate(all="raise", under="ignore"):
             z, scale = _calibrate(rated, nominal_hz)
             parameters = _values(source, nominal_hz, scale)
-            if source != rated:
+            if source.wind_m_s != rated.wind_m_s:
                 z = _newton(
                     lambda z: residual(z, 0.0, parameters),
                     lambda z: jacobian(z, 0.0, parameters)[:, :-1],
@@ -55,6 +55,7 @@ def operating_point(source: Type3, nominal_hz: float) -> OperatingPoint:
     return OperatingPoint(frozen(z), frozen(parameters))
 
 
+@lru_cache(maxsize=64)
 def _calibrate(rated: Type3, nominal_hz: float) -> tuple[Array, float]:
     # `scale` enters only the rotor's equation: solve the others at the rated speed, then that one.
     without, with_wind = (_values(rated, nominal_hz, scale) for scale in (0.0, 1.0))

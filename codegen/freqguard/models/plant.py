@@ -1,15 +1,12 @@
 """The frequency response model as matrices, read off its sympy equations."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from freqguard.case import Case
-from freqguard.models.frequency_response import FrequencyResponse, frequency_response, rate
+from freqguard.models.frequency_response import FrequencyResponse, frequency_response
 from freqguard.models.states import Array, State, frozen
 
 
@@ -75,15 +72,29 @@ class LinearPlant:
             drive[span, n] = source.system.b
         return drive, np.array([source.system.d for source in self.model.sources], float)
 
+    def governor_inputs(self) -> tuple[Array, Array, Array]:
+        """What an extra demand on each fleet adds to the states' rates (a column) and to the
+        balance, and each fleet's gain in pu/Hz: its own demand is −gain·d_omega."""
+        size, grid = len(self.states), self.model.case.grid
+        per_demand = self.model.coefficients(None)[:, size + 1 :]
+        gains = np.array([1 / (fleet.droop * grid.nominal_hz) for fleet in grid.fleets])
+        return per_demand[:size], per_demand[size], gains
+
+    def boost_input(self, mode: int, inertia_s: float | None = None) -> Array:
+        """What the mode's boost adds to the closed loop's dx/dt after a loss of generation."""
+        per_imbalance = self.rate_gain(mode, inertia_s) * self.open_loop(mode).rate_input
+        drive, direct = self.command_inputs()
+        boosts = np.array(self.model.case.modes[mode - 1].boost_pu)
+        return drive @ boosts + per_imbalance * (direct @ boosts)
+
     def closed_loop(self, mode: int, inertia_s: float | None = None) -> ClosedLoop:
         loop = self.open_loop(mode)
         per_imbalance = self.rate_gain(mode, inertia_s) * loop.rate_input
         return ClosedLoop(loop.a + np.outer(per_imbalance, loop.balance), 0.0 - per_imbalance)
 
 
-@lru_cache(maxsize=32)
 def linear_plant(case: Case, reduced: bool = False) -> LinearPlant:
-    """`reduced` replaces each type-3 turbine by its first-order model."""
+    """`reduced` replaces each nonlinear source that has a rotor by its first-order model."""
     model = frequency_response(case, reduced)
     rotors = tuple(
         Rotor(indices[source.rotor], source.rotor_speed_hz)
@@ -97,19 +108,13 @@ def linear_plant(case: Case, reduced: bool = False) -> LinearPlant:
 
 
 def _open_loop(model: FrequencyResponse, mode: int) -> OpenLoop:
-    equations = model.equations(mode)
-    columns = [*(state.symbol for state in model.states), rate]
-
-    def split(expressions: Sequence[sympy.Expr]) -> tuple[Array, Array]:
-        matrix, _ = sympy.linear_eq_to_matrix(list(expressions), columns)
-        values = frozen(matrix.tolist())
-        return frozen(values[:, :-1]), frozen(values[:, -1])
-
-    balance, balance_rate = split([equations.balance])
+    size, count = len(model.states), len(model.sources)
+    matrix = model.coefficients(mode)
+    per_state, per_rate = matrix[:, :size], matrix[:, size]
+    commands, powers = slice(size + 1, size + 1 + count), slice(size + 1 + count, None)
     return OpenLoop(
-        *split(equations.rates),
-        balance[0],
-        float(balance_rate[0]),
-        *split(equations.commands),
-        *split(equations.powers),
+        *map(frozen, (per_state[:size], per_rate[:size], per_state[size])),
+        float(per_rate[size]),
+        *map(frozen, (per_state[commands], per_rate[commands])),
+        *map(frozen, (per_state[powers], per_rate[powers])),
     )
