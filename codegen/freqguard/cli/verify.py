@@ -8,17 +8,21 @@ from freqguard.cli.outcome import Outcome
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="written by generate or prove")
+    parser.add_argument(
+        "--strict", action="store_true", help="fail unless the code was derived again"
+    )
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.verify import verify
 
-    result = verify(arguments.folder)
+    result = verify(arguments.folder, strict=arguments.strict)
     if result.proved is None:
         lines = [f"NOT VERIFIED: do not use the code in {result.folder}"]
         return Outcome(result, "\n".join(lines + [f"  {line}" for line in result.failures]), 1)
     lines = [
-        f"Verified: {result.folder}. The proofs hold exactly, and the code is what they render to.",
+        f"Verified: {result.folder}. The proofs hold exactly.",
+        result.code_check,
         f"Model: {result.proved.model}",
         *(f"{guard} <= 0: {promise}" for guard, promise in result.proved.promises.items()),
         *(line for line in result.proved.not_proved if line.startswith("NOT COVERED")),

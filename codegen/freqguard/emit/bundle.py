@@ -25,6 +25,45 @@ class State:
 
 
 @dataclass(frozen=True)
+class Flag:
+    name: str
+    bit: int  # its value: 1, 2, 4...
+    about: str
+
+
+@dataclass(frozen=True)
+class GivenUp:
+    """One of the supervisor's allowances: a part of the limit that it does not use."""
+
+    cause: str
+    hz: float
+
+
+@dataclass(frozen=True)
+class SupervisorFacts:
+    """What a caller must know of a stored supervisor. Unlike its tables, this stays readable."""
+
+    sample_s: float
+    latency_s: float
+    filter_s: float  # of the power command
+    filter_is_proved: bool
+    allowances: tuple[GivenUp, ...]  # in mode 1
+    nominal_hz: float
+    rotor_hz: float  # at rest; 0 if no source has a rotor
+    sources: int
+    support: int
+    band_edges: tuple[float, ...]  # of inertia, in seconds
+    flags: tuple[Flag, ...]
+
+    @property
+    def has_rotor(self) -> bool:
+        return self.rotor_hz > 0
+
+    def raised(self, bits: int) -> tuple[str, ...]:
+        return tuple(flag.name for flag in self.flags if bits & flag.bit)
+
+
+@dataclass(frozen=True)
 class Manifest:
     name: str
     states: tuple[State, ...]  # in the guards' argument order
@@ -33,7 +72,14 @@ class Manifest:
     case: Mapping[str, Any] | None = None  # the case file's keys, for `generate`
     problem: Mapping[str, Any] | None = None  # the problem file's keys, for `prove`
     figures: Mapping[str, Any] | None = None  # measured when the guards were found; no proof
-    operations: Mapping[str, Mapping[str, int]] | None = None  # filled in by rendering
+    # Points within the case's ranges. A guard's proofs go corner by corner, then band by band.
+    corners: tuple[Mapping[str, float], ...] = ({},)
+    # The rest is filled in by rendering. Version 0.1.0 wrote only the first.
+    operations: Mapping[str, Mapping[str, int]] | None = None
+    supervisor: SupervisorFacts | None = None
+    revision: str | None = None  # of the generator
+    files: Mapping[str, str] | None = None  # the SHA-256 of each other file
+    seal: str | None = None  # that of this manifest's own keys
 
 
 @dataclass(frozen=True)
@@ -62,10 +108,8 @@ def read_manifest(folder: Path) -> Manifest:
 def read_bundle(folder: Path) -> Bundle:
     manifest = read_manifest(folder)
     certificate = read_certificate(folder / "certificate.json")
-    if manifest.case is None:
-        return Bundle(manifest, certificate)
-    return Bundle(manifest, certificate, read_supervisor_tables(folder))
-
-
-def read_supervisor_tables(folder: Path) -> SupervisorTables:
-    return records.load(folder / "supervisor.json", SupervisorTables, FORMAT)
+    try:
+        tables = records.load(folder / "supervisor.json", SupervisorTables, FORMAT)
+    except InputError:  # they are an output, and another revision's have other keys
+        tables = None
+    return Bundle(manifest, certificate, None if manifest.case is None else tables)

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from freqguard.emit.bundle import FORMAT, Bundle
+from freqguard.emit.facts import facts_of
 from freqguard.emit.guards import operation_counts, render_guards
+from freqguard.emit.hashes import revision, seal, sha256
 from freqguard.emit.supervisor.files import render_supervisor
 from freqguard.errors import InputError
 from freqguard.files import records
@@ -19,11 +21,20 @@ _RECORDS = {"manifest.json": "proved", "certificate.json": "guards", "supervisor
 
 def render_folder(bundle: Bundle) -> dict[str, str]:
     """File name to text. The same bundle always gives the same bytes."""
-    manifest = replace(bundle.manifest, operations=operation_counts(bundle))
-    files = {"certificate.json": bundle.certificate_text, **render_guards(bundle)}
+    assert (bundle.manifest.case is None) == (bundle.supervisor is None)
+    files, facts = {"certificate.json": bundle.certificate_text, **render_guards(bundle)}, None
     if bundle.supervisor is not None:
         files |= render_supervisor(bundle, bundle.supervisor)
         files["supervisor.json"] = records.dump(bundle.supervisor, FORMAT)
+        facts = facts_of(bundle.supervisor)
+    manifest = replace(
+        bundle.manifest,
+        operations=operation_counts(bundle),
+        supervisor=facts,
+        revision=revision(),
+        files={name: sha256(files[name].encode()) for name in sorted(files)},
+    )
+    manifest = replace(manifest, seal=seal(records.plain(manifest)))
     return files | {"manifest.json": records.dump(manifest, FORMAT)}
 
 

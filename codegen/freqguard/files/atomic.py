@@ -2,8 +2,9 @@
 
 import os
 import shutil
-import tempfile
-from collections.abc import Mapping
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from freqguard.errors import InputError
@@ -21,10 +22,8 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
             raise InputError(f"{folder / name}: is a folder, where a file is to be written")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".freqguard-") as scratch:
-            new, old = Path(scratch, "new"), Path(scratch, "old")
-            new.mkdir()
-            old.mkdir()
+        with scratch_folder(folder) as scratch:
+            new, old = scratch / "new", scratch / "old"
             for name, content in files.items():
                 _stage(new / name, content, replaces=folder / name, backup=old / name)
             with uninterrupted():
@@ -33,7 +32,24 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
         raise InputError(f"{folder}: cannot write there: {error.strerror or error}") from None
 
 
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A passing folder in `parent`, for files that will be moved out of it.
+
+    Those of `tempfile` are for their owner alone, and on Windows a file keeps that when it moves.
+    """
+    scratch = parent / f".freqguard-{uuid.uuid4().hex[:12]}"
+    try:
+        scratch.mkdir()
+        yield scratch
+    finally:
+        with uninterrupted():
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
 def _stage(path: Path, content: str | bytes, replaces: Path, backup: Path) -> None:
+    for each in (path, backup):
+        each.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as stream:
         stream.write(content.encode() if isinstance(content, str) else content)
         stream.flush()
@@ -50,6 +66,7 @@ def _swap_in(names: list[str], new: Path, old: Path, folder: Path) -> None:
     done: list[str] = []
     try:
         for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (new / name).replace(folder / name)
             done.append(name)
     except BaseException:

@@ -60,6 +60,11 @@ def _lay_out(value: Any, indent: str) -> str:
 
 def load(path: Path, kind: type[Record], version: int, leaves: Leaves = _NO_LEAVES) -> Record:
     what = f"a freqguard {kind.__name__.lower()}"
+    return build(read_document(path, version, what), kind, f"{path}: not {what}", leaves)
+
+
+def read_document(path: Path, version: int, what: str) -> dict[str, Any]:
+    """The JSON object, less its format number."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for {what}")
@@ -77,7 +82,7 @@ def load(path: Path, kind: type[Record], version: int, leaves: Leaves = _NO_LEAV
     if found != version:
         raise InputError(f"{path}: format {found} is not known to this freqguard, which reads "
                          f"format {version}; upgrade freqguard")  # fmt: skip
-    return build(document, kind, f"{path}: not {what}", leaves)
+    return document
 
 
 def build(document: object, kind: type[Record], origin: str, leaves: Leaves = _NO_LEAVES) -> Record:
@@ -97,8 +102,10 @@ def _build(value: Any, kind: Any, leaves: Leaves) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind is Any:
         return value
-    if origin in (types.UnionType, typing.Union):  # always `X | None`
-        return None if value is None else _build(value, arguments[0], leaves)
+    if origin in (types.UnionType, typing.Union):
+        if value is None and type(None) in arguments:
+            return None
+        return _build(value, _member(value, arguments), leaves)
     if origin is Literal:
         _expect(value in arguments, f"one of {', '.join(map(str, arguments))}")
         return value
@@ -119,13 +126,21 @@ def _build(value: Any, kind: Any, leaves: Leaves) -> Any:
     return value
 
 
+def _member(value: Any, kinds: tuple[Any, ...]) -> Any:
+    """Records carry no tag, so among several the one that shares the most keys is meant."""
+    if not isinstance(value, dict):
+        return kinds[0]
+    return max(kinds, key=lambda kind: len(value.keys() & getattr(kind, "__annotations__", {})))
+
+
 def _build_record(value: Any, kind: Any, leaves: Leaves) -> Any:
     _expect(isinstance(value, dict), "an object")
     hints = _hints(kind)
     if unknown := sorted(value.keys() - hints.keys()):
         raise _Misfit(f"unknown key {unknown[0]!r}")
     for field in dataclasses.fields(kind):
-        if field.name not in value and field.default is dataclasses.MISSING:
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and field.name not in value:
             raise _Misfit(f"the key {field.name!r} is missing")
     return kind(**{key: _at(f".{key}", item, hints[key], leaves) for key, item in value.items()})
 

@@ -1,24 +1,24 @@
 """Rechecks an output folder from its files alone. Imports no solver."""
 
-from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
-from freqguard.emit.bundle import Bundle, read_bundle
-from freqguard.emit.folder import render_folder
-from freqguard.emit.guards import operation_counts
+from freqguard.emit.bundle import read_bundle
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.proof.checker import certificate_failures
-from freqguard.verification.results import Verification
+from freqguard.verification.code import check_code
+from freqguard.verification.results import CodeCheck, Verification
 from freqguard.verification.same_system import case_disagreements, problem_disagreements
 
 
 @interruptible()
-def verify(folder: str | PathLike[str]) -> Verification:
+def verify(folder: str | PathLike[str], *, strict: bool = False) -> Verification:
     """Check the proofs exactly, that they are about the manifest's case or problem, and that the
     code in `folder` is what they render to.
 
+    Code from another revision of the generator may be checked by its hashes alone, which the
+    result's `derived` tells. With `strict`, that is a failure.
     A failed check is a result. InputError is for a manifest or certificate that cannot be read.
     """
     folder = Path(folder)
@@ -30,33 +30,16 @@ def verify(folder: str | PathLike[str]) -> Verification:
     failures = [f"certificate.json: {line}" for line in certificate_failures(bundle.certificate)]
     failures += disagreements(bundle, origin)
     # Code is rendered only from a certificate that holds together.
-    failures = failures or list(_altered_files(bundle, folder))
+    code = CodeCheck(tuple(failures)) if failures else check_code(bundle, folder, strict)
     return Verification(
-        not failures,
+        not code.failures,
         manifest.name,
         folder,
         tuple(guard.name for guard in bundle.certificate.guards),
         bundle.digest,
-        None if failures else manifest.proved,
-        tuple(failures),
+        code.proved,
+        code.failures,
+        code.derived,
+        code.summary,
+        manifest.revision,
     )
-
-
-def _altered_files(bundle: Bundle, folder: Path) -> Iterator[str]:
-    if bundle.manifest.operations != operation_counts(bundle):
-        yield "manifest.json: the operation counts are not those of the certificate"
-    for name, text in sorted(render_folder(bundle).items()):
-        if name.endswith(".json"):  # these were read, and are what everything is compared with
-            continue
-        try:
-            with (folder / name).open("rb") as stream:
-                # Room for a checkout that has turned every line end into CRLF, and no more.
-                found = stream.read(2 * len(text.encode()) + 1).replace(b"\r\n", b"\n")
-        except OSError as error:
-            yield f"{name}: cannot be read: {error.strerror}"
-            continue
-        if found != text.encode():
-            pairs = zip(found.split(b"\n"), text.encode().split(b"\n"), strict=False)
-            alike = [ours == theirs for theirs, ours in pairs]
-            line = alike.index(False) + 1 if False in alike else len(alike)
-            yield f"{name}, line {line}: is not what the certificate renders to"

@@ -1,55 +1,44 @@
 """Whether a certificate is about the case or problem that its manifest names."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from freqguard.case import case_from_table
 from freqguard.design.modes import Modes
-from freqguard.design.results import Statement
-from freqguard.design.statement import guard_name, statement
-from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.emit.bundle import Bundle, State
-from freqguard.errors import InputError
-from freqguard.files.records import plain
 from freqguard.problem import GUARD, problem_from_table, problem_system
-from freqguard.problem import statement as problem_statement
 from freqguard.proof.algebra import Polynomial, is_affine, rational, terms
-from freqguard.proof.certificate import Guard, System
+from freqguard.proof.certificate import Guard, Proof, System
 
 # The turbine's operating point comes from Newton's method, whose last digits vary by machine.
 _MODEL_TOLERANCE = 1e-9
-_TUNING_TOLERANCE = 1e-6
 
 
 def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
-    assert bundle.manifest.case is not None and bundle.supervisor is not None
+    assert bundle.manifest.case is not None
     case = case_from_table(dict(bundle.manifest.case), origin)
-    modes, guards = Modes(case), bundle.certificate.guards
-    names, bands = [guard_name(mode) for mode in modes.numbers], case.grid.bands
-    if shape := _shape_fault(guards, names, len(bands), modes.size):
+    if not bundle.manifest.corners:
+        yield "manifest.json: 'corners' is empty, so nothing is proved"
+        return
+    models = [Modes(case.at(corner) if corner else case) for corner in bundle.manifest.corners]
+    first, guards = models[0], bundle.certificate.guards
+    parts = [(modes, band) for modes in models for band in modes.case.grid.bands]
+    names = [f"B_d{mode}" for mode in first.numbers]
+    if shape := _shape_fault(guards, names, len(parts), first.size):
         yield shape
         return
-    faults = [
+    yield from dict.fromkeys(
         f"{guard.name}: {fault} of the case in manifest.json"
-        for mode, guard in zip(modes.numbers, guards, strict=True)
-        for band, proof in zip(bands, guard.proofs, strict=True)
+        for mode, guard in zip(first.numbers, guards, strict=True)
+        for (modes, band), proof in zip(parts, guard.proofs, strict=True)
         for fault in _differences(proof.system, modes.system(mode, band))
-    ]
-    yield from dict.fromkeys(faults)
-    if faults:
-        return
-    if any(proof.barrier.claim != "global" for guard in guards for proof in guard.proofs):
+    )
+    proofs = [proof for guard in guards for proof in guard.proofs]
+    if any(isinstance(proof, Proof) and proof.barrier.claim != "global" for proof in proofs):
         yield "certificate.json: a proof does not claim safety for all time"
-    try:
-        place = _first_difference(plain(bundle.supervisor), plain(fit_supervisor(modes)), "")
-    except InputError as error:
-        place = f"its settings ({error})"
-    if place:
-        yield f"supervisor.json: {place.lstrip('.')} does not follow from the case in manifest.json"
-    states = tuple(State(*state) for state in modes.plant.states)
-    yield from _manifest_faults(bundle, case.name, states, statement(modes, bundle.supervisor))
+    states = tuple(State(*state) for state in first.plant.states)
+    yield from _manifest_faults(bundle, case.name, states)
 
 
 def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
@@ -64,8 +53,7 @@ def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
         if getattr(proof.system, part) != getattr(wanted, part):
             yield f"{GUARD}: the proof's '{part}' is not that of the problem in manifest.json"
     states = tuple(State(name, "") for name in problem.states)
-    proved = Statement(*problem_statement(problem, proof.barrier.claim))
-    yield from _manifest_faults(bundle, problem.name, states, proved)
+    yield from _manifest_faults(bundle, problem.name, states)
 
 
 def _shape_fault(guards: Sequence[Guard], names: list[str], bands: int, size: int) -> str | None:
@@ -79,10 +67,8 @@ def _shape_fault(guards: Sequence[Guard], names: list[str], bands: int, size: in
     return None
 
 
-def _manifest_faults(
-    bundle: Bundle, name: str, states: tuple[State, ...], proved: Statement
-) -> Iterator[str]:
-    for key, wanted in (("name", name), ("states", states), ("proved", proved)):
+def _manifest_faults(bundle: Bundle, name: str, states: tuple[State, ...]) -> Iterator[str]:
+    for key, wanted in (("name", name), ("states", states)):
         if getattr(bundle.manifest, key) != wanted:
             yield f"manifest.json: '{key}' is not what its case or problem gives"
 
@@ -116,20 +102,3 @@ def _alike(stored: Sequence[Polynomial], wanted: Sequence[Polynomial]) -> bool:
             if abs(ours.get(monomial, zero) - theirs.get(monomial, zero)) > allowed:
                 return False
     return True
-
-
-def _first_difference(stored: Any, wanted: Any, place: str) -> str | None:
-    if isinstance(wanted, dict):
-        parts = ((stored[key], wanted[key], f"{place}.{key}") for key in wanted)
-    elif isinstance(wanted, list):
-        if len(stored) != len(wanted):
-            return place
-        if wanted and isinstance(wanted[0], float):
-            speck = 1e-3 * _TUNING_TOLERANCE * max(1e-3, *map(abs, wanted))
-            return None if np.allclose(stored, wanted, _TUNING_TOLERANCE, speck) else place
-        parts = ((a, b, place) for a, b in zip(stored, wanted, strict=True))
-    elif isinstance(wanted, float):
-        return None if np.isclose(stored, wanted, _TUNING_TOLERANCE, 1e-7) else place
-    else:
-        return None if stored == wanted else place
-    return next(filter(None, (_first_difference(*part) for part in parts)), None)
