@@ -28,8 +28,7 @@ def cross_compile(output, *words):
 
 def compile_folder(folder, output, *flags):
     """An object file in `output` for the guards, the supervisor, and the self-test of each."""
-    name = (Path(folder) / "guards.h").read_text().split("#define ")[1].split("_GUARDS_H")[0]
-    flags = (*flags, "-DFREQGUARD_NO_MAIN", f"-D{name}_NO_MAIN", "-c")
+    flags = (*flags, "-DFREQGUARD_NO_MAIN", "-c")
     return {
         unit: cross_compile(Path(output, f"{unit}.o"), *flags, Path(folder, f"{unit}.c"))
         for unit in ("guards", "supervisor", "selftest", "supervisor_selftest")

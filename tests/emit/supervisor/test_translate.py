@@ -11,18 +11,46 @@ def body(statement):
 @pytest.mark.parametrize(
     ("python", "c"),
     [
-        ("a = b - (c - d) / (e * 2.0)", "a = b - (c - d) / (e * 2.0f);"),
-        ("a = s.flags & BIT != 0", "a = (s->flags & p_BIT) != 0;"),
+        ("a = b - (c - d) / (e * 2.0)", "a = b - ((c - d) / (e * 2.0f));"),
+        ("a = s.flags & BIT != 0", "a = (s->flags & BIT) != 0;"),
         ("a = not b < c or d and e", "a = !(b < c) || (d && e);"),
         ("a = (b if c else d) + -(-e)", "a = (c ? b : d) + -(-e);"),
-        ("a: real = real(b + 1) * T[i][j]", "p_real a = (p_real)(b + 1) * p_T[i][j];"),
+        ("a: real = real(b + 1) * T[i][j]", "real a = (real)(b + 1) * T[i][j];"),
+        ("a = b - c - (d - e) % 2", "a = b - c - ((d - e) % 2);"),
+        ("a = (b < c) == True", "a = (b < c) == true;"),
+        ("s.a[i, j] = int(b) // 2  # why", "s->a[i][j] = (int)b / 2; /* why */"),
+        ("a = 2 * min(b, c + 1)", "a = 2 * (((c + 1) < b) ? (c + 1) : b);"),
+        ("a = max(b, c)", "a = (c > b) ? c : b;"),
+        ("a = abs(b - c)", "a = ((b - c) < 0) ? -(b - c) : (b - c);"),
+        ("for i in range(a, b + 1): break", "for (int i = a; i < (b + 1); i++) {"),
+        ("for i in range(a, -1, -1): continue", "for (int i = a; i > -1; i--) {"),
+        ("a = p_MODES + guard(1, 0, s.x)", "a = p_MODES_ + p_guard(1, 0, s->x);"),
     ],
 )
 def test_meaning_survives_the_different_precedences(python, c):
     assert body(python) == c
 
 
-@pytest.mark.parametrize("python", ["while a: pass", "a = b < c < d", "a, b = c", "a = 'text'"])
+@pytest.mark.parametrize(
+    "python",
+    [
+        "while a: pass",
+        "a = b < c < d",
+        "a, b = c",
+        "a = 'text'",
+        "a = b ** 2",
+        "a = sqrt(b)",
+        "a = abs(f(s))",
+        "for i in range(0, 9, 2): break",
+    ],
+)
 def test_anything_outside_the_subset_is_an_error(python):
     with pytest.raises(NotImplementedError, match="line 2"):
         body(python)
+
+
+def test_the_logic_may_name_integers_and_nothing_else():
+    named = Translator("BELOW = 0  # nominal\nNONE = -1\n", "p", "", ()).integers()
+    assert list(named) == [("BELOW", 0, "nominal"), ("NONE", -1, "")]
+    with pytest.raises(NotImplementedError, match="line 1"):
+        list(Translator("HALF = 0.5", "p", "", ()).integers())

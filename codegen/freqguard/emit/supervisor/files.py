@@ -1,65 +1,103 @@
 """The supervisor's files: C, Python and a self-test."""
 
+import re
+from collections import Counter
+from functools import partial
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.emit.bundle import Bundle
-from freqguard.emit.literals import Target, initialiser
+from freqguard.emit.literals import Target, literal
 from freqguard.emit.rendering import render, render_jitted
+from freqguard.emit.supervisor.layout import fit, fold
 from freqguard.emit.supervisor.state import FLAGS, members
 from freqguard.emit.supervisor.translate import Translator
 from freqguard.files.shipped import shipped
 
-_PUBLIC = ("init", "step", "set_inertia", "power", "loss_pu")
+_C_FILES = ("supervisor.h", "supervisor.c", "supervisor_selftest.c")
+SUPERVISOR_FILES = (*_C_FILES, "supervisor.py")
+_PUBLIC_FUNCTIONS = ("init", "step", "set_inertia", "power", "loss_pu")
+_PUBLIC_CONSTANTS = ("NOMINAL_HZ", "ROTOR_HZ", "SUPPORT", "SOURCES")
+_KINDS = {"b": "bool", "i": "int", "f": "real"}
 
 
-class _Constant(NamedTuple):
+class _Declared(NamedTuple):
     name: str
     kind: str
     shape: tuple[int, ...]
-    text: str
     about: str
+    value: Any = None
+
+    @property
+    def dimensions(self) -> str:
+        return "".join(f"[{length}]" for length in self.shape)
 
 
 def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str]:
     name, precision = bundle.manifest.name, bundle.manifest.precision
     logic = (shipped("templates") / "supervisor" / "logic.py.in").read_text(encoding="utf-8")
-    suffix = "f" if precision == "float32" else ""
+    translator = Translator(logic, name, "f" if precision == "float32" else "", _PUBLIC_FUNCTIONS)
+    constants = _constants(fitted.constants)
+    flags = [_constant(flag, 1 << bit, about) for bit, (flag, about) in enumerate(FLAGS.items())]
+    defined = [*(_constant(*integer) for integer in translator.integers()), *flags, *constants]
+    if twice := [name for name, count in Counter(c.name for c in defined).items() if count > 1]:
+        raise ValueError(f"the supervisor defines {twice[0]} twice")
+    states = ["X_" + re.sub(r"\W", "_", state.name) for state in bundle.manifest.states]
     context = {
         "bundle": bundle,
         "name": name,
         "precision": precision,
         "fitted": fitted,
-        "members": members(fitted.constants),
-        "flags": [(flag, 1 << bit, about) for bit, (flag, about) in enumerate(FLAGS.items())],
+        "flags": flags,
+        "states": states,
+        "members": [
+            _Declared(name, kind, tuple(np.atleast_1d(length).tolist()) if length else (), about)
+            for name, kind, length, about in members(fitted.constants)
+        ],
     }
     c_context = context | {
-        "constants": _constants(fitted.constants, precision),
-        "logic": Translator(logic, name, suffix, _PUBLIC).text(),
+        "public": [constant for constant in constants if constant.name in _PUBLIC_CONSTANTS],
+        "in_headers": {*_PUBLIC_CONSTANTS, *FLAGS},
+        "constants": [constant for constant in defined if constant.name in translator.names_read],
+        "largest_integer": max(np.max(c.value) for c in constants if c.kind == "int"),
+        # A hundredth of the largest state rehearsed, and well above a float's rounding.
+        "tolerance_pu": np.abs(fitted.rehearsal.governor).max(initial=0.01) / 100,
+        "states": list(map(translator.local, states)),
+        "local": translator.local,
+        "spelt": partial(_spelt, target=precision),
+        "logic": translator.text(),
     }
-    files = {
-        file: render(f"supervisor/{file}.j2", **c_context)
-        for file in ("supervisor.h", "supervisor.c", "supervisor_selftest.c")
-    }
-    context |= {"constants": _constants(fitted.constants, "python"), "logic": logic}
+    files = {file: fit(render(f"supervisor/{file}.j2", **c_context)) for file in _C_FILES}
+    context |= {"constants": constants, "spelt": partial(_spelt, target="python"), "logic": logic}
     return files | {"supervisor.py": render_jitted("supervisor/supervisor.py.j2", **context)}
 
 
-def _constants(constants: Constants, target: Target) -> list[_Constant]:
-    found = []
-    for name, hint in get_type_hints(Constants, include_extras=True).items():
-        value = getattr(constants, name)
-        array = np.array(value)
-        kind = "int" if array.dtype.kind == "i" else "real"
-        text = _integers(value, target) if kind == "int" else initialiser(value, target)
-        found.append(_Constant(name.upper(), kind, array.shape, text, hint.__metadata__[0]))
-    return found
+def _constants(constants: Constants) -> list[_Declared]:
+    return [
+        _constant(name.upper(), getattr(constants, name), hint.__metadata__[0])
+        for name, hint in get_type_hints(Constants, include_extras=True).items()
+    ]
 
 
-def _integers(value: Any, target: Target) -> str:
-    if isinstance(value, int):
-        return str(value)
-    opening, closing = "[]" if target == "python" else "{}"
-    return opening + ", ".join(_integers(item, target) for item in value) + closing
+def _constant(name: str, value: Any, about: str) -> _Declared:
+    array = np.array(value)
+    return _Declared(name, _KINDS[array.dtype.kind], array.shape, about, array)
+
+
+def _spelt(value: Any, target: Target, indent: int = 0) -> str:
+    """A number or a table, in C or Python."""
+    array, python = np.asarray(value), target == "python"
+    if array.ndim == 0:
+        text = literal(float(array), target) if array.dtype.kind == "f" else str(array)
+        return text if python else text.lower()
+    opening, closing = "[]" if python else "{}"
+    margin, items = " " * (indent + 4), [_spelt(item, target, indent + 4) for item in array]
+    if array.ndim == 1 and (indent or len(items) <= 2):
+        return opening + ", ".join(items) + closing
+    rows = items if array.ndim > 1 else [", ".join(items)]
+    lines = "\n".join(f"{margin}{row}," for row in rows).splitlines()
+    return "\n".join(
+        [opening, *(part for line in lines for part in fold(line)), margin[4:] + closing]
+    )

@@ -1,70 +1,104 @@
 """Translates the supervisor's logic, a small subset of Python, into C99.
 
-The subset: annotated functions and locals, assignment, `if`, `for` over `range`, and `return`.
-Anything else is an error, so that the two languages cannot drift apart unnoticed.
+The subset: `NAME = integer` at the top; annotated functions and locals; assignment, `if`, `for`
+over `range`, `break`, `continue` and `return`; `real`, `int`, `abs`, `min` and `max`.
+Anything else is an error, so that the two languages cannot drift apart unnoticed. They would in
+two ways that only types or values show: `/` is for reals, and `//` and `%` for whole numbers that
+are not negative.
 """
 
 import ast
+import io
+import tokenize
 from collections.abc import Collection, Iterator
 from itertools import takewhile
 
-# Each operator with its precedence, which is the same in both languages for these.
-_OPERATORS: dict[type[ast.AST], tuple[str, int]] = {
-    ast.Or: ("||", 1),
-    ast.And: ("&&", 1),  # ranked with ||, so that mixing the two is parenthesised
-    ast.BitOr: ("|", 2),
-    ast.BitAnd: ("&", 2),
-    ast.Eq: ("==", 3),
-    ast.NotEq: ("!=", 3),
-    ast.Lt: ("<", 3),
-    ast.LtE: ("<=", 3),
-    ast.Gt: (">", 3),
-    ast.GtE: (">=", 3),
-    ast.Add: ("+", 4),
-    ast.Sub: ("-", 4),
-    ast.Mult: ("*", 5),
-    ast.Div: ("/", 5),
-    ast.USub: ("-", 6),
-    ast.Invert: ("~", 6),
-    ast.Not: ("!", 6),
+# Operators of one rank may be chained. All other nesting gets parentheses, as MISRA C advises.
+_OPERATORS: dict[type[ast.AST], tuple[str, str]] = {
+    ast.Or: ("||", "or"),
+    ast.And: ("&&", "and"),
+    ast.BitOr: ("|", "bit or"),
+    ast.BitAnd: ("&", "bit and"),
+    ast.Eq: ("==", "comparison"),
+    ast.NotEq: ("!=", "comparison"),
+    ast.Lt: ("<", "comparison"),
+    ast.LtE: ("<=", "comparison"),
+    ast.Gt: (">", "comparison"),
+    ast.GtE: (">=", "comparison"),
+    ast.Add: ("+", "sum"),
+    ast.Sub: ("-", "sum"),
+    ast.Mult: ("*", "product"),
+    ast.Div: ("/", "product"),
+    ast.FloorDiv: ("/", "product"),
+    ast.Mod: ("%", "product"),
+    ast.USub: ("-", "unary"),
+    ast.Invert: ("~", "unary"),
+    ast.Not: ("!", "unary"),
 }
-_ATOM = 7
+_TYPES = {
+    "None": "void ",
+    "bool": "bool ",
+    "int": "int ",
+    "real": "real ",
+    "Reals": "real *",
+    "ConstReals": "const real *",
+    "State": "State *",
+    "ConstState": "const State *",
+}
 _INDENT = "    "
 
 
 class Translator:
+    """Only the `public` functions and `guard` take the prefix; the rest are local to the file."""
+
     def __init__(self, source: str, prefix: str, float_suffix: str, public: Collection[str]):
-        self._lines = source.splitlines()
-        self._functions = [n for n in ast.parse(source).body if isinstance(n, ast.FunctionDef)]
+        self._lines, self._tree = source.splitlines(), ast.parse(source)
+        self._functions = {n.name: n for n in self._tree.body if isinstance(n, ast.FunctionDef)}
         self._prefix, self._float_suffix, self._public = prefix, float_suffix, public
+        self._trailing = {
+            token.start[0]: token.string.lstrip("# ")
+            for token in tokenize.generate_tokens(io.StringIO(source).readline)
+            if token.type == tokenize.COMMENT and not token.line.lstrip().startswith("#")
+        }
+        self.names_read = {
+            node.id
+            for node in ast.walk(self._tree)
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)
+        }
+
+    def integers(self) -> Iterator[tuple[str, int, str]]:
+        """The name, value and comment of each constant that the logic defines itself."""
+        for node in self._tree.body:
+            match node:
+                case ast.FunctionDef():
+                    pass
+                case ast.Assign([ast.Name(name)], value) if (whole := _integer(value)) is not None:
+                    yield name, whole, self._trailing.get(node.lineno, "")
+                case _:
+                    raise _unsupported(node)
 
     def text(self) -> str:
-        return "\n\n".join("\n".join(self._function(node)) for node in self._functions)
+        return "\n\n".join("\n".join(self._function(node)) for node in self._functions.values())
+
+    def local(self, name: str) -> str:
+        """Keeps clear of the headers' names, as LOWER_MODES must in a case named LOWER."""
+        return f"{name}_" if name.startswith(f"{self._prefix}_") else name
 
     def _function(self, node: ast.FunctionDef) -> Iterator[str]:
         docstring = ast.get_docstring(node)
         if docstring:
-            yield from _comment(docstring.replace("`", "'").splitlines())
-        arguments = ", ".join(self._type(a.annotation) + a.arg for a in node.args.args)
+            yield from _comment(docstring.splitlines())
+        arguments = ", ".join(_type(a.annotation) + self.local(a.arg) for a in node.args.args)
         linkage = "" if node.name in self._public else "static "
-        yield f"{linkage}{self._type(node.returns)}{self._callee(node.name)}({arguments})"
+        yield f"{linkage}{_type(node.returns)}{self._callee(node.name)}({arguments or 'void'})"
         yield "{"
         yield from self._block(node.body[1:] if docstring else node.body)
         yield "}"
 
-    def _type(self, annotation: ast.expr | None) -> str:
-        assert annotation is not None
-        return {
-            "None": "void ",
-            "bool": "int ",
-            "int": "int ",
-            "real": f"{self._prefix}_real ",
-            "State": f"{self._prefix}_supervisor *",
-            "ConstState": f"const {self._prefix}_supervisor *",
-        }[ast.unparse(annotation)]
-
     def _callee(self, name: str) -> str:
-        return f"{self._prefix}_guard" if name == "guard" else f"{self._prefix}_supervisor_{name}"
+        if name == "guard":
+            return f"{self._prefix}_guard"
+        return f"{self._prefix}_supervisor_{name}" if name in self._public else self.local(name)
 
     def _block(self, statements: list[ast.stmt]) -> Iterator[str]:
         for statement in statements:
@@ -74,79 +108,132 @@ class Translator:
                 yield ""
             if remarks:
                 yield from (_INDENT + line for line in _comment([r[2:] for r in remarks[::-1]]))
-            yield from (line and _INDENT + line for line in self._statement(statement))
+            lines = list(self._statement(statement))
+            if statement.lineno in self._trailing:
+                lines[0] += " " + _comment([self._trailing[statement.lineno]])[0]
+            yield from (line and _INDENT + line for line in lines)
 
     def _statement(self, node: ast.stmt) -> Iterator[str]:
         show = self._expression
         match node:
             case ast.AnnAssign(target, annotation, ast.expr() as value):
-                yield f"{self._type(annotation)}{show(target)} = {show(value)};"
+                yield f"{_type(annotation)}{show(target)} = {show(value)};"
             case ast.Assign([target], value):
                 yield f"{show(target)} = {show(value)};"
-            case ast.AugAssign(target, operator, value):
+            case ast.AugAssign(target, operator, value) if type(operator) in _OPERATORS:
                 yield f"{show(target)} {_OPERATORS[type(operator)][0]}= {show(value)};"
-            case ast.Expr(ast.Call() as call):
-                yield f"{show(call)};"
+            case ast.Expr(ast.Call(ast.Name(name)) as call) if name in self._functions:
+                discarded = _type(self._functions[name].returns) != _TYPES["None"]
+                yield f"{'(void)' * discarded}{show(call)};"
             case ast.Return(value):
                 yield "return;" if value is None else f"return {show(value)};"
-            case ast.For(ast.Name(name), ast.Call(ast.Name("range"), bounds), body, []):
-                start, stop = ("0", *map(show, bounds))[-2:]
-                yield f"for (int {name} = {start}; {name} < {stop}; {name}++) {{"
+            case ast.Break() | ast.Continue():
+                yield f"{ast.unparse(node)};"
+            case ast.For(ast.Name() as counter, ast.Call(ast.Name("range"), bounds), body, []):
+                yield f"for ({self._counting(show(counter), bounds)}) {{"
                 yield from self._block(body)
                 yield "}"
             case ast.If():
                 yield from self._branches(node, "if")
             case _:
-                raise NotImplementedError(f"logic, line {node.lineno}: {ast.unparse(node)}")
+                raise _unsupported(node)
+
+    def _counting(self, counter: str, bounds: list[ast.expr]) -> str:
+        start, stop = (ast.Constant(0), *bounds[:2])[-2:]
+        stride = _integer(bounds[2]) if bounds[2:] else 1
+        if stride not in (1, -1):
+            raise _unsupported(bounds[2])
+        test, change = ("<", "++") if stride == 1 else (">", "--")
+        first, end = self._expression(start), self._operand(stop)
+        return f"int {counter} = {first}; {counter} {test} {end}; {counter}{change}"
 
     def _branches(self, node: ast.If, opening: str) -> Iterator[str]:
         yield f"{opening} ({self._expression(node.test)}) {{"
         yield from self._block(node.body)
         match node.orelse:
-            case []:
-                yield "}"
-            case [ast.If() as further]:
+            case [ast.If() as further] if further.col_offset == node.col_offset:
                 yield from self._branches(further, "} else if")
-            case otherwise:
+                return
+            case [_, *_]:
                 yield "} else {"
-                yield from self._block(otherwise)
-                yield "}"
+                yield from self._block(node.orelse)
+            case _ if opening != "if":  # MISRA C ends every chain with an else
+                yield "} else {"
+                yield _INDENT + "/* Nothing to do. */"
+        yield "}"
 
-    def _expression(self, node: ast.expr, at_least: int = 0) -> str:
+    def _expression(self, node: ast.expr) -> str:
+        return self._ranked(node)[0]
+
+    def _operand(self, node: ast.expr, bare: Collection[str] = ("unary",)) -> str:
         text, rank = self._ranked(node)
-        return text if rank >= at_least else f"({text})"
+        return text if rank == "atom" or rank in bare else f"({text})"
 
-    def _ranked(self, node: ast.expr) -> tuple[str, int]:
-        show = self._expression
+    def _ranked(self, node: ast.expr) -> tuple[str, str]:
+        show, operand = self._expression, self._operand
         match node:
             case ast.Constant(float() as value):
-                return f"{value!r}{self._float_suffix}", _ATOM
+                return f"{value!r}{self._float_suffix}", "atom"
             case ast.Constant(int() as value):
-                return str(int(value)), _ATOM
+                return str(value).lower(), "atom"
             case ast.Name(name):
-                return f"{self._prefix}_{name}" if name.isupper() else name, _ATOM
-            case ast.Attribute(ast.Name(owner), member):
-                return f"{owner}->{member}", _ATOM
+                return self.local(name), "atom"
+            case ast.Attribute(ast.Name() as owner, member):
+                return f"{show(owner)}->{member}", "atom"
             case ast.Subscript(array, index):
-                return f"{show(array)}[{show(index)}]", _ATOM
-            case ast.Call(ast.Name("real"), [value]):
-                return f"({self._prefix}_real){show(value, _ATOM)}", _ATOM - 1
-            case ast.Call(ast.Name(name), arguments, []):
-                return f"{self._callee(name)}({', '.join(map(show, arguments))})", _ATOM
-            case ast.UnaryOp(operator, operand):
+                indices = index.elts if isinstance(index, ast.Tuple) else [index]
+                return show(array) + "".join(f"[{show(i)}]" for i in indices), "atom"
+            case ast.Call(ast.Name("real" | "int" as kind), [value], []):
+                return f"({kind}){operand(value, ())}", "unary"
+            case ast.Call(ast.Name("abs" | "min" | "max" as name), arguments, []):
+                return self._ranked(self._as_choice(node, name, arguments))
+            case ast.Call(ast.Name(name), arguments, []) if name in (*self._functions, "guard"):
+                return f"{self._callee(name)}({', '.join(map(show, arguments))})", "atom"
+            case ast.UnaryOp(operator, value) if type(operator) in _OPERATORS:
+                return _OPERATORS[type(operator)][0] + operand(value, ()), "unary"
+            case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]) if (
+                type(operator) in _OPERATORS
+            ):
                 sign, rank = _OPERATORS[type(operator)]
-                return sign + show(operand, _ATOM), rank
-            case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]):
-                sign, rank = _OPERATORS[type(operator)]
-                return f"{show(left, rank)} {sign} {show(right, rank + 1)}", rank
+                chained = ("unary",) if rank == "comparison" else ("unary", rank)
+                return f"{operand(left, chained)} {sign} {operand(right)}", rank
             case ast.BoolOp(operator, values):
                 sign, rank = _OPERATORS[type(operator)]
-                return f" {sign} ".join(show(value, rank + 1) for value in values), rank
+                return f" {sign} ".join(map(operand, values)), rank
             case ast.IfExp(test, yes, no):
-                return f"{show(test, 1)} ? {show(yes, 1)} : {show(no, 1)}", 0
-        raise NotImplementedError(f"logic, line {node.lineno}: {ast.unparse(node)}")
+                return f"{operand(test)} ? {operand(yes)} : {operand(no)}", "choice"
+        raise _unsupported(node)
+
+    def _as_choice(self, node: ast.expr, name: str, arguments: list[ast.expr]) -> ast.expr:
+        """This evaluates an argument twice, so none may call a function."""
+        parts = (part for argument in arguments for part in ast.walk(argument))
+        if not any(isinstance(part, ast.Name) and part.id in self._functions for part in parts):
+            match name, arguments:
+                case "abs", [a]:
+                    negated = ast.UnaryOp(ast.USub(), a)
+                    return ast.IfExp(ast.Compare(a, [ast.Lt()], [ast.Constant(0)]), negated, a)
+                case "min" | "max", [a, b]:
+                    beats = ast.Lt() if name == "min" else ast.Gt()
+                    return ast.IfExp(ast.Compare(b, [beats], [a]), b, a)
+        raise _unsupported(node)
+
+
+def _type(annotation: ast.expr | None) -> str:
+    assert annotation is not None
+    if ast.unparse(annotation) not in _TYPES:
+        raise _unsupported(annotation)
+    return _TYPES[ast.unparse(annotation)]
+
+
+def _integer(node: ast.expr) -> int | None:
+    text = ast.unparse(node)
+    return int(text) if text.removeprefix("-").isdecimal() else None
+
+
+def _unsupported(node: ast.stmt | ast.expr) -> NotImplementedError:
+    return NotImplementedError(f"logic, line {node.lineno}: {ast.unparse(node)}")
 
 
 def _comment(lines: list[str]) -> list[str]:
     text = [f"/* {lines[0]}", *(f" * {line}".rstrip() for line in lines[1:])]
-    return [*text[:-1], text[-1] + " */"]
+    return [line.replace("`", "'") for line in (*text[:-1], text[-1] + " */")]
