@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import math
 import random
 import shutil
 import subprocess
@@ -15,7 +16,15 @@ from freqguard.design.results import Statement
 from freqguard.emit.bundle import Bundle, Manifest, State
 from freqguard.emit.guards import render_guards
 from freqguard.proof.algebra import Affine, from_terms, rational, ring
-from freqguard.proof.certificate import Barrier, Certificate, Guard, Proof, Reduction, System
+from freqguard.proof.certificate import (
+    Barrier,
+    Certificate,
+    Guard,
+    PolytopeProof,
+    Proof,
+    Reduction,
+    System,
+)
 from freqguard.proof.conditions import pieces
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Wdouble-promotion"]
@@ -44,6 +53,25 @@ def random_proof(generator, states, kept, degree):
         return Proof(still(states), barrier)
     gap = affine(states, states + kept, 0.03)
     return Proof(still(states), barrier, Reduction(affine(kept, states, 1), still(kept), gap, {}))
+
+
+def polytope_of(matrix, offset):
+    faces = Affine(tuple(tuple(map(fmpq, row)) for row in matrix), tuple(map(fmpq, offset)))
+    return PolytopeProof(still(len(matrix[0])), faces, (), ())
+
+
+def random_polytope(generator, states, faces):
+    """Faces about 3 from the origin, with numbers that no float holds."""
+    normals = [[generator.gauss(0, 1) for _ in range(states)] for _ in range(faces)]
+    matrix = [[rational(v / math.hypot(*row)) * fmpq(10, 33) for v in row] for row in normals]
+    return polytope_of(matrix, [-fmpq(generator.randint(990, 1010), 999) for _ in matrix])
+
+
+def polytope_bundle(states, faces, seed=0, **options):
+    """`faces` gives, for each guard, the number of faces in each of its models."""
+    generator = random.Random(seed)
+    guards = [[random_polytope(generator, states, n) for n in counts] for counts in faces]
+    return bundle_of(guards, **options)
 
 
 def bundle_of(guards, precision="float64", name="plant", reach=10):
@@ -75,7 +103,13 @@ def one_piece(polynomial, coordinates=None, domain=(), **options):
 
 @pytest.fixture(scope="session")
 def made_up():
-    return SimpleNamespace(random=random_bundle, one_piece=one_piece)
+    return SimpleNamespace(
+        random=random_bundle,
+        one_piece=one_piece,
+        polytopes=polytope_bundle,
+        polytope=polytope_of,
+        bundle=bundle_of,
+    )
 
 
 @pytest.fixture(scope="session")

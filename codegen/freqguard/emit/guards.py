@@ -3,13 +3,14 @@
 import re
 
 from freqguard.emit.bundle import Bundle
-from freqguard.emit.plan import UNPROVED, Plan, make_plan
+from freqguard.emit.plan import UNPROVED, GuardPlan, Plan, PolynomialTable, make_plan
 from freqguard.emit.precision import FLOAT64, FORMATS
 from freqguard.emit.rendering import render, render_jitted
 from freqguard.emit.vectors import known_answers
 from freqguard.errors import InputError
 
 _C_FILES = ("guards.h", "guards.c", "selftest.c", "example.c", "CMakeLists.txt", "README.md")
+GUARD_FILES = (*_C_FILES, "guards.py")
 
 
 def render_guards(bundle: Bundle) -> dict[str, str]:
@@ -36,18 +37,22 @@ def render_guards(bundle: Bundle) -> dict[str, str]:
 
 
 def operation_counts(bundle: Bundle) -> dict[str, dict[str, int]]:
-    """The work in one call of each guard, over all its bands. A fused operation counts as both."""
-    counts = {}
-    for guard in _plan(bundle).guards:
-        kernels = [table.kernel for table in guard.tables]
-        counts[guard.name] = {
-            "multiplications": sum(kernel.operations[0] for kernel in kernels),
-            "additions": sum(kernel.operations[1] for kernel in kernels),
-            "comparisons": 2 * len(guard.box) + 2 * len(kernels) - 1,
-            "terms": sum(len(kernel.scheme.monomials) for kernel in kernels),
-            "bands": len(guard.bands),
-        }
-    return counts
+    """The work in one call of each guard, over all its models. A fused operation counts as both."""
+    return {guard.name: _counts(guard) for guard in _plan(bundle).guards}
+
+
+def _counts(guard: GuardPlan) -> dict[str, int]:
+    kernels = [table.kernel for table in guard.tables if isinstance(table, PolynomialTable)]
+    faces = sum(len(table.rows) for table in guard.tables if table.is_polytope)
+    size = len(guard.box)
+    counts = {
+        "multiplications": sum(kernel.operations[0] for kernel in kernels) + faces * size,
+        "additions": sum(kernel.operations[1] for kernel in kernels) + faces * size,
+        "comparisons": 2 * size + 2 * len(kernels) + faces - 1,
+        "terms": sum(len(kernel.scheme.monomials) for kernel in kernels) + faces * (size + 1),
+        "bands": len(guard.bands),
+    }
+    return counts | {"faces": faces} if faces else counts
 
 
 def _plan(bundle: Bundle) -> Plan:

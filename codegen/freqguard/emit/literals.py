@@ -50,7 +50,7 @@ def literal_lines(values: Iterable[float], target: Target, indent: int = 4) -> s
 
 
 def _fill(items: list[str], indent: int) -> str:
-    count = max(1, (WIDTH + 4 - indent) // (max(map(len, items), default=0) + 2))
+    count = max(1, (WIDTH + 1 - indent) // (max(map(len, items), default=0) + 2))
     rows = (items[start : start + count] for start in range(0, len(items), count))
     return "\n".join(" " * indent + ", ".join(row) + "," for row in rows)
 

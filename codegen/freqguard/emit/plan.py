@@ -1,24 +1,25 @@
 """The evaluation plan: which routines the generated code has, and the numbers they read.
 
-Pieces of one shape share a kernel. Each has a table of its own, laid out as `Kernel` describes.
+A guard is the largest of its pieces: polynomials, or the faces of a polytope. Each has a table.
+Polynomials of one shape share a kernel, and all polytopes share one loop.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Literal
+from typing import ClassVar, Literal
 
 from flint import fmpq
 
 from freqguard.emit.horner import Routine, Routines, Scheme, reached
 from freqguard.emit.packing import LANES, Packing, best_packing
 from freqguard.emit.precision import Format
-from freqguard.emit.rounding import Bound, rounding_bound
+from freqguard.emit.rounding import Bound, raised_face, rounding_bound
 from freqguard.errors import InputError
-from freqguard.proof.algebra import Affine, Monomial, ring, terms
-from freqguard.proof.certificate import Certificate, Guard, Interval
+from freqguard.proof.algebra import Affine, Monomial, rational, ring, terms
+from freqguard.proof.certificate import AnyProof, Certificate, Guard, Interval, PolytopeProof
 from freqguard.proof.conditions import Piece, pieces
 
 UNPROVED = 1.0  # the value outside the box, for NaN, and after an overflow
@@ -71,7 +72,8 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class PieceTable:
+class PolynomialTable:
+    is_polytope: ClassVar[bool] = False
     name: str
     kernel: Kernel
     exact: Piece  # in the kernel's coordinates
@@ -91,10 +93,21 @@ class PieceTable:
 
 
 @dataclass(frozen=True)
+class FaceTable:
+    is_polytope: ClassVar[bool] = True
+    name: str
+    exact: Affine
+    rows: tuple[tuple[float, ...], ...]  # each face's raised offset, then its weights
+
+
+PieceTable = PolynomialTable | FaceTable
+
+
+@dataclass(frozen=True)
 class GuardPlan:
     name: str
     box: tuple[tuple[float, float], ...]  # rounded inward
-    bands: tuple[tuple[PieceTable, ...], ...]
+    bands: tuple[tuple[PieceTable, ...], ...]  # the pieces of each model that is proved
 
     @property
     def tables(self) -> tuple[PieceTable, ...]:
@@ -111,6 +124,10 @@ class Plan:
     @property
     def bands(self) -> int:
         return max(len(guard.bands) for guard in self.guards)
+
+    @property
+    def has_faces(self) -> bool:
+        return any(table.is_polytope for guard in self.guards for table in guard.tables)
 
     def needed(self, use: Literal["plain", "top", "packs"]) -> list[int]:
         """The routines of the plain schemes, or those above or below the packings' cuts."""
@@ -133,32 +150,33 @@ _Shape = tuple[str, int, int]
 
 def make_plan(certificate: Certificate, states: int, precision: Format) -> Plan:
     _check(certificate, states)
-    banded = [
-        [[_tidied(piece, guard.box) for piece in pieces(proof)] for proof in guard.proofs]
-        for guard in certificate.guards
-    ]
+    banded = [[_pieces(proof, guard.box) for proof in guard.proofs] for guard in certificate.guards]
     alike: dict[_Shape, list[Piece]] = {}
     for piece in (piece for bands in banded for band in bands for piece in band):
-        alike.setdefault(_shape(piece), []).append(piece)
+        if isinstance(piece, Piece):
+            alike.setdefault(_shape(piece), []).append(piece)
     routines = Routines()
     kernels = {
         shape: _kernel(f"{shape[0]}_{number}", group, states, routines)
         for number, (shape, group) in enumerate(alike.items(), 1)
     }
 
-    def tables(guard: Guard, band: int, parts: list[Piece]) -> Iterator[PieceTable]:
-        for number, piece in enumerate(parts):
-            name = f"table_{guard.name}_{band}_{number}"
-            yield _table(name, piece, kernels[_shape(piece)], precision)
+    def planned(guard: Guard, bands: Sequence[Sequence[Piece | Affine]]) -> GuardPlan:
+        box = tuple(_inward(interval, precision) for interval in guard.box)
 
-    guards = tuple(
-        GuardPlan(
-            guard.name,
-            tuple(_inward(interval, precision) for interval in guard.box),
-            tuple(tuple(tables(guard, band, parts)) for band, parts in enumerate(bands)),
+        def table(band: int, number: int, piece: Piece | Affine) -> PieceTable:
+            name = f"table_{guard.name}_{band}_{number}"
+            if isinstance(piece, Affine):
+                return _face_table(name, piece, box, precision)
+            return _polynomial_table(name, piece, kernels[_shape(piece)], precision)
+
+        tables = tuple(
+            tuple(table(band, number, piece) for number, piece in enumerate(parts))
+            for band, parts in enumerate(bands)
         )
-        for guard, bands in zip(certificate.guards, banded, strict=True)
-    )
+        return GuardPlan(guard.name, box, tables)
+
+    guards = tuple(map(planned, certificate.guards, banded))
     return Plan(precision, routines.listed(), tuple(kernels.values()), guards)
 
 
@@ -169,13 +187,27 @@ def _check(certificate: Certificate, states: int) -> None:
     for guard in certificate.guards:
         if not re.fullmatch(r"B(_[a-z]?[0-9]{1,9})?", guard.name):
             raise InputError(f"certificate.json: a guard is named {guard.name!r}, not B or B_d1...")
-        if {len(guard.box), *(proof.system.size for proof in guard.proofs)} != {states}:
+        if {len(guard.box), *(size for proof in guard.proofs for size in _sizes(proof))} != {
+            states
+        }:
             raise InputError(
                 f"certificate.json: {guard.name} is not a function of the manifest's "
                 f"{states} states"
             )
         if not guard.proofs:
             raise InputError(f"certificate.json: {guard.name} has no proof")
+
+
+def _sizes(proof: AnyProof) -> set[int]:
+    if isinstance(proof, PolytopeProof):
+        return set(map(len, proof.faces.matrix)) or {0}
+    return {proof.system.size}
+
+
+def _pieces(proof: AnyProof, box: Sequence[Interval]) -> Sequence[Piece | Affine]:
+    if isinstance(proof, PolytopeProof):
+        return [proof.faces]
+    return [_tidied(piece, box) for piece in pieces(proof)]
 
 
 def _tidied(piece: Piece, box: Sequence[Interval]) -> Piece:
@@ -222,7 +254,17 @@ def _kernel(name: str, group: list[Piece], states: int, routines: Routines) -> K
     return Kernel(name, states, columns, scheme, best_packing(scheme.monomials, routines))
 
 
-def _table(name: str, piece: Piece, kernel: Kernel, precision: Format) -> PieceTable:
+def _face_table(
+    name: str, faces: Affine, box: Sequence[tuple[float, float]], precision: Format
+) -> FaceTable:
+    sizes = [rational(max(map(abs, ends))) for ends in box]
+    rows = zip(faces.matrix, faces.offset, strict=True)
+    return FaceTable(name, faces, tuple(raised_face(*row, sizes, precision) for row in rows))
+
+
+def _polynomial_table(
+    name: str, piece: Piece, kernel: Kernel, precision: Format
+) -> PolynomialTable:
     exact = terms(piece.polynomial)
     matrix, offset = piece.coordinates.matrix, piece.coordinates.offset
     coefficients = tuple(precision.round(exact.get(m, fmpq(0))) for m in kernel.scheme.monomials)
@@ -233,7 +275,7 @@ def _table(name: str, piece: Piece, kernel: Kernel, precision: Format) -> PieceT
     bound = rounding_bound(
         piece.coordinates, kernel.columns, kernel.scheme, coefficients, precision
     )
-    return PieceTable(name, kernel, piece, rows, bound, coefficients)
+    return PolynomialTable(name, kernel, piece, rows, bound, coefficients)
 
 
 def _inward(interval: Interval, precision: Format) -> tuple[float, float]:

@@ -7,12 +7,14 @@ from functools import cache
 import jinja2
 
 from freqguard.emit import literals
+from freqguard.emit.columns import fit_columns
 from freqguard.files.shipped import shipped
 
 
 def render(template_name: str, /, **context: object) -> str:
     """Fill a template. Every public function of `literals` is a filter there, and so is `wrap`."""
-    return _environment().get_template(template_name).render(context)
+    text = _environment().get_template(template_name).render(context)
+    return fit_columns(text) if template_name.endswith((".c.j2", ".h.j2")) else text
 
 
 def render_jitted(template_name: str, /, **context: object) -> str:

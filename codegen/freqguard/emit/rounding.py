@@ -1,8 +1,10 @@
-"""A bound on all floating-point error in one piece. docs/generated-code.md derives it.
+"""Bounds on all floating-point error in one piece. docs/rounding.md derives them.
 
-At the state x, with z the computed coordinates, generated code adds to the piece
+At the state x, with z the computed coordinates, generated code adds to a polynomial
 
     value(s) + e·slope(s),    where  e = drift[0] + Σ drift[j+1]·|x[j]|  and  s = e² + Σ z[i]².
+
+A polytope's face needs no such work: its offset is raised by the most that it can lose in the box.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +15,7 @@ from flint import fmpq
 
 from freqguard.emit.horner import Scheme
 from freqguard.emit.precision import Format
+from freqguard.errors import InputError
 from freqguard.proof.algebra import Affine, rational
 
 SPARE = 8  # e is this many times the coordinates' error δ, so (‖z‖ + δ)² ≤ (1 + 1/SPARE²)·s
@@ -24,6 +27,28 @@ class Bound:
     drift: tuple[float, ...]
     value: tuple[float, ...]  # polynomials in s, highest power first
     slope: tuple[float, ...]
+
+
+def raised_face(
+    weights: Sequence[fmpq], offset: fmpq, sizes: Sequence[fmpq], precision: Format
+) -> tuple[float, ...]:
+    """An offset and weights whose sum, in any order, is no less than the face at |x| ≤ `sizes`."""
+    stored = [precision.round(weight) for weight in weights]
+    roundings = len(weights) + 1
+    share = roundings * _per_rounding(roundings, precision)
+    reach = lost = fmpq(0)
+    for exact, near, size in zip(weights, map(rational, stored), sizes, strict=True):
+        reach += abs(near) * size
+        # The stored weight's error; then underflows, and a state read as zero.
+        lost += abs(near - exact) * size + 2 * precision.tiny * (2 + abs(near))
+    needed = offset + lost + share * reach
+    if 2 * (abs(needed) + reach) > precision.largest:
+        raise InputError(
+            f"a polytope's face can overflow {precision.name} within the guard's box; "
+            "choose units that bring the problem's numbers nearer to 1"
+        )
+    # The offset is itself rounded with each sum that it is part of.
+    return precision.round(needed / (1 - share if needed > 0 else 1 + share), "up"), *stored
 
 
 def rounding_bound(

@@ -4,17 +4,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate, count
-from operator import mul
+from math import inf
+from operator import add, mul, sub
 
 from flint import fmpq, fmpq_mat
 
-from freqguard.emit.plan import UNPROVED, GuardPlan, PieceTable
+from freqguard.emit.plan import UNPROVED, FaceTable, GuardPlan, PieceTable, PolynomialTable
 from freqguard.emit.precision import FLOAT32, Format
-from freqguard.proof.algebra import rational
+from freqguard.proof.algebra import Affine, rational
 
 Point = tuple[float, ...]
 RAYS = 3
 HALVINGS = 12
+PROJECTIONS = 200
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ def _middle(guard: GuardPlan) -> Point:
     """The state whose coordinates are least, by least squares in exact arithmetic."""
     size, rows, targets = len(guard.box), [], []
     for table in guard.bands[0]:
+        if isinstance(table, FaceTable):
+            return _within_faces(table, guard.box)
         if table.exact.name != "domain":
             for (offset, *weights), used in zip(table.rows, table.kernel.columns, strict=True):
                 row = dict(zip(used, weights, strict=True))
@@ -67,6 +71,22 @@ def _middle(guard: GuardPlan) -> Point:
     limits = ((rational(low), rational(high)) for low, high in guard.box)
     clipped = (max(lo, min(v, hi)) for v, (lo, hi) in zip(best.entries(), limits, strict=True))
     return tuple(int(value.p) / int(value.q) for value in clipped)
+
+
+def _within_faces(table: FaceTable, box: Sequence[tuple[float, float]]) -> Point:
+    """From the box's centre, step past the worst face until none is broken."""
+    state = tuple(low / 2 + high / 2 for low, high in box)
+    halves = [high / 2 - low / 2 for low, high in box]
+    for _ in range(PROJECTIONS):
+        worst, (_, *weights) = max((_sum(row, state), row) for row in table.rows)
+        normal = list(map(mul, weights, halves))  # where the box is a cube
+        square = _sum((0.0, *normal), normal)
+        if worst < 0 or not 0 < square < inf:
+            break
+        steps = (1.9 * worst / square * part for part in normal)
+        moved = map(sub, state, map(mul, steps, halves))
+        state = tuple(max(lo, min(v, hi)) for v, (lo, hi) in zip(moved, box, strict=True))
+    return state
 
 
 def _inside(state: Point, guard: GuardPlan, precision: Format) -> Point:
@@ -94,12 +114,17 @@ def _astride(guard: GuardPlan, near: Point, far: Point) -> tuple[Point, Point]:
     return at(low), at(high)
 
 
+def _sum(row: Sequence[float], values: Sequence[float]) -> float:
+    """An offset and weights, applied. `sum` and `**` round differently from machine to machine."""
+    return reduce(add, map(mul, row[1:], values), row[0])
+
+
 def _estimate(table: PieceTable, state: Point) -> float:
-    """Floats use + and * only here: `sum` and `**` round differently from machine to machine."""
+    if isinstance(table, FaceTable):
+        return max(_sum(row, state) for row in table.rows)
     powers = []
-    for (z, *weights), used in zip(table.rows, table.kernel.columns, strict=True):
-        for weight, j in zip(weights, used, strict=True):
-            z += weight * state[j]
+    for row, used in zip(table.rows, table.kernel.columns, strict=True):
+        z = _sum(row, [state[j] for j in used])
         powers.append(list(accumulate([z] * table.kernel.degree, mul, initial=1.0)))
     total = 0.0
     for coefficient, monomial in zip(
@@ -109,8 +134,8 @@ def _estimate(table: PieceTable, state: Point) -> float:
     return total
 
 
-def _coordinates(table: PieceTable, state: Point) -> Iterator[fmpq]:
-    point, affine = [rational(value) for value in state], table.exact.coordinates
+def _exactly(affine: Affine, state: Point) -> Iterator[fmpq]:
+    point = [rational(value) for value in state]
     for row, offset in zip(affine.matrix, affine.offset, strict=True):
         yield sum((weight * value for weight, value in zip(row, point, strict=True)), offset)
 
@@ -120,14 +145,26 @@ def _vector(
 ) -> Vector:
     if not all(low <= value <= high for value, (low, high) in zip(state, guard.box, strict=True)):
         return Vector(state, UNPROVED, UNPROVED)
-    ranges = [_range(table, state, precision) for table in tables]
+    ranges = [
+        _face_range(table, state)
+        if isinstance(table, FaceTable)
+        else _polynomial_range(table, state, precision)
+        for table in tables
+    ]
     low, high = (max(ends) for ends in zip(*ranges, strict=True))
     return Vector(state, precision.round(low, "down"), precision.round(high, "up"))
 
 
-def _range(table: PieceTable, state: Point, precision: Format) -> tuple[fmpq, fmpq]:
+def _face_range(table: FaceTable, state: Point) -> tuple[fmpq, fmpq]:
+    """Rounding moves a face by no more than its offset was raised."""
+    exact = list(_exactly(table.exact, state))
+    raised = map(sub, (rational(row[0]) for row in table.rows), table.exact.offset)
+    return max(exact), max(value + 2 * rise for value, rise in zip(exact, raised, strict=True))
+
+
+def _polynomial_range(table: PolynomialTable, state: Point, precision: Format) -> tuple[fmpq, fmpq]:
     """The emitted value is the exact one, plus the bound, give or take the bound."""
-    z, bound = list(_coordinates(table, state)), table.bound
+    z, bound = list(_exactly(table.exact.coordinates, state)), table.bound
     sizes = zip(bound.drift, (1.0, *state), strict=True)
     e = sum((rational(weight) * abs(rational(value)) for weight, value in sizes), fmpq(0))
     s = sum((value**2 for value in z), e**2) * fmpq(8, 7)  # at least the s of the computed z
