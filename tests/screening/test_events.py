@@ -1,11 +1,13 @@
 import runpy
 from itertools import pairwise
+from types import ModuleType
 
 import numpy as np
 import pytest
 
 from freqguard import screen
 from freqguard.emit.loading import load_generated
+from freqguard.screening.guard_folder import GuardFolder
 from freqguard.screening.recordings.events import TRACES_KEPT
 from freqguard.screening.recordings.excursion import TRACE_POINTS
 
@@ -18,7 +20,7 @@ def full_replay(folder, time, hz):
     """Every step of the supervisor, with nothing skipped."""
     module = load_generated(folder, "supervisor")
     steps = np.arange(round(time[-1] / module.SAMPLE_S) + 1) * module.SAMPLE_S
-    modes, margins, _ = module.Supervisor().run(np.interp(steps, time, hz))
+    modes, margins, _ = module.Supervisor().run(hz[np.searchsorted(time, steps + 1e-9) - 1])
     changes = np.flatnonzero(np.diff(modes, prepend=1))
     return steps, margins, [(round(steps[k], 6), int(modes[k])) for k in changes]
 
@@ -63,7 +65,7 @@ def test_no_switch_is_missed_by_replaying_only_around_events(
             strict=True,
         )
     )
-    time, hz = grid(losses, seconds=max(losses) + 100, period=0.05)
+    time, hz = grid(losses, seconds=max(losses) + 100, period=0.02)
     result = screened(in_seconds(time, hz), threshold_hz=threshold)
     found = sorted((s.at, s.mode) for event in result.events for s in event.switches)
     expected = full_replay(folder, time, hz)[2]
@@ -74,13 +76,53 @@ def test_no_switch_is_missed_by_replaying_only_around_events(
     assert all(abs(np.interp(at, time, hz) - 60) < 0.2 for at, _ in set(entries) - set(found))
 
 
-def test_a_switch_on_a_noisy_meter_is_counted_but_is_no_event(screened, folder):
-    time = np.arange(30_000) / 100
-    hz = 60 + 0.15 * ((time > 100) & (time < 100.05))
+@pytest.fixture
+def jumpy(monkeypatch):
+    """A supervisor that gives a second of support for any jump of 50 mHz."""
+
+    class Supervisor:
+        loss_pu, last, left = 0.0, 60.0, 0
+
+        def step(self, hz, _):
+            self.left = 100 if abs(hz - self.last) > 0.05 else max(0, self.left - 1)
+            self.last = hz
+            return 5 if self.left else 1
+
+        def run(self, frequency):
+            modes = np.array([self.step(hz, 0) for hz in frequency])
+            return modes, np.ones(len(modes)), (modes == 5) * 1
+
+    module = ModuleType("jumpy")
+    vars(module).update(Supervisor=Supervisor, SAMPLE_S=0.01, NOMINAL_HZ=60, ROTOR_HZ=72, SUPPORT=5)
+    vars(module).update(BAD_FREQUENCY=1, BAD_ROTOR=2, WARMING_UP=4, BEYOND_DESIGN=8)
+    monkeypatch.setattr(GuardFolder, "generated", lambda *_: module)
+
+
+@pytest.mark.parametrize(("period", "way"), [(0.1, "held"), (1, "interpolated")])
+def test_a_meter_is_held_and_a_slow_log_interpolated(period, way, screened, jumpy):
+    hz = 60 + 0.06 * (np.arange(200) >= 100)
+    (column,) = screened(in_seconds(np.round(np.arange(200) * period, 6), hz)).columns
+    assert (column.replayed_as, column.false_alarms) == (way, way == "held")
+    assert column.first_false_alarm == (10 if way == "held" else None)
+
+
+def test_a_gap_is_held_and_a_slower_rate_interpolated(screened, jumpy):
+    time = np.round(np.r_[np.arange(300) / 10, 31 + np.arange(100) / 10, 42 + 3 * np.arange(20)], 6)
+    result = screened(in_seconds(time, 60 + 0.06 * ((time > 30) & (time < 60))))
+    (column,) = result.columns
+    assert (column.false_alarms, column.first_false_alarm, result.time.gaps) == (1, 31, 1)
+    assert column.replayed_as == "held and interpolated"
+
+
+def test_support_at_the_trip_belongs_to_the_event(screened, jumpy):
+    time = np.arange(3000) / 50
+    hz = np.interp(time, [0, 40, 45], [59.99, 60, 59.7])
+    for blip_s in (20, 40):
+        hz[blip_s * 50 :][:3] -= [0.08, 0.08, 0.04]
     result = screened(in_seconds(time, hz))
-    assert result.events == ()
-    assert result.columns[0].false_alarms == 1
-    assert result.columns[0].first_false_alarm == full_replay(folder, time, hz)[2][0][0]
+    (event,), (column,) = result.events, result.columns
+    assert (event.support_at, [switch.mode for switch in event.switches]) == (40, [5, 1])
+    assert (column.false_alarms, column.first_false_alarm) == (1, 20)
 
 
 def test_worst_first_and_hysteresis(screened):
@@ -104,7 +146,7 @@ def test_coarse_samples_still_give_events(screened, readings):
 def test_an_event_at_either_end_is_marked_incomplete(screened, readings):
     for part in (np.s_[410:], np.s_[:420]):
         (event,) = screened(in_seconds(readings[0][part], readings[1][part])).events
-        assert event.crossed_limit and not event.complete and event.switches[0].mode == 5
+        assert event.crossed_limit and not event.complete and event.support_at is not None
 
 
 def test_an_event_of_hours_is_one_event_with_a_short_trace(screened, small_chunks):

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from freqguard import screen
+from freqguard.cli import main
+
 CALM = 60 + np.round(np.random.default_rng(2).normal(0, 0.001, 1000), 4)
 
 
@@ -46,18 +49,40 @@ RUN_DOWNS = {
     "in three steps": [57.0, 48.0, 41.0],
     "then zero": [*np.linspace(60, 45, 20), *[0] * 50],
     "and up again": [*np.linspace(60, 40, 30), *np.linspace(40, 60, 30)],
-    "at once": [40.0] * 30,
 }
 
 
 @pytest.mark.parametrize("shape", RUN_DOWNS)
-def test_a_meter_that_runs_down_is_no_event(shape, each_second):
-    result = each_second(with_stretch(RUN_DOWNS[shape]))
-    (column,) = result.columns
-    assert result.events == () and result.min_hz > 59.85
-    assert column.dead_meter + column.zeros >= len(RUN_DOWNS[shape]) - 4
-    assert result.samples >= len(CALM) - len(RUN_DOWNS[shape]) - 3
+def test_a_collapse_is_an_event_and_what_follows_a_dead_meter(shape, each_second):
+    values = np.round(RUN_DOWNS[shape], 4)
+    result = each_second(with_stretch(values))
+    (event,), (column,) = result.events, result.columns
+    assert event.crossed_limit and not event.complete
+    assert event.extreme_hz == result.min_hz == values[values <= 57][0]
+    assert column.dead_meter >= np.count_nonzero((values > 0) & (values < 56.5)) - 1
     assert [stretch.kind for stretch in column.dead_stretches] == ["run down"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "count"),
+    [
+        (["60.0", *["40.0"] * 30], 30),
+        (["58.4", "56.9", "55.5", "53.0", "50.0"], 5),
+        (["59.1"], 1),
+        (["75.0"], 1),
+        (["60.0\nnoon,59.2"], 1),
+        (["0", "9999", "N/A"], 0),
+    ],
+)
+def test_never_no_event_with_crossings_left_out(cells, count, folder, tmp_path, as_csv, capsys):
+    hz = [*CALM[:300], *cells, *CALM[:300]]
+    (path := tmp_path / "a.csv").write_text(as_csv(np.arange(len(hz)) / 10, hz))
+    (file,) = screen(folder, path).files
+    assert (file.events, file.columns[0].left_out_beyond_limit) == ((), count)
+    main(["screen", str(folder), str(path)])
+    printed = capsys.readouterr().out
+    assert ("No event" in printed) == (count == 0)
+    assert ("beyond the limit" in printed.splitlines()[-1]) == (count > 0)
 
 
 DEEP = {
@@ -65,14 +90,8 @@ DEEP = {
     "past where generators trip": ([*np.linspace(60, 53, 20), *np.linspace(53, 60, 40)], 53),
     "then the meter reads zero": ([*np.linspace(60, 56.5, 10), *[0] * 100], 56.5),
     "then the meter reads 40": ([*np.linspace(60, 58, 10), *[40] * 100], 58),
-    "then the meter runs down": (
-        [*np.linspace(60, 58, 5), *np.linspace(58, 58.3, 10), *np.linspace(58.3, 40, 30)],
-        58,
-    ),
-    "held, then the meter runs down": (
-        [*np.linspace(60, 58, 5), *[58] * 10, *np.linspace(58, 40, 30)],
-        58,
-    ),
+    "a pause, then the meter runs down": ([*np.linspace(60, 58, 5), *[58] * 10, 57, 55, 53], 57),
+    "steeply, then the meter freezes": ([59.5, 58.5, *[57.5] * 500], 57.5),
     "then the meter freezes": ([*np.linspace(60, 59, 20), *[59] * 500], 59),
     "for one reading a second apart": ([59.3], 59.3),
 }
@@ -156,6 +175,14 @@ def test_halves_joined_the_wrong_way_lose_nothing(screened, as_csv, readings, sm
     assert [event.start for event in result.events] == [clean.events[0].start]
 
 
+@pytest.mark.parametrize("size", [300, 10**6])
+def test_a_slower_rate_is_no_string_of_gaps(size, screened, as_csv, small_chunks):
+    small_chunks(size)
+    time = np.cumsum([*[0.02] * 500, *[0.1] * 100, 0.7, *[0.1] * 99, *[0.02] * 298, 0.04, 0.06])
+    timing = screened(as_csv(time, CALM)).time
+    assert (timing.gaps, timing.longest_gap_s) == (3, 0.7)
+
+
 def test_a_step_across_a_gap_is_no_fall(screened, as_csv):
     hz = CALM + 0.15 * np.where(np.arange(1000) < 500, 1, -1)
     result = screened(as_csv(np.arange(1000) / 10 + 5 * (np.arange(1000) >= 500), hz))
@@ -171,6 +198,6 @@ def test_chunks_change_nothing(size, screened, as_csv, grid, small_chunks):
     whole = screened(text)
     small_chunks(size)
     cut = screened(text)
-    assert len(whole.events) == 4
+    assert len(whole.events) == 5
     assert cut.events == whole.events
     assert replace(cut, events=()) == replace(whole, events=())

@@ -3,6 +3,7 @@ import io
 import struct
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -42,7 +43,7 @@ def comtrade(hz, form, count=None):
         "Estação,PMU,2013\n3,2A,1D\n1,VA,A,,kV,1,0,0,-32767,32767,1,1,P\n"
         "2,Barra 1,,,Hz,0.0001,60,0,-32767,32767,1,1,P\n1,Trip,,,0\n"
         f"60\n1\n10,{count or len(hz)}\n14/03/2024,10:00:00.000000\n14/03/2024,10:00:40.000000\n"
-        f"{form}\n1\n0,0\n0,0\n"
+        f"{form}\n1\n"
     ).encode("latin-1")
     missing = {"ASCII": 99999, "BINARY": -32768, "BINARY32": -(2**31), "FLOAT32": np.nan}[form]
     raw = [missing if np.isnan(value) else round((value - 60) * 1e4) for value in hz]
@@ -134,6 +135,81 @@ def test_faults_in_comtrade(screened, readings):
     assert "needs the .cfg" in screened(data, "c.dat").error
     assert "counts of channels" in screened(config.replace(b"2A", b"999999A"), "d.cfg").error
     assert "damaged" in screened(config[:110], "e.cfg").error
+
+
+def record(head="S,D,1999", start="03/04/2024", rates="1\n10,40", tail="", stamps=None, unit="Hz"):
+    config = (
+        f"{head}\n2,1A,1D\n1,F1,,,{unit},0.001,60,0,-32767,32767,1,1,P\n1,Freq,,,0\n60\n{rates}\n"
+        f"{start},12:00:00\n{start},12:00:01.000000\nASCII\n{tail}"
+    )
+    stamps = np.arange(40) * 100_000 if stamps is None else stamps
+    data = "".join(f"{n},{stamp},{n % 3},1\n" for n, stamp in enumerate(stamps, 1))
+    return single_file(config.encode(), data.encode(), "ASCII")
+
+
+@pytest.mark.parametrize(
+    ("config", "order", "start"),
+    [
+        ({}, None, "2024-04-03T12:00:00"),
+        ({}, "mdy", "2024-03-04T12:00:00"),
+        ({"head": "S,D", "start": "04/03/24"}, None, "2024-04-03T12:00:00"),
+        ({"head": "S,D,", "start": "04/03/98"}, None, "1998-04-03T12:00:00"),
+        ({"head": "S,D", "start": "04/03/24"}, "dmy", "2024-03-04T12:00:00"),
+        ({"head": "Leeds, North,D,2000"}, None, "2024-04-03T12:00:00"),
+        ({"start": "04/25/2024"}, None, "2024-04-25T12:00:00"),
+        ({"start": "04/25/2024"}, "mdy", "2024-04-25T12:00:00"),
+        ({"start": "2024-04-03"}, None, "2024-04-03T12:00:00"),
+        ({"start": "00/00/0000"}, None, 0),
+        ({"head": "S,D,2013", "tail": "1\n-5,-5\n0,0\n"}, None, "2024-04-03T17:00:00+00:00"),
+        ({"head": "S,D,2013", "tail": "1\n+5h30,x\n"}, None, "2024-04-03T06:30:00+00:00"),
+        ({"head": "S,D,2013", "tail": "1\n0,-5\n0,0\n"}, None, "2024-04-03T12:00:00+00:00"),
+    ],
+)
+def test_the_start_of_a_comtrade_record(config, order, start, screened):
+    assert screened(record(**config), "r.cff", date_order=order).time.start == start
+
+
+STEPS = np.arange(40) * 100_000
+
+
+@pytest.mark.parametrize(
+    ("config", "end_s", "used"),
+    [
+        ({"stamps": STEPS + 72_500}, 3.9, None),
+        ({"stamps": [0] * 40}, 3.9, None),
+        ({"stamps": [""] * 40}, 3.9, None),
+        ({"stamps": STEPS + 10**7 * (STEPS > 10**6)}, 13.9, "stamps were"),
+        ({"stamps": STEPS // 1000}, 3.9, "rate was"),
+        ({"stamps": STEPS // 1000, "head": "S,D,2000", "tail": "1000\n"}, 3.9, None),
+        ({"rates": "0\n0,40", "stamps": STEPS * 2}, 7.8, None),
+        ({"rates": "1\n0,40", "stamps": STEPS * 2}, 7.8, None),
+        ({"rates": "2\n2,15\n10,40", "stamps": [0] * 40}, 9.5, None),
+    ],
+)
+def test_comtrade_stamps_against_rates(config, end_s, used, screened):
+    result = screened(record(start="", **config), "r.cff")
+    assert (result.time.end, result.time.gaps) == (end_s, used == "stamps were")
+    conflicts = [note for note in result.notes if "conflict" in note]
+    assert [note.endswith(f"The {used} used.") for note in conflicts] == [True] * bool(used)
+
+
+@pytest.mark.parametrize("unit", ["A", "kV", "Ohm", "Hz/s", "кА"])
+def test_a_comtrade_unit_decides_and_a_status_is_no_frequency(unit, screened):
+    assert "no channel holds frequency" in screened(record(unit=unit), "r.cff").error
+
+
+def test_wildcards_that_the_shell_left(folder, tmp_path, files):
+    (place := tmp_path / "day [1]" / "deep").mkdir(parents=True)
+    for name in ("b.csv", "a.csv", "[a].csv"):
+        (place / name).write_bytes(files["a.csv"])
+
+    def found(pattern):
+        result = screen(folder, tmp_path / pattern, jobs=1)
+        return [file.error or Path(file.path).name for file in result.files]
+
+    assert found("**/?.csv") == found("day [1]/deep/?.csv") == ["a.csv", "b.csv"]
+    assert found("day [1]/deep/[a].csv") == ["[a].csv"]
+    assert "no file has this name" in found("*.xlsx")[0]
 
 
 def test_one_bad_file_does_not_stop_the_rest(folder, tmp_path, files, assert_as_clean):

@@ -1,11 +1,15 @@
 """A case with a range of inertia has guards for each band of it."""
 
+from types import ModuleType
+
+import numba
 import numpy as np
 import pytest
 
 import freqguard
 from freqguard.case import case_from_table, case_to_table, example_path
 from freqguard.emit.loading import load_generated
+from freqguard.screening.guard_folder import GuardFolder
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +31,16 @@ def test_states_are_judged_in_the_given_band_or_in_all(banded):
         result = freqguard.screen(banded, state, inertia_s=inertia_s)
         assert result.files[0].trajectories[0].modes[1].best_margin == pytest.approx(margin)
         assert ("--inertia" in result.notes[-1]) == (inertia_s is None)
+
+
+def test_the_given_band_is_taken_from_every_corner(banded, monkeypatch):
+    guards = ModuleType("two corners")
+    guards.BANDS = 4
+    guards.guard = numba.njit(lambda mode, band, state: (-4.0, -1.0, -2.0, -3.0)[band])
+    monkeypatch.setattr(GuardFolder, "generated", lambda *_: guards)
+    for inertia_s, margin in ((4.1, 2), (4.9, 1)):
+        (file,) = freqguard.screen(banded, np.zeros(4), inertia_s=inertia_s).files
+        assert file.trajectories[0].margin == margin
 
 
 def test_the_replay_is_told_the_inertia(banded, tmp_path, as_csv, readings):

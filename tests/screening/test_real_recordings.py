@@ -35,6 +35,30 @@ def test_the_resaved_file_needs_its_period(real):
     assert real(name, sample_period_s=1).events == real("australia_2018-08-25.csv").events
 
 
+def test_the_iberian_blackout(real):
+    (event,) = real("toledo_2025-04-28_2s.csv").events
+    assert (event.extreme_hz, event.extreme_at) == (47.476, "2025-04-28T12:33:22")
+    assert event.crossed_limit and not event.complete
+
+
+def test_the_japanese_earthquake(real):
+    result = real("japan_2021-02-13_ups_5s.csv")
+    assert (result.samples, result.events[0].extreme_hz) == (7797, 48.4)
+
+
+def test_a_calm_noisy_meter(shared, root):
+    path = shared / "recordings" / "gpa_shelby_30fps.csv"
+    (result,) = screen(root / "generated" / "four_bus", path).files
+    assert (result.min_hz, result.max_hz, result.events) == (59.95, 59.984, ())
+    assert (result.columns[0].replayed_as, result.columns[0].false_alarms) == ("held", 0)
+
+
+@pytest.mark.parametrize("name", ["relay/1.cfg", "relay/3.cfg"])
+def test_relay_records_hold_no_frequency(name, real):
+    assert "no channel holds frequency" in real(name).error
+    assert "is ambiguous; give --unit" in real(name, columns="2").error
+
+
 def test_a_50_hz_recording_against_60_hz_guards(shared, folder):
     result = screen(folder, shared / "recordings" / "great_britain_2019-08-09.csv")
     assert "50 Hz recording" in result.files[0].error

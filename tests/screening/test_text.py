@@ -17,6 +17,9 @@ def each_row(change):
 
 SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "a mark on each row": lambda text: text.replace("\n", "\n\ufeff"),
+    "marks on each row of UTF-16": lambda text: text.replace("\n", "\n\ufeff").encode("utf-16"),
+    "marks of direction": lambda text: text.replace("\n", "\n\u200e").replace(",", ",\u200b"),
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "UTF-16 with no mark": lambda text: text.encode("utf-16-le"),
     "Windows line ends": lambda text: text.replace("\n", "\r\n"),
@@ -157,6 +160,8 @@ def test_day_or_month_first_is_never_guessed(screened, as_csv, readings):
         ("frequency", lambda hz: hz - 60, "a deviation in Hz"),
         ("delta_f_hz", lambda hz: hz - 60, "a deviation in Hz"),
         ("Frequency [mHz]", lambda hz: (hz - 60) * 1000, "a deviation in mHz"),
+        ("Frequency (rad/s)", lambda hz: hz * 2 * np.pi, "rad/s"),
+        ("df_rad_per_s", lambda hz: (hz - 60) * 2 * np.pi, "a deviation in rad/s"),
         ("df_pu", lambda hz: hz / 60 - 1, "a deviation in per unit"),
     ],
 )
@@ -164,6 +169,27 @@ def test_units(name, convert, read_as, screened, as_csv, readings, assert_as_cle
     result = screened(as_csv(readings[0], np.round(convert(readings[1]), 10), f"time,{name}"))
     assert_as_clean(result)
     assert result.columns[0].read_as == read_as
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("F1 current (A)", [0.2, 0.7, 1.2]),
+        ("F1-IA", [0.2, -0.7, 1.2]),
+        ("F2 (kV)", [60, 59, 61]),
+        ("F3", [1, 1.01, 0.98]),
+        ("Frequency", [0.2, 0.7, 1.2]),
+        ("Frequency (Hz)", [0.2, 0.7, 1.2]),
+        ("Frequency deviation (cHz)", [0.2, -0.7, 1.2]),
+        ("Frequency (rpm)", [60, 59, 61]),
+        ("Underfrequency", [0, 1, 1]),
+    ],
+)
+def test_a_name_alone_makes_no_frequency(name, values, screened, as_csv):
+    assert name in screened(as_csv(range(3), values, f"time,{name}")).error
+    for beside in ("frequency", "north")[: 1 + name.startswith(("F1", "F2", "F3"))]:
+        result = screened(as_csv(range(3), [f"{v},60" for v in values], f"time,{name},{beside}"))
+        assert ([column.name for column in result.columns], result.events) == ([beside], ())
 
 
 def test_an_ambiguous_unit_is_asked_for(screened, as_csv, readings, assert_as_clean):

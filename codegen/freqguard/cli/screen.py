@@ -18,7 +18,7 @@ _WINDOWS_SHOWN = 3
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", metavar="DIR", help="a folder written by 'generate' or 'prove'")
-    add("inputs", metavar="FILE", nargs="+", help="files, zip archives or folders")
+    add("inputs", metavar="FILE", nargs="+", help="files, zip archives, folders or wildcards")
     add("--csv", "-o", metavar="FILE", help="also write every event or window there; - for stdout")
     add(
         "--top", type=int, default=20, metavar="N", help="rows in the table (default 20; 0 for all)"
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a frequency column's name or number; repeatable",
     )
-    add("--unit", help="hz, mhz, pu, deviation-hz, deviation-mhz or deviation-pu")
+    add("--unit", help="hz, mhz, pu or rad/s; for a deviation, deviation-hz and so on")
     add(
         "--sample-period",
         type=float,
@@ -119,7 +119,8 @@ def _file_lines(file: "FileResult") -> Iterator[str]:
     for column in file.columns:
         span = f"{column.min_hz} to {column.max_hz} Hz, lowest at {column.min_at}"
         span = span if column.samples else "no valid reading"
-        yield f"  {column.name!r}, read as {column.read_as}: {span}"
+        replay = f"; {column.replayed_as} in the replay" if column.replayed_as else ""
+        yield f"  {column.name!r}, read as {column.read_as}: {span}{replay}"
     if file.kind == "trajectories":
         yield f"  not safe: {file.unsafe_trajectories:,} of {len(file.trajectories):,} trajectories"
     yield from (f"  {note}" for note in file.notes)
@@ -129,6 +130,10 @@ def _events(result: "Screening", limits: "Limits", top: int) -> str:
     events = result.worst_events()
     band = f"outside {limits.event_below_hz:g} to {limits.event_above_hz:g} Hz"
     if not events:
+        if any(column.left_out_beyond_limit for file in result.files for column in file.columns):
+            return (
+                f"Inconclusive: no valid reading {band}, but some beyond the limit were left out."
+            )
         return f"No event: no valid reading {band}."
     crossed = sum(event.crossed_limit for _, event in events)
     title = (

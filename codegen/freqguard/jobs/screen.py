@@ -48,10 +48,10 @@ def screen(
 
     Args:
         folder: written by `generate` or `prove`.
-        inputs: files, folders and arrays, or lists of them. An array holds one trajectory,
-            as (samples, states), or many, as (trajectories, samples, states).
+        inputs: files, folders, patterns with wildcards and arrays, or lists of them. An array
+            holds one trajectory, as (samples, states), or many, as (trajectories, samples, states).
         columns: the frequency columns, by name or position from 1. Default: all that are found.
-        unit: hz, mhz, pu, deviation-hz, deviation-mhz or deviation-pu. Default: detected.
+        unit: hz, mhz, pu or rad/s; for a deviation, deviation-hz and so on. Default: detected.
         sample_period_s: the time between rows, where the file's own times are absent or too coarse.
         time_column: the column of times. Default: detected.
         date_order: dmy or mdy, for dates such as 01/02/2024.
@@ -151,5 +151,11 @@ def _notes(files: Sequence[FileResult], guard_folder: GuardFolder) -> tuple[str,
         notes.append(
             "No inertia was given, so the guards of every band must agree, and losses are "
             "estimated for the middle of the case's range. Give it with --inertia."
+        )
+    columns = [column for file in files if not file.events for column in file.columns]
+    if beyond := sum(column.left_out_beyond_limit for column in columns):
+        notes.append(
+            f"Readings beyond the limit were left out of files that show no event: {beyond:,}. "
+            "Check that they are faults of the meter before you take those files for calm."
         )
     return tuple(notes)

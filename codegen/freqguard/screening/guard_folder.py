@@ -84,4 +84,4 @@ def _band(case: Case | None, inertia_s: float | None) -> int | None:
         low, high = case.grid.inertia_s, case.grid.inertia_max_s
         proved = f"{low!r} s only" if low == high else f"{low:g} to {high:g} s"
         raise InputError(f"the guards are proved for an inertia of {proved}, not {inertia_s:g} s")
-    return holding[-1]
+    return holding[-1] if case.grid.inertia_bands > 1 else None

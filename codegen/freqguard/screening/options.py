@@ -7,7 +7,7 @@ from numbers import Real
 
 from freqguard.errors import InputError
 
-UNITS = ("hz", "mhz", "pu", "deviation-hz", "deviation-mhz", "deviation-pu")
+UNITS = tuple(kind + unit for kind in ("", "deviation-") for unit in ("hz", "mhz", "pu", "rad/s"))
 DATE_ORDERS = ("dmy", "mdy")
 
 

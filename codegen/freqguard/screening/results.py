@@ -80,6 +80,8 @@ class Column:
     unchanging: int  # valid and near nominal, but the same for minutes on end
     false_alarms: int  # entries into support with no event: near nominal, or on a doubted reading
     first_false_alarm: Moment | None
+    left_out_beyond_limit: int = 0  # readings taken for faults, or with no time, that cross it
+    replayed_as: str | None = None  # held, interpolated, or "held and interpolated"
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def screen_source(
     """One result, or one for each sheet of a workbook. A fault in the file is a result too."""
     named = FileResult(source.path, source.member)
     try:
-        with open_tables(source, options.encoding) as content:
+        with open_tables(source, options) as content:
             if isinstance(content, np.ndarray):
                 named = replace(named, read_as="NumPy array")
                 return [screen_values(content, guard_folder, options, named, report)]

@@ -33,9 +33,14 @@ class Cell(Enum):
     WORD = "word"
 
 
+def visible(text: pl.Series) -> pl.Series:
+    """The cells without look-alike forms, and without marks of byte order or of direction."""
+    return text.str.normalize("NFKC").str.replace_all(r"\p{Cf}", "")
+
+
 def tidy(text: str) -> str:
     """The text without padding, control characters and look-alike forms."""
-    text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\ufeff]", "", text)
+    text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]", "", text)
     return " ".join(unicodedata.normalize("NFKC", text).split()).strip('"')
 
 
@@ -82,7 +87,7 @@ def _decimal_comma(text: pl.Series) -> pl.Series:
 
 
 def _typed(text: pl.Series) -> pl.Series:
-    text = text.str.normalize("NFKC").str.replace_all("−", "-", literal=True)
+    text = visible(text).str.replace_all("−", "-", literal=True)
     text = text.str.replace_all(r'(?i)^[\s"\x00]+|\s*(m?hz|p\.?u\.?|m?s)?[\s"\x00]*$', "")
     text = text.str.replace(r"^\((.+)\)$|^(.+)-$", "-${1}${2}")
     text = text.str.replace_all(r"(\d)[ '](\d{3})", "${1}${2}")

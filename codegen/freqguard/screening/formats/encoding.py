@@ -53,7 +53,8 @@ def line_blocks(stream: Stream, encoding: str, size: int) -> Generator[bytes, No
     rest = b""
     while data := stream.read(size):
         data = rest + (data if as_stored else decoder.decode(data).encode())
-        data = data.removeprefix(codecs.BOM_UTF8)
+        if b"\xef" in data:  # a logger that appends, or files joined, mark more rows than the first
+            data = data.replace(codecs.BOM_UTF8, b"")
         if b"\r" in data and data.count(b"\r") != data.count(b"\r\n") + data.endswith(b"\r"):
             data = re.sub(rb"\r+\n|\r(?!\Z)", b"\n", data)
         _check_lines(data)

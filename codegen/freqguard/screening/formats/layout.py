@@ -14,7 +14,7 @@ SAMPLE_ROWS = 400
 MAX_COLUMNS = 2000
 _VALUES = (Cell.NUMBER, Cell.STAMP)
 _UNIT = re.compile(
-    r"[(\[]?(|-|[mµμu]?s|sec|m?hz(/s)?|p\.?u\.?|[km]?(v|a|w|var)|deg|utc|%)[)\]]?", re.I
+    r"[(\[]?(|-|[mµμu]?s|sec|m?hz(/s)?|rad/s|p\.?u\.?|[km]?(v|a|w|var)|deg|utc|%)[)\]]?", re.I
 )
 
 

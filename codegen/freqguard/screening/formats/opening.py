@@ -10,17 +10,18 @@ from numpy.typing import NDArray
 from freqguard.errors import InputError
 from freqguard.screening.formats.sources import Source, on_disk, open_source
 from freqguard.screening.formats.table import InputTable
+from freqguard.screening.options import Options
 
 
 @contextmanager
-def open_tables(source: Source, encoding: str | None) -> Iterator[list[InputTable] | NDArray]:
+def open_tables(source: Source, options: Options) -> Iterator[list[InputTable] | NDArray]:
     """The tables in a source, or its array if it is a .npy file."""
     with open_source(source) as stream:
         magic = stream.read(8)
     if source.name.suffix in (".cfg", ".cff"):
         from freqguard.screening.formats.recorder import read_comtrade
 
-        yield [read_comtrade(source, encoding)]
+        yield [read_comtrade(source, options.encoding, options.date_order)]
     elif magic.startswith(b"PK\x03\x04"):
         from freqguard.screening.formats.workbook import read_workbook
 
@@ -42,4 +43,4 @@ def open_tables(source: Source, encoding: str | None) -> Iterator[list[InputTabl
     else:
         from freqguard.screening.formats.delimited import read_delimited
 
-        yield [read_delimited(source, encoding)]
+        yield [read_delimited(source, options.encoding)]

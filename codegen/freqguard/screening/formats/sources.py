@@ -1,7 +1,9 @@
 """The files to screen, found in folders and archives, and their unpacked bytes."""
 
+import glob
 import gzip
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -108,6 +110,11 @@ def on_disk(source: Source) -> Iterator[Path]:
 
 def find_sources(path: str, skipped: list[str]) -> list[Source | tuple[str, str]]:
     """Each source there, or its path and fault. Files of no known type are added to `skipped`."""
+    if re.search(r"[*?[]", path) and not os.path.lexists(path):  # Windows' shells leave these
+        for pattern in (path, path.replace("[", "[[]")):
+            if matches := sorted(glob.glob(pattern, recursive=True)):  # noqa: PTH207
+                return [found for match in matches for found in find_sources(match, skipped)]
+        return [(path, "no file has this name, or matches it as a pattern")]
     try:
         sources = _in_folder(path, skipped) if path and Path(path).is_dir() else [_named(path)]
     except (OSError, ValueError) as error:

@@ -1,7 +1,7 @@
 """What every format is read into."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -26,7 +26,8 @@ class InputTable:
     form: str  # how the file was read, in words
     first_row: int = 1  # the number a user would give the first row of data
     sheet: str | None = None
-    channels: bool = False  # a recorder's channels: only name and unit say what each holds
+    units: dict[str, str] = field(default_factory=dict)  # of a recorder's channels, as it states
+    notes: list[str] = field(default_factory=list)  # complete once the rows have been read
     line_hz: float | None = None  # the nominal frequency, where the file states it
 
     def find(self, wanted: str) -> str:

@@ -8,14 +8,16 @@ from numpy.typing import NDArray
 
 from freqguard.screening.recordings.events import EventFinder
 from freqguard.screening.recordings.excursion import Setting
-from freqguard.screening.recordings.meter import Meter, Verdict, runs
-from freqguard.screening.recordings.replay import Replay
+from freqguard.screening.recordings.meter import Meter, Verdict
+from freqguard.screening.recordings.replay import LONGEST_PERIOD_S, Replay
+from freqguard.screening.recordings.rows import count_beyond
+from freqguard.screening.recordings.timeline import runs
 from freqguard.screening.results import Column, Event, Stretch
 
 Floats = NDArray[np.float64]
 
 STRETCHES_LISTED = 100
-_BRIDGED_S, _BRIDGED_PERIODS = 2.0, 5  # a hole up to the longer of these is interpolated
+_BRIDGED_S, _BRIDGED_PERIODS = 2.0, 5  # a hole up to the longer of these is bridged
 _JOINED_S = 60.0
 
 
@@ -24,10 +26,11 @@ class Channel:
         self._setting, self._read_as = setting, read_as
         self._meter = Meter(setting.limits)
         self._finder = EventFinder(setting)
-        self._replay = self._new_replay()
-        self._last_s = math.nan
+        self._replay = Replay(setting.probed, setting.limits, setting.period_s)
+        self._last_s, self._last_step_s, self._beyond = math.nan, math.nan, 0
         self._counts = np.zeros(len(Verdict), np.int64)
         self._lowest, self._highest = (math.inf, 0.0), (-math.inf, 0.0)
+        self._deaths: list[float] = []  # those that no valid reading has followed yet
         self._dead: list[tuple[float, float, Verdict]] = []
 
     def feed(self, time: Floats, hz: Floats, last: bool = False) -> NDArray[np.bool_]:
@@ -37,6 +40,7 @@ class Channel:
         if verdicts.any():
             self._counts += np.bincount(verdicts, minlength=len(Verdict))
             self._note_dead(time, verdicts)
+            self._beyond += count_beyond(hz[~valid], self._setting.limits)
             time, hz = time[valid], hz[valid]
         else:
             self._counts[Verdict.VALID] += len(verdicts)
@@ -47,7 +51,7 @@ class Channel:
             self._follow(time, hz)
         return valid
 
-    def finish(self) -> tuple[Column, list[Event]]:
+    def finish(self, timeless_beyond: int) -> tuple[Column, list[Event]]:
         events = self._finder.finish()
         label, counts = self._setting.label, self._counts.tolist()
         samples = counts[Verdict.VALID] + counts[Verdict.UNCHANGING]
@@ -74,27 +78,31 @@ class Channel:
             unchanging=counts[Verdict.UNCHANGING],
             false_alarms=alarms,
             first_false_alarm=label(self._finder.first_false_alarm_s) if alarms else None,
+            left_out_beyond_limit=self._beyond + timeless_beyond,
+            replayed_as=" and ".join(sorted(self._replay.ways)) or None,
         )
         return column, events
-
-    def _new_replay(self) -> Replay:
-        setting = self._setting
-        return Replay(setting.probed, setting.limits.nominal_hz, setting.period_s)
 
     def _follow(self, time: Floats, hz: Floats) -> None:
         steps = np.diff(time, prepend=self._last_s)
         bridged = max(_BRIDGED_S, _BRIDGED_PERIODS * self._setting.period_s)
-        breaks = set(np.flatnonzero((steps > bridged) | (steps < 0)).tolist())
+        holes = np.flatnonzero((steps > bridged) | (steps < 0))
+        # A step as long as the one before it is a slower rate, and no hole.
+        before = np.where(holes > 0, steps[holes - 1], self._last_step_s)
+        steady = (np.abs(steps[holes] - before) < before / 4) & (before <= LONGEST_PERIOD_S)
+        breaks = {*holes[~steady].tolist(), *np.searchsorted(time, self._deaths).tolist()}
+        self._deaths = [died for died in self._deaths if died > time[-1]][:1]
         for start, end in pairwise(sorted({0, len(time), *breaks})):
             if start in breaks:
                 self._finder.interrupt(time[start], hz[start])
-                self._replay = self._new_replay()
+                self._replay.restart()
             self._finder.feed(self._replay.feed(time[start:end], hz[start:end]))
-        self._last_s = time[-1]
+        self._last_s, self._last_step_s = time[-1], steps[-1]
 
     def _note_dead(self, time: Floats, verdicts: NDArray[np.int8]) -> None:
         for start, end in zip(*runs(verdicts >= Verdict.RUN_DOWN), strict=True):
             kind, began = Verdict(verdicts[start]), time[start]
+            self._deaths.append(began)
             if (
                 self._dead
                 and self._dead[-1][2] == kind

@@ -12,22 +12,33 @@ from freqguard.screening.formats.cells import Cell, kind_of, numbers, tidy
 from freqguard.screening.formats.table import InputTable, listed
 from freqguard.screening.options import UNITS, Options
 
-_FREQUENCY = r"fre[qkc]\w*|fréq\w*|\w*freq\w*|taajuus|частота|\w*(频率|周波数|주파수)\w*|m?hz|f\d*"
+_FREQUENCY = (
+    r"fre[kc]\w*|\w*fr[eé]q\w*|taajuus|частота|\w*(频率|周波数|주파수)\w*|m?hz|df|δf|deviation"
+)
 _DEVIATION = r"dev|deviations?|delta\w*|δ\w*|df|dfreq|error|offset|\w*abweichung|écart|ecart"
-_OTHER = (
-    r"rocof|dfdt|dt|time|timestamp|date|rate|nominal|setpoint|scheduled|target|ref|reference|limit|std|quality|status"
-    r"|flag|count|[kmg]?(w|wh|va|var)|k?v|ka|volt\w*|current|power|load|demand|temp\w*|deg\w*"
+# "Frequency rate" is no frequency, while "load frequency" is one and "F1 load" is not.
+_ABOUT_FREQUENCY = (
+    r"rocof|dfdt|dt|time|timestamp|date|rate|nominal|setpoint|scheduled|target|ref|reference"
+    r"|limit|std|quality|status|flag|count|trip|alarm|pickup|slip"
+)
+_QUANTITY = (
+    r"[kmg]?(w|wh|va|var)|k?v|ka|volt\w*|current|amps?|power|load|demand|temp\w*|deg\w*"
     r"|angle|humidity|price|rpm|rotor|percent|pct|id|index"
 )
-_GENERIC = r"column \d+|values?|wert|readings?|data|y"
-_WORDS = {
-    "hz": "Hz",
-    "mhz": "mHz",
-    "pu": "per unit",
-    "deviation-hz": "a deviation in Hz",
-    "deviation-mhz": "a deviation in mHz",
-    "deviation-pu": "a deviation in per unit",
-}
+_UNITS = {"rad/s": r"rad ?(/|per)? ?s(ec)?", "mhz": "mhz", "hz": "hz|hertz|гц", "pu": "pu|per unit"}
+_OTHER_UNIT = (
+    r"(hz|pu) ?(/|per)? ?s(ec)?\b|%|°|[(\[] ?([kmg]?(a|v|w|wh|va|var|s)|khz|deg|rad|rpm) ?[)\]]"
+)
+_GENERIC = r"column \d+|values?|wert|readings?|data|y|f"
+_WORDS = {"hz": "Hz", "mhz": "mHz", "pu": "per unit", "rad/s": "rad/s"}
+
+
+def _in_words(unit: str) -> str:
+    return "a deviation in " * unit.startswith("deviation") + _WORDS[unit.split("-")[-1]]
+
+
+def _hz_in(unit: str, nominal_hz: float) -> float:
+    return {"hz": 1, "mhz": 1e-3, "pu": nominal_hz, "rad/s": 0.5 / np.pi}[unit.split("-")[-1]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,7 @@ class FrequencyColumn:
 
     @property
     def read_as(self) -> str:
-        return _WORDS[self.unit]
+        return _in_words(self.unit)
 
     def read(self, frame: pl.DataFrame) -> NDArray[np.float64]:
         """Absolute frequency in Hz, NaN where a cell holds no number."""
@@ -49,7 +60,7 @@ class FrequencyColumn:
             # 49,987 and 49.987 are 49987 mHz with a mark of thousands.
             values = np.where(np.abs(values) < 100, values, values / 1000)
         else:
-            scale = {"hz": 1, "mhz": 1e-3, "pu": self.nominal_hz}[self.unit.split("-")[-1]]
+            scale = _hz_in(self.unit, self.nominal_hz)
             values = values * scale + self.nominal_hz * self.unit.startswith("deviation")
         return values.clip(-1e9, 1e9).round(9)
 
@@ -59,34 +70,35 @@ class _Name:
     """What a column's name says about it."""
 
     frequency: bool
+    hinted: bool  # by a bare F, which feeders and faults have too
     deviation: bool
     other: bool
     unit: str | None
 
     @staticmethod
-    def of(name: str) -> "_Name":
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])(?!Hz)", " ", name).casefold().replace("p.u", "pu")
-        words = re.split(r"[\W_]+", spaced)
+    def of(name: str, table: InputTable) -> "_Name":
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])(?!Hz)|_", " ", name).casefold().replace("p.u", "pu")
 
         def has(pattern: str) -> bool:
-            return any(re.fullmatch(pattern, word) for word in words)
+            return bool(re.search(rf"\b({pattern})\b", spaced))
 
-        other = has(_OTHER) or bool(re.search(r"hz ?(/|per|_) ?s(ec)?\b|%|°|\(a\)", spaced))
-        frequency = has(_FREQUENCY) or has(r"df|δf|delta_?f|deviation")
-        unit = next((unit for unit in ("mhz", "hz", "pu") if unit in words), None)
-        # "load_frequency" is still a frequency; "frequency_rate" is not.
-        if frequency and not has(_OTHER.split("|[")[0]) and not re.search(r"hz.{1,5}s\b|%", spaced):
-            other = False
-        return _Name(frequency and not other, has(_DEVIATION), other, unit)
-
-
-def is_frequency_name(name: str) -> bool:
-    return _Name.of(name).frequency
+        stated = table.units.get(name, "").casefold().replace(".", "").strip("-")
+        units = (u for u, form in _UNITS.items() if re.search(rf"\b({form})\b", stated or spaced))
+        unit = next(units, None)
+        frequency = has(_FREQUENCY) or has("delta ?f") or unit in ("hz", "mhz")
+        other = (
+            bool(re.search(_OTHER_UNIT, spaced) or (stated and not unit))
+            or has(_ABOUT_FREQUENCY)
+            or (has(_QUANTITY) and not frequency)
+        )
+        hinted = (frequency or has(r"f\d*")) and not other
+        return _Name(frequency and not other, hinted, has(_DEVIATION), other, unit)
 
 
 def check_channels(table: InputTable, options: Options) -> None:
     """A recorder's channels say what they hold, so this needs none of their samples."""
-    if table.channels and not options.columns and not any(map(is_frequency_name, table.names)):
+    hinted = (_Name.of(name, table).hinted for name in table.units)
+    if table.units and not options.columns and not any(hinted):
         raise InputError(
             f"no channel holds frequency; the channels are {listed(table.names[1:])}. "
             "If one of them does, name it with --column"
@@ -98,38 +110,47 @@ def find_columns(
 ) -> tuple[list[FrequencyColumn], list[str]]:
     """The frequency columns among `names`, and notes on those left out."""
     values = {name: numbers(preview[name]) for name in names}
+    said = {name: _Name.of(name, table) for name in table.names}
     numeric = [name for name in names if np.isfinite(values[name]).any()]
-    chosen = list(dict.fromkeys(map(table.find, options.columns)))
-    chosen = chosen or [name for name in names if is_frequency_name(name)]
-    others = [name for name in numeric if name not in chosen and not _Name.of(name).other]
-    alike = [name for name in others if not table.channels and _grid_unit(values[name])]
+    others = [name for name in numeric if not said[name].other]
+    alike = [name for name in others if not table.units and _grid_unit(values[name])]
+    chosen = [name for name in names if said[name].hinted]
     notes = []
-    if chosen and alike and not options.columns:
-        notes.append(f"Not screened: {listed(alike)}. If that is frequency too, use --column.")
-    if not chosen and not alike:
-        lone = len(others) == 1 and re.fullmatch(_GENERIC, others[0], re.I)
-        chosen = others if lone or options.unit else []
-    elif not chosen:
+    if options.columns:
+        chosen = list(dict.fromkeys(map(table.find, options.columns)))
+    elif alike and not any(said[name].frequency or name in alike for name in chosen):
         chosen = alike
         blank = [name for name in names if name not in numeric and _is_blank(preview[name])]
-        unread = [name for name in (*others, *blank) if name not in alike]
-        if unread := [name for name in unread if name in others or not name.startswith("column ")]:
+        unread = [name for name in others if name not in alike]
+        if unread := unread + [name for name in blank if not name.startswith("column ")]:
             notes.append(f"Not taken for frequency: {listed(unread)}.")
+    elif not chosen:
+        lone = len(others) == 1 and re.fullmatch(_GENERIC, others[0], re.I)
+        chosen = others if lone or options.unit else []
+    else:
+        alike += [
+            n for n in numeric if said[n].other and "freq" in n.lower() and _grid_unit(values[n])
+        ]
+        if unread := [name for name in alike if name not in chosen]:
+            notes.append(f"Not screened: {listed(unread)}. If that is frequency too, use --column.")
     columns, faults = [], []
     for name in chosen:
         sample = values[name] if name in values else numbers(preview[name])
         if not _has_readings(sample):
             sample = _first_readings(table, name, sample)
         try:
-            columns.append(
-                FrequencyColumn(name, _unit(name, sample, options, nominal_hz), nominal_hz)
-            )
+            unit = _unit(name, said[name], sample, options.unit, nominal_hz)
+            columns.append(FrequencyColumn(name, unit, nominal_hz))
+            if unit.startswith("deviation") and not (options.unit or said[name].unit):
+                notes.append(
+                    f"{name!r} states no unit. If it is not {_in_words(unit)}, give --unit."
+                )
         except _OtherGrid:
             raise
         except InputError as fault:
             faults.append(str(fault))
     if faults and (options.columns or not columns):
-        named = options.columns or alike or any(map(is_frequency_name, chosen))
+        named = options.columns or alike or any(said[name].hinted for name in chosen)
         raise (InputError if named else NoFrequency)(faults[0])
     if not columns:
         raise NoFrequency(
@@ -195,51 +216,48 @@ def _grid_unit(values: NDArray[np.float64], least: float = 0.5) -> tuple[str, fl
     return None
 
 
-def _unit(name: str, values: NDArray[np.float64], options: Options, nominal_hz: float) -> str:
-    said, readings = _Name.of(name), _readings(values)
+def _unit(
+    name: str, said: _Name, values: NDArray[np.float64], given: str | None, nominal_hz: float
+) -> str:
+    """A unit that is given or stated decides, and the values must bear it out."""
+    readings, unit = _readings(values), given or said.unit
     if not np.isfinite(values).any():
         raise InputError(f"the column {name!r} holds no numbers")
-    both_signs = len(readings) > 0 and 0.05 < float(np.mean(readings < 0)) < 0.95
-    unit = options.unit
-    if unit and unit.startswith("deviation"):
-        return unit
-    if not unit and said.deviation and said.unit:
-        return f"deviation-{said.unit}"
-    grid = None if both_signs else _grid_unit(values, least=0.2)
-    if not grid and not both_signs and _share_near(readings, nominal_hz, 0.12) > 0.5:
-        grid = ("hz", nominal_hz)  # nothing but the depth of an event
-    if grid and unit != "pu" and (unit or not said.deviation):
-        if grid[1] != nominal_hz:
-            raise _OtherGrid(name, grid[1], nominal_hz)
-        if unit or not (grid[0] == "hz" and said.unit == "mhz"):
-            return unit or grid[0]
-    elif not said.deviation and _share_near(readings, 1) > 0.5 and unit in (None, "pu"):
-        return "pu"
-    elif not len(readings) and not (unit or said.deviation):
+    if unit and (unit.startswith("deviation") or (said.deviation and not given)):
+        return unit if given else f"deviation-{unit}"
+    if not len(readings):
+        if given or said.deviation:
+            return f"deviation-{given or 'hz'}"
         raise InputError(f"the column {name!r} holds only zeros")
-    elif not grid and (found := _deviation_unit(readings, unit or said.unit, said, both_signs)):
-        return found
-    span = f"from {readings.min():g} to {readings.max():g}" if len(readings) else "all 0"
-    if unit:
-        raise InputError(f"the column {name!r}, {span}, cannot be frequency in {_WORDS[unit]}")
+    both_signs = 0.05 < float(np.mean(readings < 0)) < 0.95
+    if not both_signs and (given or not said.deviation):
+        hz = readings * (_hz_in(unit, nominal_hz) if unit else 1)
+        grid = _grid_unit(hz, least=0.2)
+        if not grid and _share_near(hz, nominal_hz, 0.12) > 0.5:
+            grid = ("hz", nominal_hz)  # nothing but the depth of an event
+        if grid and (not unit or grid[0] == "hz"):
+            if grid[1] != nominal_hz and unit != "pu":
+                raise _OtherGrid(name, grid[1], nominal_hz)
+            return unit or grid[0]
+        if given == "mhz" and _grid_unit(readings, least=0.2) == ("hz", nominal_hz):
+            return given  # with marks of thousands
+        named = said.frequency or re.fullmatch(_GENERIC, name, re.I)
+        if not unit and named and _share_near(readings, 1) > 0.5 and (readings != 1).any():
+            return "pu"  # ones alone are a status bit
+    # No frequency is negative, or a few mHz. Short of that, small values could be anything.
+    low, usual, largest = np.quantile(np.abs(readings), (0.25, 0.5, 1))
+    if unit and usual * _hz_in(unit, nominal_hz) < 2:
+        if given or (said.frequency and (unit == "mhz" or (readings < 0).any())):
+            return f"deviation-{unit}"
+    elif not unit and said.frequency and both_signs and not re.search(r"[(\[]", name):
+        if usual < 0.9 and largest < 5 and (largest > 0.1 or low > 0.002):
+            return "deviation-hz"
+        if 3 <= usual < 2000:
+            return "deviation-mhz"
+    span = f"from {readings.min():g} to {readings.max():g}"
+    if given:
+        raise InputError(f"the column {name!r}, {span}, cannot be frequency in {_in_words(given)}")
     raise InputError(
         f"the unit of the column {name!r}, {span}, is ambiguous; give --unit, "
         f"one of {', '.join(UNITS)}"
     )
-
-
-def _deviation_unit(
-    readings: NDArray[np.float64], unit: str | None, said: _Name, both_signs: bool
-) -> str | None:
-    """The one unit in which these values are the deviations of a working grid, if there is one."""
-    if not len(readings):
-        return f"deviation-{unit or 'hz'}"
-    low, usual = np.quantile(np.abs(readings), (0.25, 0.5))
-    largest = np.abs(readings).max()
-    if unit:
-        return f"deviation-{unit}" if usual < {"hz": 2, "mhz": 2000, "pu": 0.04}[unit] else None
-    if usual < 0.9 and (0.1 < largest < 5 or (both_signs and low > 0.002 and largest < 5)):
-        return "deviation-hz"
-    if 3 <= usual < 2000 and (both_signs or said.deviation):
-        return "deviation-mhz"
-    return None

@@ -15,6 +15,7 @@ RELEASE = 0.75  # of the threshold: an event ends once the frequency has been in
 SETTLE_S = 10.0  # for this long
 TRACES_KEPT = 20
 _LONGEST_HOLE_S = 300.0
+_TRIP_S = 1.0  # for which a meter may ring at a trip, before the fall is seen to begin
 _SAME_HZ = 0.02
 _ORDINARY_HZ = 0.1  # support this near nominal is a false alarm, and no event of the grid's
 _STRIDE = 4096
@@ -29,7 +30,7 @@ class EventFinder:
         self._traced: list[tuple[float, int]] = []
         self._open: Excursion | None = None
         self._latest: Excursion | None = None  # it takes the switches that follow its end
-        self._unexplained: list[ModeChange] = []  # the latest spell of support with no event
+        self._unexplained: list[ModeChange] = []  # the latest switches with no event
         self._past = Replayed(np.empty(0), np.empty(0), np.empty(0, np.int8), np.empty(0), [])
         self.false_alarms = 0
         self.first_false_alarm_s = math.nan
@@ -82,11 +83,14 @@ class EventFinder:
     def _begin(self, seen: Replayed, place: int) -> None:
         self._retire()
         self._open = self._latest = event = Excursion(self._setting, seen, place)
-        # The supervisor may sense a large loss just before the frequency reaches the threshold.
-        spell = self._unexplained
-        if spell and spell[-1].mode != 1 and spell[0].time_s > event.start_s - LEAD_S:
-            event.adopt(spell, seen, place)
-            self.false_alarms -= 1
+        # The supervisor may act before the frequency reaches the threshold: on the loss, or on
+        # the jump of phase at the trip.
+        changes = [c for c in self._unexplained if c.time_s > event.start_s - LEAD_S]
+        entries = [n for n, change in enumerate(changes) if change.before == 1]
+        in_force = entries[-1:] if entries and changes[-1].mode != 1 else []
+        if own := [n for n in entries if changes[n].time_s > event.onset_s - _TRIP_S] or in_force:
+            event.adopt(changes[own[0] :], seen, place)
+            self.false_alarms -= len(own)
         self._unexplained = []
 
     def _outside(self, event: Excursion, hz: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -120,13 +124,12 @@ class EventFinder:
             change = changes.pop()[1]
             if event is not None:
                 event.changes.append(change)
-            elif change.before == 1:
+            elif change.before == 1 or self._unexplained:
                 if not self.false_alarms:
                     self.first_false_alarm_s = change.time_s
-                self.false_alarms += 1
-                self._unexplained = [change]
-            elif self._unexplained:
-                self._unexplained[1:] = [change]
+                self.false_alarms += change.before == 1
+                since_s = change.time_s - LEAD_S
+                self._unexplained = [*(c for c in self._unexplained if c.time_s > since_s), change]
             elif self._latest is not None:
                 self._latest.changes.append(change)
 

@@ -42,7 +42,9 @@ class Excursion:
         lead = max(0, int(np.searchsorted(seen.time, self.start_s - LEAD_S, side="right")) - 1)
         # The onset begins where the frequency was last at its furthest on the other side.
         toward = self.side * seen.hz[lead : place + 1][::-1]
-        self._note_rates(seen, place - int(np.argmin(toward)) + 1, place)
+        onset = place - int(np.argmin(toward))
+        self.onset_s = float(seen.time[onset])
+        self._note_rates(seen, onset + 1, place)
         self._onset = np.stack([seen.time[lead:place], seen.hz[lead:place]])
         self._onset_open = True
         limits, before = setting.limits, self._onset[1]

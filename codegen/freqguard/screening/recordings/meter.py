@@ -8,18 +8,16 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from freqguard.screening.recordings.timeline import runs
 from freqguard.screening.results import Limits
 
 Floats = NDArray[np.float64]
 
 MAX_HELD = 1_000_000
 _LOWEST_HZ = 20.0
-# As shares of nominal. Generators trip at about 0.94, and no grid runs on below 0.9 for long.
-_HIGHEST, _TRIPPED, _DOUBTFUL, _HOPELESS = 1.19, 0.94, 0.9, 0.84
-_LONGEST_DOUBT_S = 120.0
-_LARGEST_STEP_HZ = 2.0
-_SLOWER = 8  # a fall this many times slower than the run-down is no part of it
-_WOBBLE_HZ = 0.05
+# As shares of nominal. Generators may leave at 0.95, and no grid runs on below 0.9 for long.
+_HIGHEST, _COLLAPSED, _DOUBTFUL, _HOPELESS = 1.19, 0.95, 0.9, 0.84
+_LARGEST_STEP_HZ, _FASTEST_HZ_S = 2.0, 10.0  # beyond either, it is the meter that moves
 _CALM_HZ = 0.1
 _SPIKE_HZ, _SPIKE_HZ_S = 0.1, 2.0
 FROZEN_S, _FROZEN_READINGS = 300.0, 20
@@ -34,12 +32,6 @@ class Verdict(IntEnum):
     SPIKE = 5
     RUN_DOWN = 6
     FROZEN = 7
-
-
-def runs(mask: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each run of True starts, and where it has ended."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 class Meter:
@@ -108,48 +100,34 @@ class Meter:
             # A signal that was just as steady before is made of steps, not stuck.
             stepwise = start > 1 and step[start - 2] == 0 and abs(step[start - 1]) > _SPIKE_HZ
             if not stepwise and (start > 0 or hz[start] != self._trusted_hz):
-                arrived = start > 0 and abs(step[start - 1]) <= _SPIKE_HZ
+                falling = hz[start - 1] < self._limits.event_below_hz
+                arrived = start > 0 and (falling or abs(step[start - 1]) <= _SPIKE_HZ)
                 found[start + arrived : end + 1] = Verdict.FROZEN
 
     def _mark_run_down(self, time: Floats, hz: Floats, found: NDArray) -> None:
+        """A fall with no way back is a collapse. Only the readings after it are a dead meter's."""
         nominal = self._limits.nominal_hz
         if hz.min() >= _DOUBTFUL * nominal:
             return
-        calm = np.flatnonzero(self._calm(hz))
-        for start, end in zip(*runs(hz < _DOUBTFUL * nominal), strict=True):
-            if start > 0 and end < len(hz) and self._came_back(time, hz, start, end):
+        step = np.diff(hz)
+        sudden = -step > _FASTEST_HZ_S * np.diff(time)
+        for start, end in zip(*runs(hz <= _COLLAPSED * nominal), strict=True):
+            lowest, steps = hz[start:end].min() / nominal, np.abs(step[max(start - 1, 0) : end])
+            returned = start > 0 and end < len(hz) and steps.max() <= _LARGEST_STEP_HZ
+            if lowest >= _DOUBTFUL or (returned and lowest > _HOPELESS):
                 continue
-            at = np.searchsorted(calm, start)
-            top = calm[at - 1] if at else 0
-            bottom = calm[at] + 1 if at < len(calm) else len(hz)
-            before = self._slope(-time[top : start + 1][::-1], hz[top : start + 1][::-1])
-            after = self._slope(time[end - 1 : bottom], hz[end - 1 : bottom])
-            lone = end - start + before + after == 1
-            found[start - before : end + after] = Verdict.OUT_OF_RANGE if lone else Verdict.RUN_DOWN
-
-    def _came_back(self, time: Floats, hz: Floats, start: int, end: int) -> bool:
-        """Whether the frequency left this depth as a grid would: soon, and with no jump."""
-        dip = hz[start - 1 : end + 1]
-        return bool(
-            dip.min() > _HOPELESS * self._limits.nominal_hz
-            and 0 < time[end] - time[start - 1] <= _LONGEST_DOUBT_S
-            and np.abs(np.diff(dip)).max() <= _LARGEST_STEP_HZ
-        )
-
-    def _slope(self, time: Floats, hz: Floats) -> int:
-        """How many readings lead from a dead one, the first here, up to the last good one.
-
-        The run-down ends where the frequency stops climbing at a like pace, so a real event
-        that came before the meter died, and had slowed or turned, is kept.
-        """
-        running = np.flatnonzero(hz >= _TRIPPED * self._limits.nominal_hz)
-        if not running.size:
-            return 0
-        first = running[0]
-        pace = (hz[first] - hz[0]) / max(time[first] - time[0], 1e-6)
-        ahead = (hz - pace / _SLOWER * (time - time[0]))[first:]
-        stalled = np.flatnonzero(ahead < np.maximum.accumulate(ahead) - _WOBBLE_HZ)
-        return int(first + np.argmax(ahead[: stalled[0] if stalled.size else None])) - 1
+            while start > 1 and sudden[start - 1] and sudden[start - 2]:
+                start -= 1
+            if end - start == 1 and end < len(hz):
+                found[start] = Verdict.OUT_OF_RANGE
+                continue
+            if start > 0 and not sudden[start - 1] and hz[start] > _HOPELESS * nominal:
+                start += 1  # the collapse's last reading
+            while end < len(hz) and 0 < step[end - 1] <= _LARGEST_STEP_HZ:
+                if hz[end] >= self._limits.event_below_hz:
+                    break
+                end += 1  # the meter runs up again
+            found[start:end] = Verdict.RUN_DOWN
 
 
 def _mark_spikes(time: Floats, step: Floats, found: NDArray) -> None:

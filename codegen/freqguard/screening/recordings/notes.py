@@ -25,8 +25,8 @@ def _on_time(time: Timing, limits: Limits, first_unreadable: str) -> Iterator[st
     elif period_s > limits.rate_window_s:
         yield (
             f"Samples are {period_s:g} s apart: too far apart for switch times to mean anything, "
-            f"which takes {limits.rate_window_s:g} s or less. Extremes, rates and losses may be "
-            "understated."
+            f"which takes {limits.rate_window_s:g} s or less. They were interpolated, not held. "
+            "Extremes, rates and losses may be understated."
         )
     longest = f"{time.longest_gap_s:g} s"
     if faults := _counted(
@@ -49,8 +49,12 @@ def _on_column(column: Column) -> Iterator[str]:
         (column.dead_meter, "reading of a dead meter", "readings of a dead meter"),
     ):
         yield f"Left out of {column.name!r}: {faults}."
+    if beyond := _counted((column.left_out_beyond_limit, "reading", "readings")):
+        yield f"What was left out of {column.name!r} includes {beyond} beyond the limit."
     for stretch in column.dead_stretches[:3]:
-        doubt = " A blackout there would look the same." * (stretch.kind == "run down")
+        doubt = " A blackout and the loss of its own supply look alike." * (
+            stretch.kind != "frozen"
+        )
         yield f"The meter was {stretch.kind} from {stretch.start} to {stretch.end}.{doubt}"
     if column.unchanging:
         yield (

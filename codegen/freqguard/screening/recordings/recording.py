@@ -16,11 +16,7 @@ from freqguard.screening.guard_folder import GuardFolder
 from freqguard.screening.options import Options
 from freqguard.screening.recordings.channel import Channel
 from freqguard.screening.recordings.clock import Clock, find_clock
-from freqguard.screening.recordings.columns import (
-    FrequencyColumn,
-    check_channels,
-    find_columns,
-)
+from freqguard.screening.recordings.columns import FrequencyColumn, check_channels, find_columns
 from freqguard.screening.recordings.excursion import Setting
 from freqguard.screening.recordings.notes import write_notes
 from freqguard.screening.recordings.probing import probe
@@ -47,10 +43,8 @@ def screen_recording(
             f"the columns are {listed(table.names)}"
         )
     clock, columns, notes = _understand(table, options, limits.nominal_hz)
-    reader, timeline = (
-        RowReader(table, clock, columns),
-        Timeline(clock.kind if clock else "seconds"),
-    )
+    reader = RowReader(table, clock, columns, limits)
+    timeline = Timeline(clock.kind if clock else "seconds")
     channels: list[Channel] = []
     tally = _RowTally(len(columns))
     with closing(_ahead(reader.read(options.sample_period_s, report))) as batches:
@@ -66,7 +60,7 @@ def screen_recording(
     tally.add([channel.feed(np.empty(0), np.empty(0), last=True) for channel in channels])
     if not tally.rows:
         raise InputError("holds no valid reading: all are missing, zero, or from a dead meter")
-    found = [channel.finish() for channel in channels]
+    found = list(map(Channel.finish, channels, reader.beyond.tolist()))
     events = [event for _, events in found for event in events]
     result = replace(
         named,
@@ -78,22 +72,21 @@ def screen_recording(
         columns=tuple(column for column, _ in found),
         time=_timing(clock, options, reader, timeline),
     )
-    return replace(result, notes=(*notes, *write_notes(result, limits, reader.first_unreadable)))
+    notes += [*table.notes, *write_notes(result, limits, reader.first_unreadable)]
+    return replace(result, notes=tuple(notes))
 
 
 def _understand(
     table: InputTable, options: Options, nominal_hz: float
 ) -> tuple[Clock | None, list[FrequencyColumn], list[str]]:
     check_channels(table, options)
-    first = next(table.chunks(table.names), None)
-    preview = first.frame[:_PREVIEW_ROWS] if first else pl.DataFrame()
+    frame = next((chunk.frame for chunk in table.chunks(table.names)), pl.DataFrame())
+    preview = frame[:_PREVIEW_ROWS]
     if preview.is_empty():
         raise InputError("holds no rows of data")
     clock = find_clock(table, preview, options, set(map(table.find, options.columns)))
     names = [name for name in table.names if not clock or name not in clock.columns]
-    columns, notes = find_columns(
-        table, first.frame if first else preview, names, options, nominal_hz
-    )
+    columns, notes = find_columns(table, frame, names, options, nominal_hz)
     if clock is None and options.sample_period_s is None:
         raise InputError(
             f"no column gives the time; there are {listed(table.names)}. Name one with "

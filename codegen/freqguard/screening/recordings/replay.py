@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.screening.recordings.probing import CHANGE_S, Probed
+from freqguard.screening.results import Limits
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 LONGEST_PERIOD_S = 60.0  # samples further apart are not replayed
 _LEAD_S = 30.0  # of calm before the first doubtful reading, for the estimates to settle
@@ -17,6 +19,7 @@ _RECOVERY_S = 120.0  # in mode 1 after support, for the rotor to regain its spee
 _PRIMING_S = 20.0
 _SLICE_STEPS = 2000
 _MAX_HISTORY = 1_000_000
+_DOUBTS = ("BAD_FREQUENCY", "BAD_ROTOR", "WARMING_UP", "BEYOND_DESIGN")
 
 
 class ModeChange(NamedTuple):
@@ -50,11 +53,22 @@ def recent(time: Floats, span_s: float) -> slice:
 
 
 class Replay:
-    """For one unbroken stretch of valid readings. The result is the same however it is cut up."""
+    """The supervisor gets each reading until the next, as from a meter.
 
-    def __init__(self, probed: Probed, nominal_hz: float, period_s: float) -> None:
-        self._probed, self._nominal, self._period_s = probed, nominal_hz, period_s
+    Readings too far apart for any controller's meter are a log of a frequency that moved between
+    them, and are interpolated. The result is the same however the readings are cut up.
+    """
+
+    def __init__(self, probed: Probed, limits: Limits, period_s: float) -> None:
+        self._probed, self._nominal, self._period_s = probed, limits.nominal_hz, period_s
+        self._held_up_to_s = limits.rate_window_s + 1e-7
         self._sample_s: float = probed.module.SAMPLE_S
+        self._doubts = sum(getattr(probed.module, flag) for flag in _DOUBTS)
+        self.ways: set[str] = set()
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the past, at a hole in the readings."""
         self._time, self._hz = np.empty(0), np.empty(0)
         self._supervisor: Any = None
         self._step = 0  # the next to run; step k is at k·sample_s
@@ -68,7 +82,8 @@ class Replay:
         out.mode[: np.searchsorted(time, self._step * self._sample_s)] = self._mode
         known = len(self._time)
         time, hz = np.concatenate([self._time, time]), np.concatenate([self._hz, hz])
-        doubtful = self._doubtful(time, hz)
+        slow = self._slow(time, known)
+        doubtful = self._doubtful(time, hz, slow)
         doubtful = doubtful[doubtful >= known]
         # A reading casts doubt on the whole interval that leads up to it.
         since, until = time[np.maximum(doubtful - 1, 0)], time[doubtful] + _LEAD_S
@@ -89,14 +104,23 @@ class Replay:
                     self._supervisor = None
                     continue
             end = min(last_step + 1, (self._step // _SLICE_STEPS + 1) * _SLICE_STEPS)
-            self._run(end, time, hz, out)
+            self._run(end, time, hz, slow, out)
         if self._supervisor is not None and len(until):
             self._until_s = max(self._until_s, until[-1])
         kept = recent(time, _LEAD_S)
         self._time, self._hz = time[kept].copy(), hz[kept].copy()
         return out
 
-    def _doubtful(self, time: Floats, hz: Floats) -> NDArray[np.intp]:
+    def _slow(self, time: Floats, known: int) -> Mask:
+        """Whether the way from each reading to the next is interpolated. A lone gap is held."""
+        slow = np.diff(time, append=time[-1]) > self._held_up_to_s
+        if self._period_s <= self._held_up_to_s:
+            slow &= np.roll(slow, 1)
+        new = slow[max(known - 1, 0) : -1]
+        self.ways.update(["interpolated"] * bool(new.any()), ["held"] * (not new.all()))
+        return slow
+
+    def _doubtful(self, time: Floats, hz: Floats, slow: Mask) -> NDArray[np.intp]:
         """The readings that lie outside what the supervisor was seen to ride in mode 1."""
         deviation = hz - self._nominal
         low, high = self._probed.quiet_hz
@@ -107,7 +131,8 @@ class Replay:
         for lag in {1, (longest + 1) // 2, longest}:
             change = np.abs(hz[lag:] - hz[:-lag])
             places = np.flatnonzero(change > least_allowed)
-            span = np.maximum(time[places + lag] - time[places], CHANGE_S)
+            # A held reading changes all at once, however long ago the last one came.
+            span = np.maximum((time[places + lag] - time[places]) * slow[places], CHANGE_S)
             allowed = self._probed.allowed_change(deviation[places + lag]) * span / CHANGE_S
             doubtful[places[change[places] > allowed] + lag] = True
         return np.flatnonzero(doubtful)
@@ -122,13 +147,13 @@ class Replay:
         level = np.interp(self._step * self._sample_s, time, hz) - self._nominal
         self._supervisor.run(self._nominal + ramp * level)
 
-    def _run(self, end: int, time: Floats, hz: Floats, out: Replayed) -> None:
+    def _run(self, end: int, time: Floats, hz: Floats, slow: Mask, out: Replayed) -> None:
         grid: Floats = np.arange(self._step, end, dtype=np.float64) * self._sample_s
-        near = slice(
-            max(0, np.searchsorted(time, grid[0]) - 1), np.searchsorted(time, grid[-1]) + 1
-        )
-        frequency = np.interp(grid, time[near], hz[near])
+        latest = np.searchsorted(time, grid + self._sample_s * 1e-6, side="right").clip(1) - 1
+        near = slice(latest[0], latest[-1] + 2)
+        frequency = np.where(slow[latest], np.interp(grid, time[near], hz[near]), hz[latest])
         modes, margins, flags = self._supervisor.run(frequency)
+        flags = flags & self._doubts
         before = np.concatenate([[self._mode], modes[:-1]])
         out.changes.extend(
             ModeChange(grid[k], int(before[k]), int(modes[k]), frequency[k], bool(flags[k]))

@@ -14,6 +14,13 @@ from freqguard.screening.formats.cells import tidy
 from freqguard.screening.formats.table import Chunk, InputTable
 from freqguard.screening.recordings.clock import NO_TIME, SECOND, Clock
 from freqguard.screening.recordings.columns import FrequencyColumn
+from freqguard.screening.results import Limits
+
+
+def count_beyond(hz: NDArray[np.float64], limits: Limits) -> int:
+    """How many readings cross the limit. Marks such as 0 and 9999 are no readings."""
+    crossing = (hz <= limits.lower_hz) | (hz >= limits.upper_hz)
+    return int(np.count_nonzero(crossing & (hz > 0) & (hz < 2 * limits.nominal_hz)))
 
 
 @dataclass(frozen=True)
@@ -36,9 +43,15 @@ class RowReader:
     """Reads the rows that have a time, and counts the others."""
 
     def __init__(
-        self, table: InputTable, clock: Clock | None, columns: Sequence[FrequencyColumn]
+        self,
+        table: InputTable,
+        clock: Clock | None,
+        columns: Sequence[FrequencyColumn],
+        limits: Limits,
     ) -> None:
         self._table, self._clock, self._columns = table, clock, columns
+        self._limits = limits
+        self.beyond = np.zeros(len(columns), int)  # crossings of the limit in rows with no time
         self.rows = self.blank = self.unreadable = 0
         self.first_unreadable = ""
         self.newest_first = False
@@ -78,6 +91,7 @@ class RowReader:
             cause = f"row {row} has {tidy(cells[0][first])[:40]!r}"
             self.first_unreadable = self.first_unreadable or cause
             self.unreadable += int((~blank).sum())
+            self.beyond += [count_beyond(hz[places], self._limits) for hz in values]
         return Rows(stamps, values)[~doubtful]
 
     def _oldest_first(self, batches: Iterator[Rows]) -> Iterator[Rows]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from freqguard.screening.formats.cells import CLOCK, DATE
+from freqguard.screening.formats.cells import CLOCK, DATE, visible
 
 _PARTS = re.compile(
     rf"(?P<date>{DATE}|\d{{8}}(?=[T _]))?(?P<gap>[T _]+)?"
@@ -98,7 +98,7 @@ def parse_stamps(text: pl.Series, usual: Spelling, order: str) -> pl.Series:
     if moments.null_count() == text.null_count():
         return moments
     places = (moments.is_null() & text.is_not_null()).arg_true()
-    rest = text.gather(places).str.normalize("NFKC").str.strip_chars(' \t"\0')
+    rest = visible(text.gather(places)).str.strip_chars(' \t"\0')
     rest = rest.str.replace(r"(:\d\d),(\d)", "${1}.${2}")
     shapes = rest.str.replace_all(r"\d", "0").filter(rest.str.contains(r"\d"))
     samples = rest.filter(rest.str.contains(r"\d")).filter(shapes.is_first_distinct())

@@ -15,6 +15,13 @@ _HOUR = 3600 * SECOND
 _NEAR_THE_HOUR = 300 * SECOND
 _CHANGE_MONTHS = (3, 4, 9, 10)  # when clocks go forward, north and south
 _GAP_PERIODS = 1.75
+_STEADY_STEPS = 10  # so many long steps in a row are a slower rate, and no gaps
+
+
+def runs(mask: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each run of True starts, and where it has ended."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
 
 
 class Timeline:
@@ -27,6 +34,7 @@ class Timeline:
         self._days = self._shift = self._origin = 0
         self._shifts: list[tuple[int, int]] = []  # from which moment on, and by how much
         self._given = self._clashes = 0
+        self._long_steps = np.empty(0, np.int64)  # the latest, while their run may go on
         self.period_s: float | None = None
         self.first_s, self.last_s = np.inf, -np.inf
         self.gaps = self.repeated = self.unordered = self.clock_changes = 0
@@ -58,6 +66,7 @@ class Timeline:
                 yield self._give(rows[:ready])
         if held is not None:
             yield self._give(held)
+            self._count_gaps(np.zeros(1, np.int64))
 
     def _unwrapped(self, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
         """The stamps on a clock that runs on through midnight and through a clock change."""
@@ -101,16 +110,26 @@ class Timeline:
         steps = np.diff(rows.stamps, prepend=before.stamps if before else rows.stamps[0] - 1)
         if self.period_s is None and (forward := steps[1:][steps[1:] > 0]).size:
             self.period_s = float(np.quantile(forward, 0.5, method="lower")) / SECOND
-        if self.period_s:
-            gaps = steps[steps > _GAP_PERIODS * self.period_s * SECOND]
-            self.gaps += len(gaps)
-            self.longest_gap_s = max(self.longest_gap_s, float(gaps.max(initial=0)) / SECOND)
+        self._count_gaps(steps)
         if not steps.all():
             rows = self._without_copies(rows, before, np.flatnonzero(steps == 0))
         seconds = (rows.stamps - self._origin) / SECOND
         if len(rows):
             self.first_s, self.last_s = min(self.first_s, seconds[0]), max(self.last_s, seconds[-1])
         return seconds, rows.values
+
+    def _count_gaps(self, steps: NDArray[np.int64]) -> None:
+        steps = np.concatenate([self._long_steps, steps])
+        long = steps > _GAP_PERIODS * (self.period_s or np.inf) * SECOND
+        starts, ends = runs(long)
+        going_on = long[-1] and ends[-1] - starts[-1] < 1000
+        settled = starts[-1] if going_on else len(steps)
+        steady = ends - starts >= _STEADY_STEPS
+        for run in map(slice, starts[steady], ends[steady]):
+            long[run] = steps[run] > _GAP_PERIODS * np.median(steps[run])
+        gaps, self._long_steps = steps[:settled][long[:settled]], steps[settled:].copy()
+        self.gaps += len(gaps)
+        self.longest_gap_s = max(self.longest_gap_s, float(gaps.max(initial=0)) / SECOND)
 
     def _without_copies(self, rows: Rows, before: Rows | None, places: NDArray) -> Rows:
         """Drop exact copies of a row. Another reading with the same time stays: it may be true."""

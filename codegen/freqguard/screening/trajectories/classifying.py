@@ -88,10 +88,12 @@ def _piece(block: Block, offset: int, guards: ModuleType, guard_folder: GuardFol
     states = np.require(block.states, np.float64, ["C", "A", "W"])
     margins = np.empty((len(guard_folder.guards), len(states)))
     for mode, name in enumerate(guard_folder.guards, 1):
-        if guard_folder.band is None or guards.BANDS == 1:
+        if guard_folder.case is None or guard_folder.band is None:
             values = getattr(guards, f"{name}_batch")(states)
         else:
-            values = _for_one_band(guards)(mode, guard_folder.band, states)
+            # The proofs go corner by corner, and band by band within each.
+            bands = range(guard_folder.band, guards.BANDS, guard_folder.case.grid.inertia_bands)
+            values = np.max([_for_one_band(guards)(mode, band, states) for band in bands], axis=0)
         np.subtract(0.0, values, out=margins[mode - 1])
     finite = np.isfinite(states)
     invalid = np.zeros(len(states), bool) if finite.all() else ~finite.all(axis=1)
