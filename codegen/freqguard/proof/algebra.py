@@ -58,6 +58,16 @@ class Affine:
         return cls(tuple(map(tuple, matrix.tolist())), tuple(offset.entries()))
 
     @classmethod
+    def from_polynomials(cls, polynomials: Sequence[Polynomial], size: int) -> "Affine":
+        if any(p.context().nvars() != size or p.total_degree() > 1 for p in polynomials):
+            raise ValueError(f"expected affine functions of {size} states")
+        rows = [[fmpq(0)] * (size + 1) for _ in polynomials]
+        for row, polynomial in zip(rows, polynomials, strict=True):
+            for powers, value in terms(polynomial).items():
+                row[powers.index(1) if any(powers) else size] = value
+        return cls(tuple(tuple(row[:size]) for row in rows), tuple(row[size] for row in rows))
+
+    @classmethod
     def identity(cls, size: int) -> "Affine":
         rows = tuple(tuple(fmpq(int(i == j)) for j in range(size)) for i in range(size))
         return cls(rows, (fmpq(0),) * size)
@@ -75,13 +85,13 @@ class Affine:
         )
 
     def after(self, inner: "Affine") -> "Affine":
-        (matrix, offset), (inner_matrix, inner_offset) = self._parts(), inner._parts()
+        (matrix, offset), (inner_matrix, inner_offset) = self.parts(), inner.parts()
         return Affine.of(matrix * inner_matrix, matrix * inner_offset + offset)
 
     def inverse(self) -> "Affine":
-        matrix, offset = self._parts()
+        matrix, offset = self.parts()
         inverse = matrix.inv()
         return Affine.of(inverse, -inverse * offset)
 
-    def _parts(self) -> tuple[fmpq_mat, fmpq_mat]:
+    def parts(self) -> tuple[fmpq_mat, fmpq_mat]:
         return fmpq_mat([list(row) for row in self.matrix]), fmpq_mat([[v] for v in self.offset])

@@ -1,6 +1,6 @@
-"""Checks a proof in exact arithmetic. It trusts no identity and no solver."""
+"""Checks a proof in exact and ball arithmetic. It trusts no identity and no solver."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import prod
 
 from flint.utils.flint_exceptions import FlintError
@@ -9,12 +9,14 @@ from freqguard.proof.algebra import Polynomial, is_affine, total
 from freqguard.proof.certificate import (
     AnyProof,
     Certificate,
+    Interval,
     PolytopeProof,
     Proof,
     Squares,
     Witness,
 )
 from freqguard.proof.conditions import Condition, barrier_conditions, pieces, reduction_conditions
+from freqguard.proof.polytope import polytope_failures
 from freqguard.proof.semidefinite import is_semidefinite
 
 
@@ -24,13 +26,20 @@ def certificate_failures(certificate: Certificate) -> Iterator[str]:
         for number, proof in enumerate(guard.proofs, 1):
             place = f"{guard.name}, band {number}" if len(guard.proofs) > 1 else guard.name
             yield from (f"{place}: {failure}" for failure in proof_failures(proof))
+            if isinstance(proof, PolytopeProof) and not _inside(guard.box, proof.box):
+                yield f"{place}: the guard's box reaches outside the box that was proved"
+
+
+def _inside(inner: Sequence[Interval], outer: Sequence[Interval]) -> bool:
+    pairs = zip(inner, outer, strict=False)
+    return len(inner) == len(outer) and all(c <= a and b <= d for (a, b), (c, d) in pairs)
 
 
 def proof_failures(proof: AnyProof) -> list[str]:
     try:
         list(pieces(proof))  # what is emitted must fit together too
         if isinstance(proof, PolytopeProof):
-            return ["polytopes cannot be checked yet"]
+            return polytope_failures(proof)
         return list(_proof_failures(proof))
     except (ValueError, IndexError, ZeroDivisionError, FlintError) as error:
         return [f"its parts do not fit together ({error})"]

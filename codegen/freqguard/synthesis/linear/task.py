@@ -1,11 +1,12 @@
 """What the search for one linear guard is given."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from freqguard.proof.algebra import Polynomial, terms
+from freqguard.proof.algebra import Affine, Polynomial
 from freqguard.proof.certificate import System
 from freqguard.proof.conditions import fields
 from freqguard.synthesis.oracle import Oracle
@@ -29,22 +30,20 @@ class Task:
     degree: int
     solver: str
     grow_from: Start | None = None  # use the paper's iteration in place of the direct program
+    formulation: str = "fast"
+    by_need: bool = False  # `degree` is only the most: stop lower if that gives up little
 
 
 def corners(system: System) -> list[Oracle]:
     """The system in floats, at the low and the high end of its disturbance if it has one."""
-    normals, offsets = _affine(tuple(side for (side,) in system.unsafe))
+    normals, offsets = _floats([side for (side,) in system.unsafe], system.size)
     found = []
     for field in fields(system):
-        a, b = _affine(field.dynamics)
+        a, b = _floats(field.dynamics, system.size)
         found.append(Oracle(a, np.linalg.solve(a, -b), normals, -offsets))
     return found
 
 
-def _affine(polynomials: tuple[Polynomial, ...]) -> tuple[np.ndarray, np.ndarray]:
-    size = polynomials[0].context().nvars()
-    rows = np.zeros((len(polynomials), size + 1))
-    for row, polynomial in zip(rows, polynomials, strict=True):
-        for powers, value in terms(polynomial).items():
-            row[powers.index(1) if any(powers) else size] = float(value)
-    return rows[:, :size], rows[:, size]
+def _floats(polynomials: Sequence[Polynomial], size: int) -> tuple[np.ndarray, np.ndarray]:
+    affine = Affine.from_polynomials(polynomials, size)
+    return np.array(affine.matrix, dtype=float), np.array(affine.offset, dtype=float)

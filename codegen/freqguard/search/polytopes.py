@@ -1,0 +1,51 @@
+"""A polytope for each mode, corner and band. Each is quicker than starting a process would be."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from freqguard.design.statement import guard_name
+from freqguard.design.switching import from_rest, truly_safe
+from freqguard.errors import NoProofError
+from freqguard.progress import progress_bar
+from freqguard.proof.certificate import Guard, Interval, PolytopeProof
+from freqguard.search.problems import ModeProblem, Searched, by_mode, guard_box
+from freqguard.synthesis.polytope.search import find_polytope
+
+_DEADBAND_KEPT = 0.994
+
+
+def search_polytopes(problems: Sequence[ModeProblem]) -> Searched:
+    guards, faces = [], 0
+    with progress_bar("proving guards", len(problems), "guard") as bar:
+        for mode, own in by_mode(problems).items():
+            box = guard_box({p: abs(p.wanted.states - p.equilibrium).max(axis=0) for p in own})
+            proofs = []
+            for problem in own:
+                proofs.append(_solve(problem, box))
+                faces = max(faces, len(proofs[-1].faces.offset))
+                bar.update()
+            guards.append(Guard(guard_name(mode), tuple(proofs), box))
+    return Searched(tuple(guards), "polytope", problems[0].modes.size, 1, faces=faces)
+
+
+def _solve(problem: ModeProblem, box: tuple[Interval, ...]) -> PolytopeProof:
+    try:
+        return find_polytope(problem.system, box, problem.wanted.states, _essential(problem))
+    except NoProofError as error:
+        raise NoProofError(f"{problem.failure}: {error}") from None
+
+
+def _essential(problem: ModeProblem) -> np.ndarray:
+    """The fall from rest, until just short of the exact deadband."""
+    modes, band = problem.modes, problem.band
+    leg = from_rest(modes.oracle(1, band[0]))
+    moments = [leg.last_moment(truly_safe(modes.oracle(problem.mode, end))) for end in set(band)]
+    times, states = leg.samples
+    if None in moments:
+        return states[:0]
+    latest = min(moment for moment in moments if moment is not None)
+    if latest == np.inf:
+        return states
+    kept = min(latest, leg.time_at_depth(-_DEADBAND_KEPT * leg.at(latest)[0]))
+    return np.vstack([states[times < kept], leg.at(kept)])

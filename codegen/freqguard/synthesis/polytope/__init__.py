@@ -1,0 +1,1 @@
+"""Polytope guards for linear modes, found by linear programming."""
