@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from freqguard.design.modes import Band, Modes
-from freqguard.design.switching import Leg, Test, from_rest, reference_entry, truly_safe
+from freqguard.design.switching import Leg, Test, reference_entry, truly_safe
 
 LOSS_AT_S = 1.0  # times are on the paper's clock
 Tests = Callable[[int], Test]  # mode → whether its guard accepts each state
@@ -49,7 +49,7 @@ class Window:
 
 
 def deadbands(modes: Modes, band: Band, accepts: Tests) -> Iterator[Deadband]:
-    leg = from_rest(modes.oracle(1, band[0]))
+    leg = modes.held(1, band[0])
     for mode in modes.numbers[1:]:
         exact_s = leg.last_moment(truly_safe(modes.oracle(mode, band[0])))
         moments = (leg.last_moment(accepts(mode)), exact_s)
@@ -61,7 +61,7 @@ def deadbands(modes: Modes, band: Band, accepts: Tests) -> Iterator[Deadband]:
 
 
 def windows(modes: Modes, band: Band, accepts: Tests) -> Iterator[Window]:
-    settings, unsupported = modes.case.supervisor, from_rest(modes.oracle(1, band[0]))
+    settings, unsupported = modes.case.supervisor, modes.held(1, band[0])
     for before in modes.numbers[1:]:
         oracle = modes.oracle(before, band[0])
         entry = reference_entry(unsupported, oracle)

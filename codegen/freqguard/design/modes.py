@@ -1,14 +1,15 @@
 """Each mode of a case as a safety problem: exact for the proof, and in floats for the oracle."""
 
-from dataclasses import dataclass, field
+import dataclasses
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
 from freqguard.case import Case
+from freqguard.design.switching import Leg
 from freqguard.models import LinearPlant, linear_plant
-from freqguard.models.response import steady_state
 from freqguard.proof.algebra import Polynomial, rational, ring, total
 from freqguard.proof.certificate import System
 from freqguard.synthesis.oracle import Oracle
@@ -21,8 +22,10 @@ Band = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Modes:
+    """Of one model. Where the case has ranges other than of inertia, that is their weaker ends."""
+
     case: Case
-    _oracles: dict[tuple[int, float], Oracle] = field(default_factory=dict, repr=False)
+    _oracles: dict[tuple[int, float], Oracle] = dataclasses.field(default_factory=dict, repr=False)
 
     @cached_property
     def plant(self) -> LinearPlant:
@@ -47,31 +50,89 @@ class Modes:
             bounds += [rotor.speed_hz - safety.rotor_floor_hz for rotor in self.plant.rotors]
         return np.array(normals), np.array(bounds)
 
+    @cached_property
+    def standing(self) -> tuple[np.ndarray, float]:
+        """The states before the loss, at the lowest standing offset, and the imbalance behind it."""
+        states, offset_hz = np.zeros(self.size), self.case.safety.offset_hz
+        if not offset_hz:
+            return states, 0.0
+        loop, (drive, direct, gains) = self.plant.open_loop(1), self.plant.governor_inputs()
+        withheld = gains * np.minimum(offset_hz, self._deadbands_hz)
+        states[0] = -offset_hz
+        states[1:] = np.linalg.solve(loop.a[1:, 1:], (drive @ withheld - loop.a @ states)[1:])
+        return states, float(loop.balance @ states - direct @ withheld)
+
+    @property
+    def loss_pu(self) -> float:
+        """What the guards are proved under: the design loss, on top of the standing imbalance."""
+        return self.case.safety.loss_pu + self.standing[1]
+
+    @cached_property
+    def _deadbands_hz(self) -> np.ndarray:
+        return np.array([fleet.deadband_hz for fleet in self.case.grid.fleets])
+
+    def constant_inputs(self, mode: int) -> tuple[np.ndarray, float]:
+        """What the boost adds to the states' rates and to the balance, less what the governors'
+        deadband withholds while the frequency is low."""
+        drive, direct = self.plant.command_inputs()
+        by_demand, at_once, gains = self.plant.governor_inputs()
+        boosts, withheld = np.array(self.case.modes[mode - 1].boost_pu), gains * self._deadbands_hz
+        return drive @ boosts - by_demand @ withheld, float(direct @ boosts - at_once @ withheld)
+
+    def field(self, mode: int, inertia_s: float) -> np.ndarray:
+        """The closed loop's dx/dt, from the states, then the loss, then a constant 1."""
+        a, by_loss = self.plant.closed_loop(mode, inertia_s)
+        rates, balance = self.constant_inputs(mode)
+        return np.column_stack([a, by_loss, rates - by_loss * balance])
+
+    def limits_in(self, mode: int, *inertias_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """`limits`, then both ends of each power limit that the mode's gains could reach."""
+        normals, bounds = map(list, self.limits)
+        loop, boosts = self.plant.open_loop(mode), self.case.modes[mode - 1].boost_pu
+        for n, source in enumerate(self.case.sources):
+            if source.power_limit_pu is None or not (loop.command[n].any() or loop.command_rate[n]):
+                continue
+            # Only an ideal derivative makes the command depend on the inertia.
+            for inertia_s in sorted(set(inertias_s)) if loop.command_rate[n] else inertias_s[:1]:
+                *by_state, by_loss, constant = loop.command_rate[n] * self.field(mode, inertia_s)[0]
+                row, at_zero = loop.command[n] + by_state, by_loss * self.loss_pu + constant
+                normals += [row, -row]
+                bounds += [source.power_limit_pu - sign * (boosts[n] + at_zero) for sign in (1, -1)]
+        return np.array(normals), np.array(bounds)
+
     def oracle(self, mode: int, inertia_s: float) -> Oracle:
         if (mode, inertia_s) not in self._oracles:
-            loop = self.plant.closed_loop(mode, inertia_s)
-            equilibrium = steady_state(loop, self.case.safety.loss_pu)
-            self._oracles[mode, inertia_s] = Oracle(loop.a, equilibrium, *self.limits)
+            field, size = self.field(mode, inertia_s), self.size
+            a = field[:, :size].copy()
+            equilibrium = np.linalg.solve(a, -field[:, size:] @ (self.loss_pu, 1.0))
+            self._oracles[mode, inertia_s] = Oracle(
+                a, equilibrium, *self.limits_in(mode, inertia_s)
+            )
         return self._oracles[mode, inertia_s]
+
+    def held(self, mode: int, inertia_s: float) -> Leg:
+        """The design event, in one mode from the moment of the loss."""
+        return Leg(self.oracle(mode, inertia_s), self.standing[0])
 
     def system(self, mode: int, band: Band) -> System:
         """Under the design loss. Within a band, the swing equation's gain is a disturbance."""
         loop, size, banded = self.plant.open_loop(mode), self.size, band[0] < band[1]
         variables = ring(size + banded).gens()
         ranges: tuple[tuple[fmpq, fmpq], ...] = ()
+        ends = (band[1] * (1 + BAND_SLACK), band[0] * (1 - BAND_SLACK)) if banded else band
+        low, high = (rational(self.plant.rate_gain(mode, end)) for end in ends)
         if banded:
-            ends = (band[1] * (1 + BAND_SLACK), band[0] * (1 - BAND_SLACK))
-            low, high = (rational(self.plant.rate_gain(mode, end)) for end in ends)
             ranges = ((low, high),)
-        gain = variables[size] if banded else rational(self.plant.rate_gain(mode, band[0]))
-        rate = gain * (_dot(loop.balance, variables) - rational(self.case.safety.loss_pu))
+        pushes, balance = self.constant_inputs(mode)
+        imbalance = _dot(loop.balance, variables) + rational(balance - self.loss_pu)
+        rate = (variables[size] if banded else low) * imbalance
         dynamics = tuple(
-            _dot(row, variables) + rational(share) * rate
-            for row, share in zip(loop.a, loop.rate_input, strict=True)
+            _dot(row, variables) + rational(share) * rate + rational(push)
+            for row, share, push in zip(loop.a, loop.rate_input, pushes, strict=True)
         )
         unsafe = tuple(
             (_dot(normal, ring(size).gens()) - rational(bound),)
-            for normal, bound in zip(*self.limits, strict=True)
+            for normal, bound in zip(*self.limits_in(mode, *ends), strict=True)
         )
         return System(dynamics, unsafe, disturbances=ranges)
 
