@@ -9,9 +9,8 @@ import numpy as np
 
 from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.emit.bundle import Bundle
-from freqguard.emit.literals import Target, literal
+from freqguard.emit.literals import Target, initialiser
 from freqguard.emit.rendering import render, render_jitted
-from freqguard.emit.supervisor.layout import fit, fold
 from freqguard.emit.supervisor.state import FLAGS, members
 from freqguard.emit.supervisor.translate import Translator
 from freqguard.files.shipped import shipped
@@ -69,7 +68,7 @@ def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str
         "spelt": partial(_spelt, target=precision),
         "logic": translator.text(),
     }
-    files = {file: fit(render(f"supervisor/{file}.j2", **c_context)) for file in _C_FILES}
+    files = {file: render(f"supervisor/{file}.j2", **c_context) for file in _C_FILES}
     context |= {"constants": constants, "spelt": partial(_spelt, target="python"), "logic": logic}
     return files | {"supervisor.py": render_jitted("supervisor/supervisor.py.j2", **context)}
 
@@ -89,15 +88,9 @@ def _constant(name: str, value: Any, about: str) -> _Declared:
 def _spelt(value: Any, target: Target, indent: int = 0) -> str:
     """A number or a table, in C or Python."""
     array, python = np.asarray(value), target == "python"
-    if array.ndim == 0:
-        text = literal(float(array), target) if array.dtype.kind == "f" else str(array)
-        return text if python else text.lower()
-    opening, closing = "[]" if python else "{}"
-    margin, items = " " * (indent + 4), [_spelt(item, target, indent + 4) for item in array]
-    if array.ndim == 1 and (indent or len(items) <= 2):
-        return opening + ", ".join(items) + closing
-    rows = items if array.ndim > 1 else [", ".join(items)]
-    lines = "\n".join(f"{margin}{row}," for row in rows).splitlines()
-    return "\n".join(
-        [opening, *(part for line in lines for part in fold(line)), margin[4:] + closing]
-    )
+    if array.dtype.kind == "f":
+        return initialiser(array.tolist(), target, indent)
+    text = str(array.tolist())
+    if array.ndim > 1:
+        text = "[\n" + "".join(f"    {row},\n" for row in array.tolist()) + "]"
+    return text if python else text.lower().replace("[", "{").replace("]", "}")

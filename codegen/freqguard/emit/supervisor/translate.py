@@ -42,8 +42,8 @@ _TYPES = {
     "real": "real ",
     "Reals": "real *",
     "ConstReals": "const real *",
-    "State": "State *",
-    "ConstState": "const State *",
+    "State": "Supervisor *",
+    "ConstState": "const Supervisor *",
 }
 _INDENT = "    "
 
