@@ -23,9 +23,9 @@ CONVERTER, MODE, HALTED = 0x40000000, 8, 16
 def build(folder, output, level="-O2"):
     sources = [path for path in sorted(Path(folder).glob("*.c")) if path.name != "example.c"]
     flags = (level, "-Wall", "-Wextra", "-Wdouble-promotion", "-ffunction-sections", f"-I{folder}")
-    no_mains = ("-DFREQGUARD_NO_MAIN", "-Dfour_bus_NO_MAIN")
+    flags += ("-DFREQGUARD_NO_MAIN",)
     link = ("-T", FIRMWARE / "link.ld", "-Wl,-e,reset", "-Wl,--gc-sections")
-    return cross_compile(output, *flags, *no_mains, *sorted(FIRMWARE.glob("*.c")), *sources, *link)
+    return cross_compile(output, *flags, *sorted(FIRMWARE.glob("*.c")), *sources, *link)
 
 
 def simulate(image, grid, duration_s):

@@ -126,6 +126,9 @@ class MeteredSupervisor:
     def margin(self):
         return self._chip.call(self._prefix + "margin", [STATE], returns=float)
 
+    def set_inertia(self, inertia_s):
+        return self._chip.call(self._prefix + "set_inertia", [STATE], [inertia_s]) == 1
+
     def step(self, frequency_hz, rotor_speed_hz):
         call = (self._prefix + "step", [STATE], (frequency_hz, rotor_speed_hz))
         before, self._blocks = bytes(self._chip.cpu.mem_read(STATE, 4096)), []

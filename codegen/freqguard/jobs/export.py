@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -12,6 +12,7 @@ from freqguard.emit.hosts.block import block_of
 from freqguard.emit.hosts.compiler import PLATFORMS, find_compiler, shared_library
 from freqguard.emit.hosts.dll import dll_sources
 from freqguard.emit.hosts.fmu import advised_step_s, fmu_archive, fmu_sources
+from freqguard.emit.stored import stored_sources, stored_supervisor
 from freqguard.errors import InputError, NoProofError
 from freqguard.files.atomic import write_file
 from freqguard.interrupts import interruptible
@@ -46,8 +47,8 @@ def export(
     *,
     platforms: Sequence[str] | None = None,
 ) -> Exported:
-    """Write the supervisor in `folder` as an FMU (`output` ends in .fmu) or as an IEEE/CIGRE DLL
-    (.dll for Windows, .so for Linux).
+    """Write the supervisor stored in `folder` as an FMU (`output` ends in .fmu) or as an
+    IEEE/CIGRE DLL (.dll for Windows, .so for Linux).
 
     `platforms` are among "linux64", "win64" and "win32"; by default, the 64-bit ones.
     Raises NoProofError if `folder` does not pass `verify`, and InputError for bad input or a
@@ -56,21 +57,24 @@ def export(
     folder, output = Path(folder), Path(output)
     chosen = _platforms(output, platforms)
     _check_destination(output)
-    bundle = read_bundle(folder)
-    fitted = bundle.supervisor
-    if fitted is None:
+    facts = stored_supervisor(folder)
+    if facts is None:
         raise InputError(
             f"{folder}: was written by 'prove', so it has a guard but no supervisor to export; "
             "give a folder written by 'generate'"
         )
     find_compiler()
-    if failures := verify(folder).failures:
+    check = verify(folder)
+    if check.proved is None:
+        failures = check.failures
         more = f" (and {len(failures) - 1} more)" if failures[1:] else ""
         raise NoProofError(
             f"{folder}: does not pass 'verify', so it was not exported: {failures[0]}{more}"
         )
 
-    block, as_fmu = block_of(bundle, fitted), output.suffix.lower() == ".fmu"
+    bundle = read_bundle(folder)
+    bundle = replace(bundle, manifest=replace(bundle.manifest, proved=check.proved))
+    block, as_fmu = block_of(bundle, facts, stored_sources(folder)), output.suffix.lower() == ".fmu"
     sources, binaries = (fmu_sources if as_fmu else dll_sources)(block), {}
     with progress_bar("compiling", len(chosen), "platform") as bar:
         for platform in chosen:
@@ -86,10 +90,10 @@ def export(
         bundle.manifest.precision,
         tuple(port.name for port in block.inputs),
         tuple(port.name for port in block.outputs) + (("delay_s",) if as_fmu else ()),
-        fitted.sample_s,
-        fitted.latency_s,
-        advised_step_s(fitted),
-        fitted.filter_is_proved,
+        facts.sample_s,
+        facts.latency_s,
+        advised_step_s(facts),
+        facts.filter_is_proved,
         bundle.digest,
         hashlib.sha256(content).hexdigest(),
     )

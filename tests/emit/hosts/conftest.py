@@ -11,13 +11,13 @@ import pytest
 from freqguard import export
 from freqguard.case import case_from_table, case_to_table, example_path, load_case
 from freqguard.design.modes import Modes
-from freqguard.design.statement import statement
-from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.folder import write_folder
 from freqguard.emit.hosts.block import block_of
 from freqguard.emit.hosts.compiler import shared_library
 from freqguard.emit.hosts.dll import dll_sources
+from freqguard.emit.stored import stored_sources, stored_supervisor
+from freqguard.verification.derivation import refitted
 
 
 @pytest.fixture(scope="session")
@@ -43,12 +43,9 @@ def retuned():
 
     def build(bundle, table, precision="float64", **sections):
         table = dict(table) | {key: table[key] | keys for key, keys in sections.items()}
-        case = case_from_table(table, "case")
-        modes = Modes(case)
-        fitted = fit_supervisor(modes)
-        changes = {"case": case_to_table(case), "proved": statement(modes, fitted)}
-        manifest = replace(bundle.manifest, precision=precision, **changes)
-        return replace(bundle, manifest=manifest, fitted=fitted)
+        case = case_to_table(case_from_table(table, "case"))
+        manifest = replace(bundle.manifest, precision=precision, case=case)
+        return refitted(replace(bundle, manifest=manifest), "case")
 
     return build
 
@@ -110,8 +107,20 @@ def events(example, double):
 
 
 @pytest.fixture(scope="session")
-def block(double):
-    return block_of(double.bundle, double.bundle.supervisor)
+def wrapped(tmp_path_factory):
+    """A bundle's block, with no `verify`, which made-up guards would fail."""
+
+    def wrap(bundle):
+        folder = tmp_path_factory.mktemp("block")
+        write_folder(folder, bundle)
+        return block_of(bundle, stored_supervisor(folder), stored_sources(folder))
+
+    return wrap
+
+
+@pytest.fixture(scope="session")
+def block(wrapped, double):
+    return wrapped(double.bundle)
 
 
 @pytest.fixture(scope="session")

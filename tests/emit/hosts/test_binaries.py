@@ -46,7 +46,9 @@ def test_under_the_sanitizers(prepared, compile_c):
     sources, host = prepared
     checked = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
     units = (file for file in sources if file.endswith(".c"))
-    compile_c(*checked, "-shared", "-fPIC", *units, "-o", "unit.so")
+    compile_c(
+        *checked, "-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-shared", "-fPIC", *units, "-o", "unit.so"
+    )
     subprocess.run(["cc", *checked, *host, "-ldl", "-o", "host"], check=True)
     done = subprocess.run(["./host"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

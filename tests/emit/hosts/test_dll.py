@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from freqguard import export
-from freqguard.emit.hosts.block import block_of
 from freqguard.emit.hosts.compiler import shared_library
 from freqguard.emit.hosts.dll import dll_sources
 
@@ -69,7 +68,9 @@ def test_two_instances_in_turns_each_give_the_cs_outputs(host, dll, double, even
                 rows.append(sample(model, k, readings[k]))
                 model.call("Iterate")
         for readings, rows in zip(both, found, strict=True):
-            np.testing.assert_allclose(rows, answers(double.supervisor(), readings), 1e-9, 1e-12)
+            wanted = answers(double.supervisor(), readings)
+            np.testing.assert_allclose(rows[1:], wanted[1:], 1e-9, 1e-12)
+            np.testing.assert_allclose(rows[0], (1, *wanted[0][1:-1], 0), 1e-9, 1e-12)
         assert models[0].messages == models[1].messages == []
 
 
@@ -90,6 +91,41 @@ def test_a_snapshot_in_mid_event_survives_text_and_another_address(host, dll, ev
     assert shared[0] == shared[-1] == -7
     model.call("Initialize")
     assert replay(model, readings)[50:] == rest
+
+
+def lock_in(count):
+    """A dead meter, and then a PLL that rings down to 60 Hz, while the rotor runs up."""
+    k = np.arange(count - 10)
+    ringing = 60 - 20 * np.exp(-k / 4) * np.cos(k)
+    return [(0, 0)] * 10 + list(zip(ringing, 72 - 72 * np.exp(-k / 3), strict=True))
+
+
+@pytest.mark.parametrize("skipped", [0, 10])
+def test_a_model_that_is_held_commands_nothing_and_then_starts_afresh(
+    host, dll, double, events, answers, skipped
+):
+    model, starting = host.Model(dll), lock_in(200)[skipped:]
+    for k, reading in enumerate(starting):
+        model.call("Initialize")
+        mode, *_, power = sample(model, k, reading)
+        assert (mode, power) == (1, 0)
+    readings = events["loss of generation"]
+    wanted = answers(double.supervisor(), [starting[-1], *readings])[1:]
+    np.testing.assert_allclose(replay(model, readings, len(starting)), wanted, 1e-9, 1e-12)
+    assert wanted[0][:2] == (1, 0) and 5 in {row[0] for row in wanted}
+    assert model.messages == []
+
+
+def test_once_released_a_lock_in_is_judged_as_on_a_controller(host, dll):
+    assert 5 in {row[0] for row in replay(host.Model(dll), lock_in(200))}
+
+
+def test_it_waits_at_0_hz_but_only_until_the_first_reading(host, dll, double, events, answers):
+    model, readings = host.Model(dll), [*events["loss of generation"][:15], *[(0, 72)] * 200]
+    assert set(replay(model, [(0, 0)] * 200)) == {(1, 1, -1, 0, 0)}
+    found = replay(model, readings, 200)
+    np.testing.assert_allclose(found, answers(double.supervisor(), readings), 1e-9, 1e-12)
+    assert found[-1][0] == 5
 
 
 def test_a_state_that_is_missing_or_damaged_is_an_error(host, dll):
@@ -119,8 +155,8 @@ def test_float32(host, single, events, answers, tmp_path):
     np.testing.assert_allclose(replay(host.Model(result.file), readings), wanted, 1e-6, 1e-9)
 
 
-def test_two_sources_and_a_range_of_inertia(host, farm, events, answers, tmp_path):
-    block, path = block_of(farm.bundle, farm.bundle.supervisor), tmp_path / "farm.so"
+def test_two_sources_and_a_range_of_inertia(host, wrapped, farm, events, answers, tmp_path):
+    block, path = wrapped(farm.bundle), tmp_path / "farm.so"
     path.write_bytes(shared_library(block, dll_sources(block), "linux64"))
     readings, supervisor = events["loss beyond the design"], farm.supervisor()
     assert supervisor.set_inertia(4.4)

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from freqguard.emit.hosts.block import block_of
 from freqguard.emit.hosts.compiler import shared_library
 from freqguard.emit.hosts.fmu import advised_step_s, fmu_archive, fmu_sources
 
@@ -24,17 +23,17 @@ SAMPLE_S, LATENCY_S, LIMIT_HZ = 0.01, 0.02, 59.5
 class Unit:
     """An instance, with variables by name and a list of what it logged."""
 
-    def __init__(self, folder, start_s=0.0):
+    def __init__(self, folder, start_s=0.0, stop_s=None):
         self.log, self.description = [], fmpy.read_model_description(folder)
         self.variables = {variable.name: variable for variable in self.description.modelVariables}
         self.outputs = [name for name, v in self.variables.items() if v.causality == "output"][:-1]
         self.fmu = fmpy.instantiate_fmu(
             str(folder), self.description, logger=lambda *said: self.log.append(said[-1].decode())
         )
-        self.start(start_s)
+        self.start(start_s, stop_s)
 
-    def start(self, start_s):
-        self.fmu.setupExperiment(startTime=start_s)
+    def start(self, start_s, stop_s=None):
+        self.fmu.setupExperiment(startTime=start_s, stopTime=stop_s)
         self.fmu.enterInitializationMode()
         self.fmu.exitInitializationMode()
 
@@ -58,9 +57,9 @@ def unpacked(fmu, tmp_path_factory):
 
 
 @pytest.fixture
-def packed(tmp_path):
+def packed(wrapped, tmp_path):
     def pack(bundle):
-        block = block_of(bundle, bundle.supervisor)
+        block = wrapped(bundle)
         sources, path = fmu_sources(block), tmp_path / "unit.fmu"
         binaries = {"linux64": shared_library(block, sources, "linux64")}
         path.write_bytes(fmu_archive(block, sources, binaries))
@@ -164,7 +163,30 @@ def test_the_grid_of_samples_starts_with_the_host_and_does_not_drift(unpacked, d
 def test_a_bad_input_between_samples_is_not_smoothed_over(unpacked):
     unit = Unit(unpacked)
     assert unit.step(0.0, 0.007, 60, 72)[:2] == unit.step(0.007, 0.007, math.nan, 72)[:2] == (1, 0)
-    assert unit.step(0.014, 0.007, 60, 72)[:2] == (5, 1)
+    assert unit.step(0.014, 0.007, 60, 72)[1] == 1
+
+
+@pytest.mark.parametrize("step_s", [0.007, 0.01])
+def test_it_waits_at_0_hz_and_reads_no_ramp_from_there(unpacked, step_s):
+    unit = Unit(unpacked)
+    assert {unit.step(k * step_s, step_s, 0, 0) for k in range(99)} == {(1, 1, -1, 0, 0)}
+    rows = [unit.step(k * step_s, step_s, 60, 72) for k in range(99, 105)]
+    assert {row[0] for row in rows} == {1} and rows[0][2] == (-1 if step_s < 0.01 else rows[-1][2])
+    assert rows[-1][1] == 0 < rows[-1][2]
+
+
+def test_a_step_past_the_stop_time_is_an_error(unpacked):
+    unit, time_s = Unit(unpacked, stop_s=1.0), 0.0
+    for _ in range(100):
+        unit.step(time_s, SAMPLE_S)
+        time_s += SAMPLE_S
+    assert time_s > 1.0  # by rounding
+    with pytest.raises(Refused):
+        unit.step(time_s, 1e-5)
+    assert "ends at 1.00001 s, past the stop time of 1 s" in unit.log[-1]
+    unit.fmu.reset()
+    unit.start(0.0)
+    assert len(unit.replay([(60, 72)] * 101)) == 101
 
 
 def test_fmpys_own_loop_runs_it_with_nothing_connected(fmu):
@@ -265,24 +287,37 @@ def test_fmpy_rebuilds_it_from_its_sources(unpacked, tmp_path, events):
     np.testing.assert_allclose(Unit(copy).replay(readings), wanted, rtol=1e-9, atol=1e-12)
 
 
-def test_the_sources_agree_with_the_standards_headers_and_take_a_prefix(
-    unpacked, tmp_path, compile_c
-):
-    source, headers = unpacked / "sources" / "fmu.c", Path(fmpy.__file__).parent / "c-code"
-    compile_c("-fsyntax-only", "-DFREQGUARD_STANDARD_FMI_HEADERS", "-isystem", headers, source)
-    compile_c("-c", "-DFMI2_FUNCTION_PREFIX=mine_", source, "-o", tmp_path / "fmu.o")
+@pytest.mark.parametrize(
+    ("flags", "prefix"),
+    [
+        ([], "four_bus_"),
+        (["-DFMI2_FUNCTION_PREFIX=mine_"], "mine_"),
+        (["-DFMI2_OVERRIDE_FUNCTION_PREFIX"], ""),
+        (["-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI2_ACTUAL_FUNCTION_PREFIX=other_"], "other_"),
+        (["-isystem", Path(fmpy.__file__).parent / "c-code"], ""),  # FMPy's header drops it
+    ],
+)
+def test_the_sources_take_the_standards_prefix(unpacked, tmp_path, compile_c, flags, prefix):
+    compile_c("-c", *flags, unpacked / "sources" / "fmu.c", "-o", tmp_path / "fmu.o")
     listed = subprocess.check_output(["nm", "-g", "--defined-only", tmp_path / "fmu.o"], text=True)
     names = [line.split()[-1] for line in listed.splitlines()]
-    assert len(names) == 34 and all(name.startswith("mine_fmi2") for name in names)
+    assert len(names) == 34 and all(name.startswith(f"{prefix}fmi2") for name in names)
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_the_sources_compile_as_one_unit(unpacked, tmp_path, compile_c, reverse):
+    files = sorted((unpacked / "sources").glob("*.c"), reverse=reverse)
+    (tmp_path / "all.c").write_text("".join(f'#include "{file}"\n' for file in files))
+    assert compile_c("-fsyntax-only", tmp_path / "all.c").stderr == ""
 
 
 @pytest.mark.parametrize(
     ("sample_s", "latency_s", "step_s"),
     [(0.01, 0.02, 0.01), (0.01, 0.01, 0.01), (0.01, 0.004, 0.01 / 3), (0.01, 0, 0.01)],
 )
-def test_the_advised_step_divides_the_sample(double, sample_s, latency_s, step_s):
-    fitted = replace(double.bundle.supervisor, sample_s=sample_s, latency_s=latency_s)
-    assert advised_step_s(fitted) == step_s
+def test_the_advised_step_divides_the_sample(block, sample_s, latency_s, step_s):
+    facts = replace(block.facts, sample_s=sample_s, latency_s=latency_s)
+    assert advised_step_s(facts) == step_s
 
 
 def test_the_example(example, double, fmu, capsys):

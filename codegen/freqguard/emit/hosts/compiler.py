@@ -34,6 +34,7 @@ _FLAGS = (
     "-s",  # debug information would hold this machine's paths
     "-fvisibility=hidden",  # two cases of one name can then share a process
     "-ffp-contract=off",
+    "-DFMI2_OVERRIDE_FUNCTION_PREFIX",  # a shared library's functions have their plain names
     "-DFREQGUARD_NO_VECTORS",  # they serve batches, and take most of the time to compile
 )
 

@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Mapping
 
-from freqguard.design.supervisor_tables import SupervisorTables
+from freqguard.emit.bundle import SupervisorFacts
 from freqguard.emit.hosts.block import Block, Port
 from freqguard.emit.hosts.compiler import PLATFORMS
 
@@ -39,16 +39,16 @@ _REFUSED: tuple[tuple[str, list[tuple[str, str]]], ...] = (
 )
 
 
-def advised_step_s(fitted: SupervisorTables) -> float:
+def advised_step_s(facts: SupervisorFacts) -> float:
     """The longest step that divides the sample and fits in the latency, if there is any."""
-    parts = math.ceil(fitted.sample_s / fitted.latency_s - 1e-9) if fitted.latency_s else 1
-    return fitted.sample_s / max(parts, 1)
+    parts = math.ceil(facts.sample_s / facts.latency_s - 1e-9) if facts.latency_s else 1
+    return facts.sample_s / max(parts, 1)
 
 
 def fmu_sources(block: Block) -> dict[str, str]:
-    fitted = block.fitted
+    facts = block.facts
     unit = block.render(
-        "fmu.c", timing=_timing(fitted), step_s=advised_step_s(fitted), refused=_REFUSED
+        "fmu.c", timing=_timing(facts), step_s=advised_step_s(facts), refused=_REFUSED
     )
     functions = re.findall(r"^FMI2_Export .*?(fmi2\w+)\(", unit, re.MULTILINE)
     return block.sources() | {
@@ -61,10 +61,10 @@ def fmu_sources(block: Block) -> dict[str, str]:
 def fmu_archive(block: Block, sources: Mapping[str, str], binaries: Mapping[str, bytes]) -> bytes:
     """`binaries` holds a shared library for each platform."""
     context = {
-        "variables": (*block.inputs, *block.outputs, *_timing(block.fitted)),
+        "variables": (*block.inputs, *block.outputs, *_timing(block.facts)),
         "attributes": _ATTRIBUTES,
         "compiled": sorted(file for file in sources if file.endswith(".c")),
-        "step_s": advised_step_s(block.fitted),
+        "step_s": advised_step_s(block.facts),
     }
     files: dict[str, str | bytes] = {
         "modelDescription.xml": block.render("modelDescription.xml", **context),
@@ -83,11 +83,11 @@ def fmu_archive(block: Block, sources: Mapping[str, str], binaries: Mapping[str,
     return buffer.getvalue()
 
 
-def _timing(fitted: SupervisorTables) -> tuple[Port, ...]:
+def _timing(facts: SupervisorFacts) -> tuple[Port, ...]:
     delay = "From a sample until the host can read its mode; the plant has the rest of latency_s"
     latency = "The longest time from a sample until its mode takes effect"
     return (
         Port("delay_s", "output", "s", delay),
-        Port("sample_s", "constant", "s", "The time between samples", fitted.sample_s),
-        Port("latency_s", "constant", "s", latency, fitted.latency_s),
+        Port("sample_s", "constant", "s", "The time between samples", facts.sample_s),
+        Port("latency_s", "constant", "s", latency, facts.latency_s),
     )
