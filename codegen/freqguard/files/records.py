@@ -2,8 +2,10 @@
 
 import dataclasses
 import json
+import math
 import types
 import typing
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
@@ -66,9 +68,15 @@ def load(path: Path, kind: type[Record], version: int, leaves: Leaves = _NO_LEAV
 def read_document(path: Path, version: int, what: str) -> dict[str, Any]:
     """The JSON object, less its format number."""
     try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not {what}: it is not a file")
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for {what}")
-        document = json.loads(path.read_bytes())
+        document = json.loads(
+            path.read_bytes(), parse_float=_finite, parse_constant=_finite, object_pairs_hook=_object
+        )
+    except _Misfit as misfit:
+        raise InputError(f"{path}: not {what}: {misfit.cause}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except json.JSONDecodeError as error:
@@ -83,6 +91,20 @@ def read_document(path: Path, version: int, what: str) -> dict[str, Any]:
         raise InputError(f"{path}: format {found} is not known to this freqguard, which reads "
                          f"format {version}; upgrade freqguard")  # fmt: skip
     return document
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise _Misfit(f"it holds {text[:30]}, where a finite number is expected")
+    return value
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A person would read the first of two equal keys, and Python the last."""
+    if len(found := dict(pairs)) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise _Misfit(f"the key {key[:80]!r} is given twice")
+    return found
 
 
 def build(document: object, kind: type[Record], origin: str, leaves: Leaves = _NO_LEAVES) -> Record:
