@@ -20,12 +20,15 @@ def run(arguments: argparse.Namespace) -> Outcome:
     if result.proved is None:
         lines = [f"NOT VERIFIED: do not use the code in {result.folder}"]
         return Outcome(result, "\n".join(lines + [f"  {line}" for line in result.failures]), 1)
+    proved = result.proved
     lines = [
         f"Verified: {result.folder}. The proofs hold exactly.",
         result.code_check,
-        f"Model: {result.proved.model}",
-        *(f"{guard} <= 0: {promise}" for guard, promise in result.proved.promises.items()),
-        *(line for line in result.proved.not_proved if line.startswith("NOT COVERED")),
+        f"Model: {proved.model}",
+        *(f"{guard} <= 0: {promise}" for guard, promise in proved.promises.items()),
+        *(f"Assumed: {line}" for line in proved.assumptions),
+        *(line if line.startswith("NOT ") else f"Not proved: {line}" for line in proved.not_proved),
+        *(f"Warning: {line}" for line in result.warnings),
         f"Certificate SHA-256: {result.certificate_sha256}",
     ]
     return Outcome(result, "\n".join(lines))

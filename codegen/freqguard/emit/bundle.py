@@ -1,6 +1,7 @@
 """Everything an output folder is rendered from, and its stored form."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -102,7 +103,11 @@ def read_manifest(folder: Path) -> Manifest:
     if not (folder / "manifest.json").is_file():
         found = "holds no manifest.json" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder}: {found}; give a folder written by 'generate' or 'prove'")
-    return records.load(folder / "manifest.json", Manifest, FORMAT)
+    manifest = records.load(folder / "manifest.json", Manifest, FORMAT)
+    for name in manifest.files or ():
+        if not re.fullmatch(r"\w[\w.]{0,63}", name, re.ASCII):
+            raise InputError(f"{folder / 'manifest.json'}: files: {name!r} is no plain file name")
+    return manifest
 
 
 def read_bundle(folder: Path) -> Bundle:

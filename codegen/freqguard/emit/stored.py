@@ -4,12 +4,21 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
-from freqguard.emit.bundle import FORMAT, SupervisorFacts, read_manifest
+from freqguard.emit.bundle import FORMAT, Manifest, SupervisorFacts, read_manifest
 from freqguard.errors import InputError
 from freqguard.files import records
 
-_FIRST_SOURCES = ("guards.h", "guards.c", "supervisor.h", "supervisor.c")
+# What version 0.1.0 wrote for a problem, and what more for a case.
+_FIRST_GUARDS = ("guards.h", "guards.c", "guards.py", "selftest.c", "example.c", "CMakeLists.txt")
+_FIRST_RECORDS = ("README.md", "certificate.json")
+_FIRST_SUPERVISOR = tuple(f"supervisor{end}" for end in (".h", ".c", ".py", ".json", "_selftest.c"))
 _PROGRAMS = ("selftest.c", "example.c")
+
+
+def stored_names(manifest: Manifest) -> tuple[str, ...]:
+    """Every file of the folder."""
+    first = _FIRST_GUARDS + _FIRST_RECORDS + _FIRST_SUPERVISOR * (manifest.case is not None)
+    return ("manifest.json", *(manifest.files or first))
 
 
 def stored_supervisor(folder: Path) -> SupervisorFacts | None:
@@ -33,11 +42,9 @@ def stored_supervisor(folder: Path) -> SupervisorFacts | None:
 
 def stored_sources(folder: Path) -> dict[str, str]:
     """The C of the guards and the supervisor, with all that it includes, and no `main`."""
-    manifest = read_manifest(folder)
-    names = manifest.files or _FIRST_SOURCES[: 2 if manifest.case is None else 4]
     return {
         name: stored_text(folder / name)
-        for name in names
+        for name in stored_names(read_manifest(folder))
         if name.endswith((".c", ".h", ".inc")) and not name.endswith(_PROGRAMS)
     }
 

@@ -24,6 +24,8 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         with scratch_folder(folder) as scratch:
             new, old = scratch / "new", scratch / "old"
+            new.mkdir()
+            old.mkdir()
             for name, content in files.items():
                 _stage(new / name, content, replaces=folder / name, backup=old / name)
             with uninterrupted():
@@ -48,8 +50,6 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 
 def _stage(path: Path, content: str | bytes, replaces: Path, backup: Path) -> None:
-    for each in (path, backup):
-        each.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as stream:
         stream.write(content.encode() if isinstance(content, str) else content)
         stream.flush()
@@ -66,7 +66,6 @@ def _swap_in(names: list[str], new: Path, old: Path, folder: Path) -> None:
     done: list[str] = []
     try:
         for name in names:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (new / name).replace(folder / name)
             done.append(name)
     except BaseException:

@@ -32,6 +32,11 @@ class _Misfit(Exception):
     def __init__(self, cause: str) -> None:
         self.cause, self.place = cause, ""
 
+    def error(self, origin: str) -> InputError:
+        place = self.place.lstrip(".")
+        where = place if place.isprintable() else ascii(place)
+        return InputError(": ".join(filter(None, (origin, where[:200], self.cause))))
+
 
 def dump(record: object, version: int, leaves: Leaves = _NO_LEAVES) -> str:
     return _lay_out({"format": version, **plain(record, leaves)}, "") + "\n"
@@ -72,11 +77,10 @@ def read_document(path: Path, version: int, what: str) -> dict[str, Any]:
             raise InputError(f"{path}: not {what}: it is not a file")
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for {what}")
-        document = json.loads(
-            path.read_bytes(), parse_float=_finite, parse_constant=_finite, object_pairs_hook=_object
-        )
+        document = json.loads(path.read_bytes(), object_pairs_hook=_object)
+        _require_finite(document)
     except _Misfit as misfit:
-        raise InputError(f"{path}: not {what}: {misfit.cause}") from None
+        raise misfit.error(f"{path}: not {what}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except json.JSONDecodeError as error:
@@ -93,10 +97,16 @@ def read_document(path: Path, version: int, what: str) -> dict[str, Any]:
     return document
 
 
-def _finite(text: str) -> float:
-    if not math.isfinite(value := float(text)):
-        raise _Misfit(f"it holds {text[:30]}, where a finite number is expected")
-    return value
+def _require_finite(value: Any) -> None:
+    """Python's JSON reader takes NaN and Infinity, and reads 1e999 as the second."""
+    if isinstance(value, float):
+        _expect(math.isfinite(value), f"a finite number, not {json.dumps(value)}")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            _at(f".{key}", _require_finite, item)
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            _at(f"[{index}]", _require_finite, item)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -111,8 +121,7 @@ def build(document: object, kind: type[Record], origin: str, leaves: Leaves = _N
     try:
         return typing.cast(Record, _build(document, kind, leaves))
     except _Misfit as misfit:
-        place = misfit.place.lstrip(".") or "the top level"
-        raise InputError(f"{origin}: {place}: {misfit.cause}") from None
+        raise misfit.error(origin) from None
 
 
 def _build(value: Any, kind: Any, leaves: Leaves) -> Any:
@@ -135,10 +144,12 @@ def _build(value: Any, kind: Any, leaves: Leaves) -> Any:
         _expect(isinstance(value, list), "a list")
         kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments
         _expect(len(value) == len(kinds), f"{len(kinds)} items")
-        return tuple(_at(f"[{i}]", item, kinds[i], leaves) for i, item in enumerate(value))
+        return tuple(_at(f"[{i}]", _build, item, kinds[i], leaves) for i, item in enumerate(value))
     if origin is Mapping:
         _expect(isinstance(value, dict), "an object")
-        return {key: _at(f".{key}", item, arguments[1], leaves) for key, item in value.items()}
+        return {
+            key: _at(f".{key}", _build, item, arguments[1], leaves) for key, item in value.items()
+        }
     if dataclasses.is_dataclass(kind):
         return _build_record(value, kind, leaves)
     if kind is float:
@@ -164,15 +175,17 @@ def _build_record(value: Any, kind: Any, leaves: Leaves) -> Any:
         required = field.default is field.default_factory is dataclasses.MISSING
         if required and field.name not in value:
             raise _Misfit(f"the key {field.name!r} is missing")
-    return kind(**{key: _at(f".{key}", item, hints[key], leaves) for key, item in value.items()})
+    return kind(
+        **{key: _at(f".{key}", _build, item, hints[key], leaves) for key, item in value.items()}
+    )
 
 
 _hints = cache(typing.get_type_hints)
 
 
-def _at(place: str, value: Any, kind: Any, leaves: Leaves) -> Any:
+def _at(place: str, read: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return _build(value, kind, leaves)
+        return read(*arguments)
     except _Misfit as misfit:
         misfit.place = place + misfit.place
         raise

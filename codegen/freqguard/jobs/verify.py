@@ -3,13 +3,18 @@
 from os import PathLike
 from pathlib import Path
 
-from freqguard.emit.bundle import read_bundle
-from freqguard.errors import InputError
+from threadpoolctl import threadpool_limits
+
+from freqguard.emit.bundle import Bundle, read_bundle
+from freqguard.emit.stored import stored_names
+from freqguard.errors import InputError, NoProofError
 from freqguard.interrupts import interruptible
 from freqguard.proof.checker import certificate_failures
+from freqguard.verification.caveats import caveats
 from freqguard.verification.code import check_code
 from freqguard.verification.results import CodeCheck, Verification
 from freqguard.verification.same_system import case_disagreements, problem_disagreements
+from freqguard.verification.strangers import lookalikes, shadows
 
 
 @interruptible()
@@ -22,15 +27,34 @@ def verify(folder: str | PathLike[str], *, strict: bool = False) -> Verification
     A failed check is a result. InputError is for a manifest or certificate that cannot be read.
     """
     folder = Path(folder)
+    return _check(read_bundle(folder), folder, strict)
+
+
+def verified(folder: Path, purpose: str) -> Bundle:
+    """The folder's records, for a job that refuses a folder that does not pass."""
     bundle = read_bundle(folder)
+    if failures := _check(bundle, folder, strict=False).failures:
+        more = f" (and {len(failures) - 1} more)" if failures[1:] else ""
+        raise NoProofError(
+            f"{folder}: does not pass 'verify', so it was not {purpose}: {failures[0]}{more}"
+        )
+    return bundle
+
+
+def _check(bundle: Bundle, folder: Path, strict: bool) -> Verification:
     manifest, origin = bundle.manifest, str(folder / "manifest.json")
     if (manifest.case is None) == (manifest.problem is None):
         raise InputError(f"{origin}: must hold either a case or a problem")
     disagreements = problem_disagreements if manifest.case is None else case_disagreements
-    failures = [f"certificate.json: {line}" for line in certificate_failures(bundle.certificate)]
-    failures += disagreements(bundle, origin)
-    # Code is rendered only from a certificate that holds together.
-    code = CodeCheck(tuple(failures)) if failures else check_code(bundle, folder, strict)
+    with threadpool_limits(1):
+        faults = [f"certificate.json: {line}" for line in certificate_failures(bundle.certificate)]
+        faults += disagreements(bundle, origin)
+        # Code is rendered only from a certificate that holds together.
+        code = CodeCheck(tuple(faults)) if faults else check_code(bundle, folder, strict)
+        names = stored_names(manifest)
+        if not code.failures and (hiding := tuple(shadows(folder, names))):
+            code = CodeCheck(hiding)
+        warnings = () if code.failures else (*lookalikes(folder, names), *caveats(bundle))
     return Verification(
         not code.failures,
         manifest.name,
@@ -42,4 +66,5 @@ def verify(folder: str | PathLike[str], *, strict: bool = False) -> Verification
         code.derived,
         code.summary,
         manifest.revision,
+        warnings,
     )

@@ -1,0 +1,98 @@
+"""An output folder in Python: its exact guards for sympy, and its compiled code."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+
+import sympy
+from flint import fmpq
+
+from freqguard.emit.loading import load_generated
+from freqguard.errors import InputError
+from freqguard.interrupts import interruptible
+from freqguard.jobs.verify import verified
+from freqguard.proof.algebra import terms
+from freqguard.proof.certificate import Guard
+from freqguard.proof.conditions import Piece, pieces
+
+
+class Max(sympy.Max):
+    """sympy's own tries to order its arguments at each substitution, which takes minutes here."""
+
+    def __new__(cls, *parts: sympy.Expr, **_: object) -> sympy.Expr:
+        if not parts[1:] or all(sympy.S(part).is_number for part in parts):
+            return sympy.Max(*parts)
+        return super().__new__(cls, *parts, evaluate=False)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A state is proved safe where it lies in a guard's `box`, and its `barrier` is ≤ 0."""
+
+    name: str
+    folder: Path
+    states: tuple[sympy.Symbol, ...]  # in the guards' argument order
+    guards: ModuleType = field(repr=False)  # the folder's guards.py
+    supervisor: ModuleType | None = field(repr=False)  # its supervisor.py; a problem has none
+    _exact: Mapping[str, Guard] = field(repr=False)
+
+    @property
+    def guard_names(self) -> tuple[str, ...]:
+        return tuple(self._exact)
+
+    def barrier(self, guard: str) -> sympy.Expr:
+        """The guard with rational coefficients, and without the compiled code's rounding bound.
+
+        With several pieces (bands, corners, a remainder, a domain or faces), it is their Max.
+        """
+        parts = [part for proof in self._guard(guard).proofs for part in pieces(proof)]
+        return Max(*(_expression(part, self.states) for part in parts))
+
+    def box(self, guard: str) -> tuple[tuple[sympy.Rational, sympy.Rational], ...]:
+        """Each state's lowest and highest value. Outside them the guard promises nothing."""
+        return tuple((_number(low), _number(high)) for low, high in self._guard(guard).box)
+
+    def _guard(self, name: str) -> Guard:
+        if name not in self.guard_names:
+            known = ", ".join(self.guard_names)
+            raise InputError(f"{self.folder}: has no guard {name!r}; it has {known}")
+        return self._exact[name]
+
+
+@interruptible()
+def load(folder: str | PathLike[str]) -> Output:
+    """Verify a folder written by `generate` or `prove`, then import its Python.
+
+    Any number of folders can be loaded side by side. Raises NoProofError, and runs none of its
+    code, if the folder does not pass `verify`.
+    """
+    folder = Path(folder)
+    bundle = verified(folder, "loaded")
+    manifest = bundle.manifest
+    return Output(
+        manifest.name,
+        folder,
+        tuple(sympy.Symbol(state.name) for state in manifest.states),
+        load_generated(folder, "guards"),
+        None if manifest.case is None else load_generated(folder, "supervisor"),
+        {guard.name: guard for guard in bundle.certificate.guards},
+    )
+
+
+def _expression(piece: Piece, states: tuple[sympy.Symbol, ...]) -> sympy.Expr:
+    """Left in the proof's own coordinates: expanded, it is far longer and rounds far worse."""
+    coordinates = [
+        sympy.Add(_number(offset), *(_number(w) * x for w, x in zip(row, states, strict=True)))
+        for row, offset in zip(piece.coordinates.matrix, piece.coordinates.offset, strict=True)
+    ]
+    products = (
+        sympy.Mul(_number(value), *map(sympy.Pow, coordinates, powers))
+        for powers, value in terms(piece.polynomial).items()
+    )
+    return sympy.Add(*products)
+
+
+def _number(value: fmpq) -> sympy.Rational:
+    return sympy.Rational(int(value.p), int(value.q))
