@@ -73,6 +73,7 @@ class Manifest:
     case: Mapping[str, Any] | None = None  # the case file's keys, for `generate`
     problem: Mapping[str, Any] | None = None  # the problem file's keys, for `prove`
     figures: Mapping[str, Any] | None = None  # measured when the guards were found; no proof
+    written: Mapping[str, Any] | None = None  # the user's own keys, for messages; no proof
     # Points within the case's ranges. A guard's proofs go corner by corner, then band by band.
     corners: tuple[Mapping[str, float], ...] = ({},)
     # The rest is filled in by rendering. Version 0.1.0 wrote only the first.

@@ -31,7 +31,7 @@ _HINTS = (
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    text = _read_text(Path(path))
+    text = read_text(Path(path))
     try:
         try:
             return tomllib.loads(text)
@@ -44,9 +44,9 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: holds a list nested too deeply or a number too long") from None
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path, kind: str = "TOML file") -> str:
     if path.is_dir():
-        raise InputError(f"{path}: is a folder, where a TOML file is expected")
+        raise InputError(f"{path}: is a folder, where a {kind} is expected")
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
@@ -54,14 +54,14 @@ def _read_text(path: Path) -> str:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read: {cause}") from None
     if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for a TOML file")
+        raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for a {kind}")
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: not whole {error.encoding} text; save it as UTF-8") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file; a TOML file is expected")
+        raise InputError(f"{path}: not a text file; a {kind} is expected")
     if not text.strip():
         raise InputError(f"{path}: is empty")
     return re.sub(r"\r+\n|\r", "\n", text) + "\n"
