@@ -7,7 +7,7 @@ import pytest
 
 from freqguard import screen
 from freqguard.emit.loading import load_generated
-from freqguard.screening.guard_folder import GuardFolder
+from freqguard.screening.context import Context
 from freqguard.screening.recordings.events import TRACES_KEPT
 from freqguard.screening.recordings.excursion import TRACE_POINTS
 
@@ -95,7 +95,7 @@ def jumpy(monkeypatch):
     module = ModuleType("jumpy")
     vars(module).update(Supervisor=Supervisor, SAMPLE_S=0.01, NOMINAL_HZ=60, ROTOR_HZ=72, SUPPORT=5)
     vars(module).update(BAD_FREQUENCY=1, BAD_ROTOR=2, WARMING_UP=4, BEYOND_DESIGN=8)
-    monkeypatch.setattr(GuardFolder, "generated", lambda *_: module)
+    monkeypatch.setattr(Context, "generated", lambda *_: module)
 
 
 @pytest.mark.parametrize(("period", "way"), [(0.1, "held"), (1, "interpolated")])

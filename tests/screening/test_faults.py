@@ -85,6 +85,12 @@ def test_never_no_event_with_crossings_left_out(cells, count, folder, tmp_path, 
     assert ("beyond the limit" in printed.splitlines()[-1]) == (count > 0)
 
 
+@pytest.mark.parametrize("tail", [0, 500])
+def test_a_file_that_is_little_but_a_collapse(tail, each_second):
+    (event,) = each_second([60, 60, *range(59, 40, -1), *[40] * tail]).events
+    assert (event.extreme_hz, event.complete) == (57, False)
+
+
 DEEP = {
     "and back": ([*np.linspace(60, 56, 10), *np.linspace(56, 60, 60)], 56),
     "past where generators trip": ([*np.linspace(60, 53, 20), *np.linspace(53, 60, 40)], 53),

@@ -9,7 +9,7 @@ import pytest
 import freqguard
 from freqguard.case import case_from_table, case_to_table, example_path
 from freqguard.emit.loading import load_generated
-from freqguard.screening.guard_folder import GuardFolder
+from freqguard.screening.context import Context
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def test_the_given_band_is_taken_from_every_corner(banded, monkeypatch):
     guards = ModuleType("two corners")
     guards.BANDS = 4
     guards.guard = numba.njit(lambda mode, band, state: (-4.0, -1.0, -2.0, -3.0)[band])
-    monkeypatch.setattr(GuardFolder, "generated", lambda *_: guards)
+    monkeypatch.setattr(Context, "generated", lambda *_: guards)
     for inertia_s, margin in ((4.1, 2), (4.9, 1)):
         (file,) = freqguard.screen(banded, np.zeros(4), inertia_s=inertia_s).files
         assert file.trajectories[0].margin == margin

@@ -162,6 +162,7 @@ def test_day_or_month_first_is_never_guessed(screened, as_csv, readings):
         ("Frequency [mHz]", lambda hz: (hz - 60) * 1000, "a deviation in mHz"),
         ("Frequency (rad/s)", lambda hz: hz * 2 * np.pi, "rad/s"),
         ("df_rad_per_s", lambda hz: (hz - 60) * 2 * np.pi, "a deviation in rad/s"),
+        ("Frequency Deviation (M Hz)", lambda hz: (hz - 60) * 1000, "a deviation in mHz"),
         ("df_pu", lambda hz: hz / 60 - 1, "a deviation in per unit"),
     ],
 )
@@ -181,6 +182,7 @@ def test_units(name, convert, read_as, screened, as_csv, readings, assert_as_cle
         ("Frequency", [0.2, 0.7, 1.2]),
         ("Frequency (Hz)", [0.2, 0.7, 1.2]),
         ("Frequency deviation (cHz)", [0.2, -0.7, 1.2]),
+        ("Frequency deviation (Hz)", [12, -30, 9]),
         ("Frequency (rpm)", [60, 59, 61]),
         ("Underfrequency", [0, 1, 1]),
     ],

@@ -42,7 +42,7 @@ def test_a_script_needs_no_main_guard(folder, recordings, tmp_path):
 
 
 def test_a_file_that_kills_its_process_does_not_stop_the_rest(folder, recordings, monkeypatch):
-    def fatal_for_one(source, guard_folder, options):
+    def fatal_for_one(source, context):
         from freqguard.screening.results import FileResult
 
         if source.path.endswith("00.csv"):

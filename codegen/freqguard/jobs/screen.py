@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.progress import progress_bar
+from freqguard.screening.context import Context, read_context
 from freqguard.screening.formats.sources import Source, find_sources
-from freqguard.screening.guard_folder import GuardFolder, read_guard_folder
 from freqguard.screening.options import Options
 from freqguard.screening.results import FORMAT, FileResult, Screening
-from freqguard.screening.task import failed, screen_values
+from freqguard.screening.task import failed, screen_array
 from freqguard.screening.workers import screen_sources
 
 Input = str | os.PathLike[str] | NDArray[Any]
@@ -75,26 +75,20 @@ def screen(
         inertia_s=inertia_s,
         threads=jobs or _cores(),
     )
-    guard_folder = read_guard_folder(Path(folder), options)
+    context = read_context(Path(folder), options)
     found, skipped = _gather(inputs)
     sources = list(dict.fromkeys(item for item in found if isinstance(item, Source)))
-    screened = screen_sources(sources, guard_folder, options, jobs, scheduler) if sources else {}
+    screened = screen_sources(sources, context, jobs, scheduler) if sources else {}
     files: list[FileResult] = []
     for place, item in enumerate(found, 1):
         if isinstance(item, Source):
             files.extend(screened.pop(item, ()))
         elif isinstance(item, np.ndarray):
-            files.append(
-                _screen_in_memory(
-                    item, guard_folder, options, FileResult(f"array {place}", read_as="NumPy array")
-                )
-            )
+            files.append(_screen_in_memory(item, context, FileResult(f"array {place}")))
         else:
             files.append(failed(FileResult(item[0]), item[1]))
-    notes = _notes(files, guard_folder)
-    return Screening(
-        FORMAT, guard_folder.name, guard_folder.limits, tuple(files), tuple(skipped), notes
-    )
+    notes = _notes(files, context)
+    return Screening(FORMAT, context.name, context.limits, tuple(files), tuple(skipped), notes)
 
 
 def _cores() -> int:
@@ -125,29 +119,22 @@ def _gather(inputs: Iterable[Any]) -> tuple[list[Source | tuple[str, str] | NDAr
     return found, skipped
 
 
-def _screen_in_memory(
-    array: NDArray, guard_folder: GuardFolder, options: Options, named: FileResult
-) -> FileResult:
+def _screen_in_memory(array: NDArray, context: Context, named: FileResult) -> FileResult:
     with progress_bar("screening", array.nbytes, "B") as bar:
 
         def report(share: float) -> None:
             bar.update(int(share * array.nbytes) - bar.n)
 
         try:
-            return screen_values(array, guard_folder, options, named, report)
+            return screen_array(array, context, named, report)
         except InputError as fault:
             return failed(named, fault)
 
 
-def _notes(files: Sequence[FileResult], guard_folder: GuardFolder) -> tuple[str, ...]:
+def _notes(files: Sequence[FileResult], context: Context) -> tuple[str, ...]:
     kinds = {file.kind for file in files}
     notes = [OPEN_LOOP] * ("recording" in kinds) + [NOT_PROVED] * ("trajectories" in kinds)
-    if (
-        notes
-        and guard_folder.case
-        and guard_folder.case.grid.inertia_bands > 1
-        and guard_folder.band is None
-    ):
+    if notes and context.case and context.case.grid.inertia_bands > 1 and context.band is None:
         notes.append(
             "No inertia was given, so the guards of every band must agree, and losses are "
             "estimated for the middle of the case's range. Give it with --inertia."

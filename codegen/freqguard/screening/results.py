@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = 1
+Floats = NDArray[np.float64]
+Death = Literal["run down", "frozen"]
 Moment = str | float  # ISO 8601 where the file has dates or times of day, else its own seconds
 
 
@@ -23,8 +25,8 @@ class RecordedSwitch:
 class Trace:
     """An event and what led up to it, thinned for plotting with its extremes kept."""
 
-    time_s: NDArray[np.float64]  # from the event's start
-    frequency_hz: NDArray[np.float64]
+    time_s: Floats  # from the event's start
+    frequency_hz: Floats
     mode: NDArray[np.int64]
 
 
@@ -57,7 +59,7 @@ class Stretch:
 
     start: Moment
     end: Moment
-    kind: Literal["run down", "frozen"]
+    kind: Death
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import zipfile
 import zlib
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,18 +9,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
+from freqguard.screening.context import Context
 from freqguard.screening.formats.opening import open_tables
 from freqguard.screening.formats.sources import Source
-from freqguard.screening.formats.table import InputTable, frame_chunks
-from freqguard.screening.guard_folder import GuardFolder
-from freqguard.screening.options import Options
+from freqguard.screening.formats.table import InputTable, Report, frame_chunks
 from freqguard.screening.recordings.columns import NoFrequency
 from freqguard.screening.recordings.recording import screen_recording
 from freqguard.screening.results import FileResult
-from freqguard.screening.trajectories.classifying import screen_array, screen_states
-from freqguard.screening.trajectories.states import state_columns
+from freqguard.screening.trajectories.classifying import screen_blocks
+from freqguard.screening.trajectories.states import TableBlocks, array_blocks, state_columns
 
-Report = Callable[[float], None]  # is told the share of the work done
 _DAMAGE = (EOFError, UnicodeError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError)
 
 
@@ -30,18 +27,17 @@ def failed(named: FileResult, cause: object) -> FileResult:
 
 
 def screen_source(
-    source: Source, guard_folder: GuardFolder, options: Options, report: Report = lambda _: None
+    source: Source, context: Context, report: Report = lambda _: None
 ) -> list[FileResult]:
     """One result, or one for each sheet of a workbook. A fault in the file is a result too."""
     named = FileResult(source.path, source.member)
     try:
-        with open_tables(source, options) as content:
+        with open_tables(source, context.options) as content:
             if isinstance(content, np.ndarray):
-                named = replace(named, read_as="NumPy array")
-                return [screen_values(content, guard_folder, options, named, report)]
+                return [screen_array(content, context, named, report)]
             if len(content) == 1:
-                return [_screen_table(content[0], guard_folder, options, named, report)]
-            return _screen_sheets(content, guard_folder, options, named)
+                return [_screen_table(content[0], context, named, report)]
+            return _screen_sheets(content, context, named)
     except InputError as fault:
         return [failed(named, fault)]
     except (*_DAMAGE, NotImplementedError) as fault:
@@ -55,40 +51,39 @@ def screen_source(
         return [failed(named, f"an unexpected fault while screening it: {fault!r:.300}")]
 
 
-def screen_values(
-    array: NDArray, guard_folder: GuardFolder, options: Options, named: FileResult, report: Report
-) -> FileResult:
+def screen_array(array: NDArray, context: Context, named: FileResult, report: Report) -> FileResult:
+    named = replace(named, read_as="NumPy array")
     if not array.dtype.names:
-        return screen_array(array, guard_folder, options, named, report)
+        blocks = array_blocks(array, context.states, context.options, report)
+        return screen_blocks(blocks, context, named)
     if array.ndim != 1 or any(array.dtype[name].shape for name in array.dtype.names):
         raise InputError("an array with named fields must have one dimension, and scalar fields")
     frame = pl.DataFrame({name: np.asarray(array[name]) for name in array.dtype.names})
     table = InputTable(array.dtype.names, frame_chunks(frame), "NumPy array")
-    return _screen_table(table, guard_folder, options, named, report)
+    return _screen_table(table, context, named, report)
 
 
 def _screen_table(
-    table: InputTable,
-    guard_folder: GuardFolder,
-    options: Options,
-    named: FileResult,
-    report: Report,
+    table: InputTable, context: Context, named: FileResult, report: Report
 ) -> FileResult:
     named = replace(named, read_as=table.form)
-    if not options.columns and (columns := state_columns(table, guard_folder.states)):
-        return screen_states(table, columns, guard_folder, options, named, report)
-    return screen_recording(table, guard_folder, options, named, report)
+    if context.options.columns or not (columns := state_columns(table, context.states)):
+        return screen_recording(table, context, named, report)
+    reader = TableBlocks(table, columns, context.options)
+    result = screen_blocks(reader.read(report), context, named, reader.names)
+    totals = [f"Rows of totals left out: {reader.totals}."] * bool(reader.totals)
+    return replace(result, notes=(*totals, *result.notes))
 
 
 def _screen_sheets(
-    sheets: list[InputTable], guard_folder: GuardFolder, options: Options, book: FileResult
+    sheets: list[InputTable], context: Context, book: FileResult
 ) -> list[FileResult]:
     """A sheet with no frequency in it is passed over, with a note, if another has some."""
     results, passed = [], []
     for sheet in sheets:
         named = replace(book, member="/".join(filter(None, (book.member, sheet.sheet))))
         try:
-            results.append(_screen_table(sheet, guard_folder, options, named, lambda _: None))
+            results.append(_screen_table(sheet, context, named, lambda _: None))
         except NoFrequency as fault:
             passed.append((failed(named, fault), f"The sheet {sheet.sheet!r} holds no frequency."))
         except InputError as fault:

@@ -1,7 +1,7 @@
 """Spreading files over processes or a Dask cluster. Every way gives the same results."""
 
 import concurrent.futures
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -9,9 +9,8 @@ from operator import call
 
 from freqguard.errors import InputError
 from freqguard.progress import progress_bar
+from freqguard.screening.context import Context
 from freqguard.screening.formats.sources import Source
-from freqguard.screening.guard_folder import GuardFolder
-from freqguard.screening.options import Options
 from freqguard.screening.results import FileResult
 from freqguard.screening.task import failed, screen_source
 
@@ -23,15 +22,12 @@ _WORTH_BYTES, _WORTH_FILES = 200 * 2**20, 100
 
 
 def screen_sources(
-    sources: Sequence[Source],
-    guard_folder: GuardFolder,
-    options: Options,
-    jobs: int | None,
-    scheduler: str | None,
+    sources: Sequence[Source], context: Context, jobs: int | None, scheduler: str | None
 ) -> dict[Source, list[FileResult]]:
+    threads = context.options.threads
     total = sum(source.size for source in sources)
     if jobs is None:
-        jobs = options.threads if total > _WORTH_BYTES or len(sources) > _WORTH_FILES else 1
+        jobs = threads if total > _WORTH_BYTES or len(sources) > _WORTH_FILES else 1
     processes = min(jobs, len(sources))
     results, finished = {}, 0
     with progress_bar("screening", total, "B") as bar:
@@ -40,12 +36,12 @@ def screen_sources(
             bar.update(finished + int(share * source.size) - bar.n)
 
         if scheduler is not None:
-            done = _on_cluster(sources, guard_folder, options, scheduler)
+            done = _on_cluster(sources, context, scheduler)
         elif processes > 1:
-            shared = replace(options, threads=max(1, options.threads // processes))
-            done = _in_processes(sources, guard_folder, shared, processes)
+            shared = replace(context.options, threads=max(1, threads // processes))
+            done = _in_processes(sources, replace(context, options=shared), processes)
         else:
-            done = _here(sources, guard_folder, options, report)
+            done = ((s, screen_source(s, context, partial(report, s))) for s in sources)
         with closing(done):
             for source, found in done:
                 results[source] = found
@@ -54,37 +50,26 @@ def screen_sources(
     return results
 
 
-def _here(
-    sources: Sequence[Source],
-    guard_folder: GuardFolder,
-    options: Options,
-    report: Callable[[Source, float], None],
-) -> Done:
-    for source in sources:
-        yield source, screen_source(source, guard_folder, options, partial(report, source))
-
-
 def _lost(source: Source, cause: str) -> list[FileResult]:
     return [failed(FileResult(source.path, source.member), cause)]
 
 
-def _in_processes(
-    sources: Sequence[Source], guard_folder: GuardFolder, options: Options, count: int
-) -> Done:
+def _in_processes(sources: Sequence[Source], context: Context, count: int) -> Done:
     from loky import BrokenProcessPool
 
     from freqguard.processes import in_processes
 
     waiting = sorted(sources, key=lambda source: -source.size)
     suspects: list[Source] = []
+    threads = str(context.options.threads)
     while waiting or suspects:
         # A process that dies takes the pool with it. The files it may have held are then tried
         # alone, so that only one that kills its process again is given up.
         alone = bool(suspects)
         batch, waiting = ([suspects.pop()], waiting) if alone else (waiting, [])
-        unfinished = {s: partial(screen_source, s, guard_folder, options) for s in batch}
+        unfinished = {s: partial(screen_source, s, context) for s in batch}
         try:
-            with in_processes(unfinished, count, POLARS_MAX_THREADS=str(options.threads)) as done:
+            with in_processes(unfinished, count, POLARS_MAX_THREADS=threads) as done:
                 for source, found in done:
                     yield source, found
                     del unfinished[source]
@@ -95,9 +80,7 @@ def _in_processes(
                 suspects, waiting = list(unfinished)[:count], list(unfinished)[count:]
 
 
-def _on_cluster(
-    sources: Sequence[Source], guard_folder: GuardFolder, options: Options, address: str
-) -> Done:
+def _on_cluster(sources: Sequence[Source], context: Context, address: str) -> Done:
     try:
         import distributed
     except ImportError:
@@ -114,7 +97,7 @@ def _on_cluster(
         except TimeoutError:
             raise InputError(f"the Dask scheduler at {address} has no workers") from None
         # Dask takes dataclasses apart and rebuilds them, unless they are inside a function.
-        work = [partial(screen_source, source, guard_folder, options) for source in sources]
+        work = [partial(screen_source, source, context) for source in sources]
         futures = dict(zip(client.map(call, work, pure=False), sources, strict=True))
         for future in distributed.as_completed(list(futures), loop=client.loop):
             source = futures.pop(future)

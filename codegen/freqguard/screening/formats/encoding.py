@@ -39,11 +39,8 @@ def detect_encoding(head: bytes) -> str:
 
     words = b"\n".join(line for line in head.splitlines() if not line.isascii())
     guess = from_bytes(words[:16384], cp_exclusion=["utf_16", "utf_16_le", "utf_16_be"]).best()
-    return (
-        guess.encoding
-        if guess and b"0,\n".decode(guess.encoding, "replace") == "0,\n"
-        else "cp1252"
-    )
+    keeps_digits = guess and b"0,\n".decode(guess.encoding, "replace") == "0,\n"
+    return guess.encoding if guess and keeps_digits else "cp1252"
 
 
 def line_blocks(stream: Stream, encoding: str, size: int) -> Generator[bytes, None, None]:

@@ -96,8 +96,5 @@ def _header(above: list[list[str]], shape: dict[int, Cell], width: int) -> list[
 
 def _with_unit(name: str, unit: str) -> str:
     unit = unit.strip("()[]-")
-    return (
-        f"{name} ({unit})"
-        if unit and not name.lower().rstrip(")]").endswith(unit.lower())
-        else name
-    )
+    named = name.lower().rstrip(")]").endswith(unit.lower())
+    return name if named else f"{name} ({unit})"

@@ -40,20 +40,18 @@ def read_comtrade(source: Source, encoding: str | None, date_order: str | None) 
         raise
     except _FAULTS as error:
         raise InputError(f"a damaged COMTRADE .cfg ({error})") from None
-    analog, status = config.analog_channels, config.status_channels
-    names = distinct(
-        ["time", *(_name(c.name, c.uu) for c in analog), *(tidy(c.name) for c in status)]
-    )
-    units = dict(zip(names[1:], [tidy(c.uu) for c in analog] + ["bit"] * len(status), strict=True))
+    analog = [(tidy(channel.name), tidy(channel.uu)) for channel in config.analog_channels]
+    flags = [tidy(channel.name) for channel in config.status_channels]
+    names = distinct(["time", *(name + f" ({unit})" * bool(unit) for name, unit in analog), *flags])
+    units = dict(zip(names[1:], [unit for _, unit in analog] + ["bit"] * len(flags), strict=True))
 
     @cache
     def frame() -> pl.DataFrame:
-        data = sections.get("DAT")
-        if data is None:
-            if source.partner is None:
-                raise InputError("the .dat file of the same name, with the samples, is missing")
-            data = read_whole(source.partner, MAX_BYTES, "a COMTRADE file")
-        record, stamps = _read_data(text, data, config)
+        if source.partner:
+            sections["DAT"] = read_whole(source.partner, MAX_BYTES, "a COMTRADE file")
+        if "DAT" not in sections:
+            raise InputError("the .dat file of the same name, which holds the samples, is missing")
+        record, stamps = _read_data(text, sections["DAT"], config)
         time = pl.Series(np.round(_elapsed_s(record, stamps, notes) * 1e6)).cast(pl.Duration("us"))
         if start:
             time = pl.select(pl.lit(start) + time).to_series()
@@ -62,28 +60,17 @@ def read_comtrade(source: Source, encoding: str | None, date_order: str | None) 
     def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
         return frame_chunks(frame())(columns)
 
-    form = f"COMTRADE {config.rev_year}, {config.ft.upper()}"
-    return InputTable(
-        names, chunks, form, units=units, notes=notes, line_hz=config.frequency or None
-    )
+    form, line_hz = f"COMTRADE {config.rev_year}, {config.ft.upper()}", config.frequency or None
+    return InputTable(names, chunks, form, units=units, notes=notes, line_hz=line_hz)
 
 
 def _sections(stored: bytes) -> dict[str, bytes]:
     """The parts of a .cff. The package's own splitting drops Latin-1 letters and a last line."""
-    sections: dict[str, bytes] = {}
-    heading = _SECTION.search(stored)
-    while heading:
-        kind = heading[1].decode().upper()
-        following = None if kind == "DAT" else _SECTION.search(stored, heading.end())
-        sections[kind] = stored[heading.end() : following.start() if following else None]
-        heading = following
+    _, *parts = _SECTION.split(stored, 4)
+    sections = {parts[n].decode().upper(): parts[n + 1] for n in range(0, len(parts), 2)}
     if missing := {"CFG", "DAT"} - sections.keys():
         raise InputError(f"not a whole COMTRADE .cff file: it has no {min(missing)} section")
     return sections
-
-
-def _name(name: str, unit: str) -> str:
-    return f"{tidy(name)} ({tidy(unit)})" if unit.strip() else tidy(name)
 
 
 def _regular_config(
@@ -126,9 +113,7 @@ def _start(line: str, order: str | None, revision: int, notes: list[str]) -> dat
             with suppress(ValueError):
                 midnight = datetime(year + (year < 100) * (1900 if year > 68 else 2000), month, day)
                 if tried != orders[0]:
-                    notes.append(
-                        f"The date in {line!r} breaks the standard's order: read as {tried}."
-                    )
+                    notes.append(f"The date in {line!r} is not {usual}, so it is read as {tried}.")
                 return midnight + timedelta(hours=hours, minutes=minutes, seconds=float(found[6]))
     raise InputError(f"the start, {line[:40]!r}, is no date and time in the order {order or usual}")
 
@@ -144,10 +129,8 @@ def _read_data(text: str, data: bytes, config: comtrade.Cfg) -> tuple[comtrade.C
         stamps = np.frombuffer(data, f"u4,<u4,V{row - 8}", len(data) // row)["f1"]
         stamps = np.unwrap(stamps.astype(float), period=2**32)
     else:
-        lines = (
-            data.decode(detect_encoding(data[:4096]), "replace").replace("\x1a", "").splitlines()
-        )
-        lines = [_marked_missing(line, config) for line in lines if line.strip(", \t")]
+        rows = data.decode(detect_encoding(data[:4096]), "replace").replace("\x1a", "")
+        lines = [_marked_missing(line, config) for line in rows.splitlines() if line.strip(", \t")]
         contents = "\n".join(lines)
         stamps = numbers(pl.Series(lines, dtype=pl.String).str.extract(",([^,]*)"))
     # The package would pad a short file with zeros, and stop short in a long one.

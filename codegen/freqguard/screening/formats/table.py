@@ -9,6 +9,7 @@ from freqguard.errors import InputError
 
 CHUNK_ROWS = 250_000
 _NAMES_SHOWN = 40
+Report = Callable[[float], None]  # is told the share of the work done
 
 
 @dataclass(frozen=True)

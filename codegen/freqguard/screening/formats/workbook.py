@@ -38,9 +38,7 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str) -> InputTable | None:
         return None
     frame = frame[layout.skip :, : len(layout.names)]
     frame.columns = list(layout.names)
-    return InputTable(
-        layout.names, frame_chunks(frame), "Excel workbook", layout.skip + 1, sheet=name
-    )
+    return InputTable(layout.names, frame_chunks(frame), "Excel workbook", layout.skip + 1, name)
 
 
 def _check_size(data: bytes) -> None:
@@ -51,9 +49,7 @@ def _check_size(data: bytes) -> None:
         unpacked = sum(entry.file_size for entry in archive.infolist())
         check_unpacked(unpacked, len(data))
         if unpacked > MAX_BYTES:
-            raise InputError(
-                f"unpacks to more than {MAX_BYTES >> 20} MiB, the limit for a workbook"
-            )
+            raise InputError(f"unpacks to over {MAX_BYTES >> 20} MiB, the limit for a workbook")
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and _cells(archive.read(name)) > MAX_CELLS:
                 raise InputError(f"a sheet spans more than {MAX_CELLS:,} cells, the limit")

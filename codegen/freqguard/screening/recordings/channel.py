@@ -12,9 +12,7 @@ from freqguard.screening.recordings.meter import Meter, Verdict
 from freqguard.screening.recordings.replay import LONGEST_PERIOD_S, Replay
 from freqguard.screening.recordings.rows import count_beyond
 from freqguard.screening.recordings.timeline import runs
-from freqguard.screening.results import Column, Event, Stretch
-
-Floats = NDArray[np.float64]
+from freqguard.screening.results import Column, Death, Event, Floats, Stretch
 
 STRETCHES_LISTED = 100
 _BRIDGED_S, _BRIDGED_PERIODS = 2.0, 5  # a hole up to the longer of these is bridged
@@ -31,7 +29,7 @@ class Channel:
         self._counts = np.zeros(len(Verdict), np.int64)
         self._lowest, self._highest = (math.inf, 0.0), (-math.inf, 0.0)
         self._deaths: list[float] = []  # those that no valid reading has followed yet
-        self._dead: list[tuple[float, float, Verdict]] = []
+        self._dead: list[tuple[float, float, Death]] = []
 
     def feed(self, time: Floats, hz: Floats, last: bool = False) -> NDArray[np.bool_]:
         """Whether each reading is valid, for as many as can be judged by now."""
@@ -55,7 +53,7 @@ class Channel:
         events = self._finder.finish()
         label, counts = self._setting.label, self._counts.tolist()
         samples = counts[Verdict.VALID] + counts[Verdict.UNCHANGING]
-        alarms = self._finder.false_alarms
+        alarms, dead = self._finder.false_alarms, self._dead[:STRETCHES_LISTED]
         column = Column(
             name=self._setting.column,
             read_as=self._read_as,
@@ -69,12 +67,7 @@ class Channel:
             out_of_range=counts[Verdict.OUT_OF_RANGE],
             spikes=counts[Verdict.SPIKE],
             dead_meter=counts[Verdict.RUN_DOWN] + counts[Verdict.FROZEN],
-            dead_stretches=tuple(
-                Stretch(
-                    label(start), label(end), "frozen" if kind == Verdict.FROZEN else "run down"
-                )
-                for start, end, kind in self._dead[:STRETCHES_LISTED]
-            ),
+            dead_stretches=tuple(Stretch(label(a), label(b), kind) for a, b, kind in dead),
             unchanging=counts[Verdict.UNCHANGING],
             false_alarms=alarms,
             first_false_alarm=label(self._finder.first_false_alarm_s) if alarms else None,
@@ -100,14 +93,11 @@ class Channel:
         self._last_s, self._last_step_s = time[-1], steps[-1]
 
     def _note_dead(self, time: Floats, verdicts: NDArray[np.int8]) -> None:
+        dead = self._dead
         for start, end in zip(*runs(verdicts >= Verdict.RUN_DOWN), strict=True):
-            kind, began = Verdict(verdicts[start]), time[start]
-            self._deaths.append(began)
-            if (
-                self._dead
-                and self._dead[-1][2] == kind
-                and 0 <= began - self._dead[-1][1] <= _JOINED_S
-            ):
-                began = self._dead.pop()[0]
-            if len(self._dead) <= STRETCHES_LISTED:
-                self._dead.append((began, time[end - 1], kind))
+            kind: Death = "frozen" if verdicts[start] == Verdict.FROZEN else "run down"
+            self._deaths.append(began := time[start])
+            if dead and dead[-1][2] == kind and 0 <= began - dead[-1][1] <= _JOINED_S:
+                began = dead.pop()[0]
+            if len(dead) <= STRETCHES_LISTED:
+                dead.append((began, time[end - 1], kind))

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.formats.cells import Cell, kind_of, numbers, tidy
+from freqguard.screening.formats.cells import numbers
 from freqguard.screening.formats.table import InputTable, listed
 from freqguard.screening.options import UNITS, Options
+from freqguard.screening.results import Floats
 
 _FREQUENCY = (
-    r"fre[kc]\w*|\w*fr[eé]q\w*|taajuus|частота|\w*(频率|周波数|주파수)\w*|m?hz|df|δf|deviation"
+    r"fre[kc]\w*|\w*fr[eé]q\w*|taajuus|частота|\w*(频率|周波数|주파수)\w*"
+    r"|df|δf|delta ?f|deviation"
 )
 _DEVIATION = r"dev|deviations?|delta\w*|δ\w*|df|dfreq|error|offset|\w*abweichung|écart|ecart"
 # "Frequency rate" is no frequency, while "load frequency" is one and "F1 load" is not.
@@ -25,10 +26,9 @@ _QUANTITY = (
     r"[kmg]?(w|wh|va|var)|k?v|ka|volt\w*|current|amps?|power|load|demand|temp\w*|deg\w*"
     r"|angle|humidity|price|rpm|rotor|percent|pct|id|index"
 )
-_UNITS = {"rad/s": r"rad ?(/|per)? ?s(ec)?", "mhz": "mhz", "hz": "hz|hertz|гц", "pu": "pu|per unit"}
-_OTHER_UNIT = (
-    r"(hz|pu) ?(/|per)? ?s(ec)?\b|%|°|[(\[] ?([kmg]?(a|v|w|wh|va|var|s)|khz|deg|rad|rpm) ?[)\]]"
-)
+_UNITS = {"rad/s": r"rad ?(/|per)? ?s(ec)?", "mhz": "m(illi)? ?(hz|hertz)", "hz": "hz|hertz|гц"}
+_UNITS |= {"pu": "pu|per unit"}
+_OTHER_UNIT = r"(hz|pu) ?(/|per)? ?s(ec)?\b|%|°|\bk ?hz|[(\[]([kmg]?(a|v|wh?|var?|s)|deg|rpm)[)\]]"
 _GENERIC = r"column \d+|values?|wert|readings?|data|y|f"
 _WORDS = {"hz": "Hz", "mhz": "mHz", "pu": "per unit", "rad/s": "rad/s"}
 
@@ -46,12 +46,9 @@ class FrequencyColumn:
     name: str
     unit: str
     nominal_hz: float
+    read_as: str
 
-    @property
-    def read_as(self) -> str:
-        return _in_words(self.unit)
-
-    def read(self, frame: pl.DataFrame) -> NDArray[np.float64]:
+    def read(self, frame: pl.DataFrame) -> Floats:
         """Absolute frequency in Hz, NaN where a cell holds no number."""
         values = numbers(frame[self.name], thousands=self.unit == "deviation-mhz")
         if self.unit == "hz":
@@ -85,7 +82,7 @@ class _Name:
         stated = table.units.get(name, "").casefold().replace(".", "").strip("-")
         units = (u for u, form in _UNITS.items() if re.search(rf"\b({form})\b", stated or spaced))
         unit = next(units, None)
-        frequency = has(_FREQUENCY) or has("delta ?f") or unit in ("hz", "mhz")
+        frequency = has(_FREQUENCY) or unit in ("hz", "mhz")
         other = (
             bool(re.search(_OTHER_UNIT, spaced) or (stated and not unit))
             or has(_ABOUT_FREQUENCY)
@@ -120,31 +117,29 @@ def find_columns(
         chosen = list(dict.fromkeys(map(table.find, options.columns)))
     elif alike and not any(said[name].frequency or name in alike for name in chosen):
         chosen = alike
-        blank = [name for name in names if name not in numeric and _is_blank(preview[name])]
-        unread = [name for name in others if name not in alike]
-        if unread := unread + [name for name in blank if not name.startswith("column ")]:
+        unread = [name for name in names if name not in alike and not said[name].other]
+        if unread := [name for name in unread if name in numeric or not name.startswith("column ")]:
             notes.append(f"Not taken for frequency: {listed(unread)}.")
     elif not chosen:
         lone = len(others) == 1 and re.fullmatch(_GENERIC, others[0], re.I)
         chosen = others if lone or options.unit else []
     else:
-        alike += [
-            n for n in numeric if said[n].other and "freq" in n.lower() and _grid_unit(values[n])
-        ]
+        ruled_out = [name for name in numeric if said[name].other and "freq" in name.lower()]
+        alike += [name for name in ruled_out if _grid_unit(values[name])]
         if unread := [name for name in alike if name not in chosen]:
             notes.append(f"Not screened: {listed(unread)}. If that is frequency too, use --column.")
     columns, faults = [], []
     for name in chosen:
-        sample = values[name] if name in values else numbers(preview[name])
-        if not _has_readings(sample):
-            sample = _first_readings(table, name, sample)
+        sample = numbers(preview[name])
+        if not len(_readings(sample)):  # the meter may have been off when the file began
+            later = (numbers(chunk.frame[name]) for chunk in table.chunks([name]))
+            sample = next((part for part in later if len(_readings(part))), sample)
         try:
             unit = _unit(name, said[name], sample, options.unit, nominal_hz)
-            columns.append(FrequencyColumn(name, unit, nominal_hz))
+            words = _in_words(unit)
+            columns.append(FrequencyColumn(name, unit, nominal_hz, words))
             if unit.startswith("deviation") and not (options.unit or said[name].unit):
-                notes.append(
-                    f"{name!r} states no unit. If it is not {_in_words(unit)}, give --unit."
-                )
+                notes.append(f"{name!r} states no unit. If it is not {words}, give --unit.")
         except _OtherGrid:
             raise
         except InputError as fault:
@@ -174,80 +169,62 @@ class _OtherGrid(InputError):
         )
 
 
-def _is_blank(column: pl.Series) -> bool:
-    cells = column.drop_nulls().head(20)
-    return all(
-        isinstance(cell, str | float) and kind_of(tidy(str(cell))) is Cell.EMPTY for cell in cells
-    )
-
-
-def _has_readings(values: NDArray[np.float64]) -> bool:
-    return bool(np.nan_to_num(values).any())
-
-
-def _first_readings(
-    table: InputTable, name: str, preview: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Values from further down, for a meter that was off when the file began."""
-    later = (numbers(chunk.frame[name]) for chunk in table.chunks([name]))
-    return next(filter(_has_readings, later), preview)
-
-
-def _share_near(values: NDArray[np.float64], centre: float, within: float = 0.04) -> float:
+def _share_near(values: Floats, centre: float, within: float = 0.04) -> float:
     return float(np.mean(np.abs(values / centre - 1) < within)) if len(values) else 0.0
 
 
-def _readings(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _readings(values: Floats) -> Floats:
     """The values, less zeros and the marks that loggers write for no reading."""
     return values[np.isfinite(values) & (values != 0) & ~np.isin(values, (-999, -9999, 9999))]
 
 
-def _grid_unit(values: NDArray[np.float64], least: float = 0.5) -> tuple[str, float] | None:
+def _grid_unit(values: Floats, least: float = 0.5) -> tuple[str, float] | None:
     """The unit and the grid, if enough of the values lie near 50 or 60 Hz."""
     readings = _readings(values)
     for unit, scale in (("hz", 1), ("mhz", 1000)):
-        grid_hz = max((50, 60), key=lambda hz: _share_near(readings, hz * scale))
+        # A collapse from 60 Hz passes through 50, but does not dwell there.
+        dwell = {
+            hz: [_share_near(readings, hz * scale, w) for w in (0.004, 0.04)] for hz in (50, 60)
+        }
+        grid_hz = max(dwell, key=lambda hz: 10 * dwell[hz][0] + dwell[hz][1])
+        close, near = dwell[grid_hz]
         # A meter that has run down still reads as a frequency, if a low one.
-        close = _share_near(readings, grid_hz * scale, 0.004)
         plausible = _share_near(readings, grid_hz * scale * 0.85, 0.25)
-        near = _share_near(readings, grid_hz * scale)
         if near >= least or (close > 0.05 and plausible > 0.95):
             return unit, grid_hz
     return None
 
 
-def _unit(
-    name: str, said: _Name, values: NDArray[np.float64], given: str | None, nominal_hz: float
-) -> str:
+def _unit(name: str, said: _Name, values: Floats, given: str | None, nominal_hz: float) -> str:
     """A unit that is given or stated decides, and the values must bear it out."""
     readings, unit = _readings(values), given or said.unit
     if not np.isfinite(values).any():
         raise InputError(f"the column {name!r} holds no numbers")
-    if unit and (unit.startswith("deviation") or (said.deviation and not given)):
-        return unit if given else f"deviation-{unit}"
+    if given and given.startswith("deviation"):
+        return given
     if not len(readings):
         if given or said.deviation:
-            return f"deviation-{given or 'hz'}"
+            return f"deviation-{unit or 'hz'}"
         raise InputError(f"the column {name!r} holds only zeros")
     both_signs = 0.05 < float(np.mean(readings < 0)) < 0.95
     if not both_signs and (given or not said.deviation):
         hz = readings * (_hz_in(unit, nominal_hz) if unit else 1)
-        grid = _grid_unit(hz, least=0.2)
-        if not grid and _share_near(hz, nominal_hz, 0.12) > 0.5:
-            grid = ("hz", nominal_hz)  # nothing but the depth of an event
+        named = given or said.frequency or re.fullmatch(_GENERIC, name, re.I)
+        grid = _grid_unit(hz, least=0.2 if named else 0.5)
+        if not grid and named and _share_near(hz, 0.88 * nominal_hz, 0.28) > 0.5:
+            grid = ("hz", nominal_hz)  # little but the depth of an event, or a dead meter
         if grid and (not unit or grid[0] == "hz"):
             if grid[1] != nominal_hz and unit != "pu":
                 raise _OtherGrid(name, grid[1], nominal_hz)
             return unit or grid[0]
         if given == "mhz" and _grid_unit(readings, least=0.2) == ("hz", nominal_hz):
             return given  # with marks of thousands
-        named = said.frequency or re.fullmatch(_GENERIC, name, re.I)
         if not unit and named and _share_near(readings, 1) > 0.5 and (readings != 1).any():
             return "pu"  # ones alone are a status bit
     # No frequency is negative, or a few mHz. Short of that, small values could be anything.
     low, usual, largest = np.quantile(np.abs(readings), (0.25, 0.5, 1))
     if unit and usual * _hz_in(unit, nominal_hz) < 2:
-        if given or (said.frequency and (unit == "mhz" or (readings < 0).any())):
+        if given or said.deviation or (said.frequency and (unit == "mhz" or readings.min() < 0)):
             return f"deviation-{unit}"
     elif not unit and said.frequency and both_signs and not re.search(r"[(\[]", name):
         if usual < 0.9 and largest < 5 and (largest > 0.1 or low > 0.002):

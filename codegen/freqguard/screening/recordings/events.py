@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from freqguard.screening.recordings.excursion import LEAD_S, Excursion, Setting
 from freqguard.screening.recordings.replay import ModeChange, Replayed, recent
-from freqguard.screening.results import Event
+from freqguard.screening.results import Event, Floats
 
 RELEASE = 0.75  # of the threshold: an event ends once the frequency has been inside this
 SETTLE_S = 10.0  # for this long
@@ -93,7 +93,7 @@ class EventFinder:
             self.false_alarms -= len(own)
         self._unexplained = []
 
-    def _outside(self, event: Excursion, hz: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def _outside(self, event: Excursion, hz: Floats) -> NDArray[np.bool_]:
         limits = self._setting.limits
         threshold = limits.event_below_hz if event.side < 0 else limits.event_above_hz
         return (hz - limits.nominal_hz) / (threshold - limits.nominal_hz) > RELEASE

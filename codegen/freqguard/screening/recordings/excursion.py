@@ -5,13 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from freqguard.screening.recordings.probing import Probed
 from freqguard.screening.recordings.replay import LONGEST_PERIOD_S, ModeChange, Replayed
-from freqguard.screening.results import Event, Limits, Moment, RecordedSwitch, Trace
-
-Floats = NDArray[np.float64]
+from freqguard.screening.results import Event, Floats, Limits, Moment, RecordedSwitch, Trace
 
 LEAD_S = 30.0  # looked at on each side of the start, for the onset
 TRACE_POINTS = 1000
@@ -104,10 +101,7 @@ class Excursion:
         if not self._from_calm or np.isnan(steepness).all():
             return None
         steepest = int(np.nanargmax(steepness))
-        sample_s, response = (
-            self._setting.probed.module.SAMPLE_S,
-            self._setting.probed.loss_response,
-        )
+        sample_s, response = self._setting.probed.sample_s, self._setting.probed.loss_response
         end_s = min(time[steepest] + 2 * _LOSS_MEAN_S, time[-1])
         steps = min(len(response), math.ceil((end_s - time[0]) / sample_s) + 1)
         grid = end_s - sample_s * np.arange(steps)[::-1]

@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.screening.recordings.timeline import runs
-from freqguard.screening.results import Limits
-
-Floats = NDArray[np.float64]
+from freqguard.screening.results import Floats, Limits
 
 MAX_HELD = 1_000_000
 _LOWEST_HZ = 20.0
@@ -57,19 +55,13 @@ class Meter:
         self._time, self._hz = time[cut:].copy(), hz[cut:].copy()
         return time[:cut], hz[:cut], verdicts[:cut]
 
-    def _calm(self, hz: Floats) -> NDArray[np.bool_]:
-        """Readings near nominal and rising. No fault reaches past one, so it is a place to cut."""
-        near = np.abs(hz - self._limits.nominal_hz) < _CALM_HZ
-        calm = np.zeros(len(hz), bool)
-        step = np.diff(hz)
-        small = np.abs(step) < _SPIKE_HZ
-        calm[1:-1] = near[:-2] & near[1:-1] & near[2:] & (step[:-1] > 0) & small[:-1] & small[1:]
-        return calm
-
     def _last_calm(self, hz: Floats) -> int:
-        for start in (max(0, len(hz) - 1000), 0):
-            if (places := np.flatnonzero(self._calm(hz[start:]))).size:
-                return start + int(places[-1])
+        """The last reading near nominal and rising. No fault reaches past one, so cut there."""
+        for part in (hz[-1000:], hz):
+            near, step = np.abs(part - self._limits.nominal_hz) < _CALM_HZ, np.diff(part)
+            smooth = near[:-1] & near[1:] & (np.abs(step) < _SPIKE_HZ)
+            if (places := np.flatnonzero(smooth[:-1] & smooth[1:] & (step[:-1] > 0))).size:
+                return len(hz) - len(part) + int(places[-1]) + 1
         return 0
 
     def _verdicts(self, time: Floats, hz: Floats) -> NDArray[np.int8]:
@@ -106,7 +98,7 @@ class Meter:
 
     def _mark_run_down(self, time: Floats, hz: Floats, found: NDArray) -> None:
         """A fall with no way back is a collapse. Only the readings after it are a dead meter's."""
-        nominal = self._limits.nominal_hz
+        nominal, usual = self._limits.nominal_hz, self._limits.event_below_hz
         if hz.min() >= _DOUBTFUL * nominal:
             return
         step = np.diff(hz)
@@ -123,9 +115,7 @@ class Meter:
                 continue
             if start > 0 and not sudden[start - 1] and hz[start] > _HOPELESS * nominal:
                 start += 1  # the collapse's last reading
-            while end < len(hz) and 0 < step[end - 1] <= _LARGEST_STEP_HZ:
-                if hz[end] >= self._limits.event_below_hz:
-                    break
+            while end < len(hz) and 0 < step[end - 1] <= _LARGEST_STEP_HZ and hz[end] < usual:
                 end += 1  # the meter runs up again
             found[start:end] = Verdict.RUN_DOWN
 

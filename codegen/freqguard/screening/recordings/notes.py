@@ -4,21 +4,14 @@ from collections.abc import Iterator
 
 from freqguard.screening.recordings.meter import FROZEN_S
 from freqguard.screening.recordings.replay import LONGEST_PERIOD_S
-from freqguard.screening.results import Column, FileResult, Limits, Timing
-
-
-def write_notes(result: FileResult, limits: Limits, first_unreadable: str) -> Iterator[str]:
-    if result.time:
-        yield from _on_time(result.time, limits, first_unreadable)
-    for column in result.columns:
-        yield from _on_column(column)
+from freqguard.screening.results import Column, Limits, Timing
 
 
 def _counted(*counts: tuple[int, str, str]) -> str:
     return ", ".join(f"{n:,} {one if n == 1 else many}" for n, one, many in counts if n)
 
 
-def _on_time(time: Timing, limits: Limits, first_unreadable: str) -> Iterator[str]:
+def notes_on_time(time: Timing, limits: Limits, first_unreadable: str) -> Iterator[str]:
     period_s = time.sample_period_s or 0
     if period_s > LONGEST_PERIOD_S:
         yield f"Samples are {period_s:g} s apart: too far apart to replay the supervisor at all."
@@ -40,7 +33,7 @@ def _on_time(time: Timing, limits: Limits, first_unreadable: str) -> Iterator[st
         yield f"Left out: {rows} with no readable time; {first_unreadable}."
 
 
-def _on_column(column: Column) -> Iterator[str]:
+def notes_on_column(column: Column) -> Iterator[str]:
     if faults := _counted(
         (column.missing, "missing reading", "missing readings"),
         (column.zeros, "zero", "zeros"),
@@ -52,9 +45,7 @@ def _on_column(column: Column) -> Iterator[str]:
     if beyond := _counted((column.left_out_beyond_limit, "reading", "readings")):
         yield f"What was left out of {column.name!r} includes {beyond} beyond the limit."
     for stretch in column.dead_stretches[:3]:
-        doubt = " A blackout and the loss of its own supply look alike." * (
-            stretch.kind != "frozen"
-        )
+        doubt = " It lost its supply, or the grid collapsed." * (stretch.kind == "run down")
         yield f"The meter was {stretch.kind} from {stretch.start} to {stretch.end}.{doubt}"
     if column.unchanging:
         yield (

@@ -7,9 +7,8 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from freqguard.screening.results import Limits
+from freqguard.screening.results import Floats, Limits
 
 CHANGE_S = 0.2
 RESPONSE_S = 62.0
@@ -27,24 +26,15 @@ class Probed:
     """
 
     module: ModuleType
-    inertia_s: float | None
+    start: Callable[[], Any]  # a new supervisor, told the inertia
+    sample_s: float
     reach_hz: tuple[float, float]
     quiet_hz: tuple[float, float]
     change_hz: float
-    loss_response: NDArray[np.float64]  # its estimate of the loss in mode 1, after a step of 1 Hz
+    loss_response: Floats  # its estimate of the loss in mode 1, after a step of 1 Hz
 
-    def start(self) -> Any:
-        return _start(self.module, self.inertia_s)
-
-    def allowed_change(self, deviation: NDArray[np.float64]) -> NDArray[np.float64]:
+    def allowed_change(self, deviation: Floats) -> Floats:
         return self.change_hz * _room(deviation, self.reach_hz)
-
-
-def _start(module: ModuleType, inertia_s: float | None) -> Any:
-    supervisor = module.Supervisor()
-    if inertia_s is not None:
-        supervisor.set_inertia(inertia_s)
-    return supervisor
 
 
 def _room(deviation: Any, reach_hz: tuple[float, float]) -> Any:
@@ -55,8 +45,14 @@ def _room(deviation: Any, reach_hz: tuple[float, float]) -> Any:
 def probe(module: ModuleType, limits: Limits, inertia_s: float | None) -> Probed:
     nominal, hold = limits.nominal_hz, round(_HOLD_S / module.SAMPLE_S)
 
-    def stays(deviation: NDArray[np.float64]) -> bool:
-        return bool((_start(module, inertia_s).run(nominal + deviation)[0] == 1).all())
+    def start() -> Any:
+        supervisor = module.Supervisor()
+        if inertia_s is not None:
+            supervisor.set_inertia(inertia_s)
+        return supervisor
+
+    def stays(deviation: Floats) -> bool:
+        return bool((start().run(nominal + deviation)[0] == 1).all())
 
     def reach(limit_hz: float) -> float:
         drift = (limit_hz - nominal) * np.minimum(1, np.arange(2 * hold) / hold)
@@ -66,7 +62,7 @@ def probe(module: ModuleType, limits: Limits, inertia_s: float | None) -> Probed
     low = max(_LEVEL_SPARE * reach_hz[0], limits.event_below_hz - nominal)
     high = min(_LEVEL_SPARE * reach_hz[1], limits.event_above_hz - nominal)
 
-    def swings(change_hz: float) -> NDArray[np.float64]:
+    def swings(change_hz: float) -> Floats:
         """From rest at each edge of the quiet band to the other, in the largest jumps allowed."""
         tread, levels = max(1, round(CHANGE_S / module.SAMPLE_S)), [0.0]
         for edge in (low, high, low):
@@ -77,8 +73,8 @@ def probe(module: ModuleType, limits: Limits, inertia_s: float | None) -> Probed
 
     span = (high - low) / 2
     change_hz = _CHANGE_SPARE * span * _largest(lambda share: stays(swings(share * span)))
-    response = _loss_response(_start(module, inertia_s), module)
-    return Probed(module, inertia_s, reach_hz, (low, high), change_hz, response)
+    response = _loss_response(start(), module)
+    return Probed(module, start, module.SAMPLE_S, reach_hz, (low, high), change_hz, response)
 
 
 def _largest(holds: Callable[[float], bool]) -> float:
@@ -89,7 +85,7 @@ def _largest(holds: Callable[[float], bool]) -> float:
     return share
 
 
-def _loss_response(supervisor: Any, module: ModuleType) -> NDArray[np.float64]:
+def _loss_response(supervisor: Any, module: ModuleType) -> Floats:
     """The estimate is linear in the readings, and a step this small causes no switch."""
     supervisor.step(module.NOMINAL_HZ, module.ROTOR_HZ)
     response = np.empty(round(RESPONSE_S / module.SAMPLE_S))

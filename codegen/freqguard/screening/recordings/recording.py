@@ -1,9 +1,10 @@
 """Screening one table of frequency readings."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -11,14 +12,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.formats.table import InputTable, listed
-from freqguard.screening.guard_folder import GuardFolder
+from freqguard.screening.context import Context
+from freqguard.screening.formats.table import InputTable, Report, listed
 from freqguard.screening.options import Options
 from freqguard.screening.recordings.channel import Channel
 from freqguard.screening.recordings.clock import Clock, find_clock
 from freqguard.screening.recordings.columns import FrequencyColumn, check_channels, find_columns
 from freqguard.screening.recordings.excursion import Setting
-from freqguard.screening.recordings.notes import write_notes
+from freqguard.screening.recordings.notes import notes_on_column, notes_on_time
 from freqguard.screening.recordings.probing import probe
 from freqguard.screening.recordings.rows import RowReader
 from freqguard.screening.recordings.timeline import Timeline
@@ -29,16 +30,12 @@ _PREVIEW_ROWS = 100_000
 
 
 def screen_recording(
-    table: InputTable,
-    guard_folder: GuardFolder,
-    options: Options,
-    named: FileResult,
-    report: Callable[[float], None],
+    table: InputTable, context: Context, named: FileResult, report: Report
 ) -> FileResult:
-    case, limits = guard_folder.case, guard_folder.limits
+    case, limits, options = context.case, context.limits, context.options
     if case is None or limits is None:
         raise InputError(
-            f"it lacks the states {listed(guard_folder.states)}, and a folder written by 'prove' "
+            f"it lacks the states {listed(context.states)}, and a folder written by 'prove' "
             "has no supervisor to replay a recording through; "
             f"the columns are {listed(table.names)}"
         )
@@ -50,30 +47,29 @@ def screen_recording(
     with closing(_ahead(reader.read(options.sample_period_s, report))) as batches:
         for time, values in timeline.ordered(batches):
             if not channels:
-                probed = probe(guard_folder.generated("supervisor"), limits, options.inertia_s)
+                probed = probe(context.generated("supervisor"), limits, options.inertia_s)
                 period_s = timeline.period_s or options.sample_period_s or 1.0
                 setting = Setting("", limits, probed, case.grid.base_mva, period_s, timeline.label)
                 channels = [Channel(replace(setting, column=c.name), c.read_as) for c in columns]
-            tally.add(
-                [channel.feed(time, hz) for channel, hz in zip(channels, values, strict=True)]
-            )
-    tally.add([channel.feed(np.empty(0), np.empty(0), last=True) for channel in channels])
+            tally.add([one.feed(time, hz) for one, hz in zip(channels, values, strict=True)])
+    if channels:
+        tally.add([channel.feed(np.empty(0), np.empty(0), last=True) for channel in channels])
     if not tally.rows:
         raise InputError("holds no valid reading: all are missing, zero, or from a dead meter")
-    found = list(map(Channel.finish, channels, reader.beyond.tolist()))
-    events = [event for _, events in found for event in events]
-    result = replace(
+    found, events = zip(*map(Channel.finish, channels, reader.beyond.tolist()), strict=True)
+    timing = _timing(clock, options, reader, timeline)
+    notes += [*table.notes, *notes_on_time(timing, limits, reader.first_unreadable)]
+    return replace(
         named,
         kind="recording",
         samples=tally.rows,
-        min_hz=min(column.min_hz for column, _ in found if column.min_hz is not None),
-        max_hz=max(column.max_hz for column, _ in found if column.max_hz is not None),
-        events=tuple(sorted(events, key=lambda event: -event.limit_share)),
-        columns=tuple(column for column, _ in found),
-        time=_timing(clock, options, reader, timeline),
+        min_hz=min(column.min_hz for column in found if column.min_hz is not None),
+        max_hz=max(column.max_hz for column in found if column.max_hz is not None),
+        events=tuple(sorted(chain(*events), key=lambda event: -event.limit_share)),
+        columns=found,
+        time=timing,
+        notes=tuple(chain(notes, *map(notes_on_column, found))),
     )
-    notes += [*table.notes, *write_notes(result, limits, reader.first_unreadable)]
-    return replace(result, notes=tuple(notes))
 
 
 def _understand(
@@ -123,8 +119,6 @@ class _RowTally:
         self.rows = 0
 
     def add(self, valid: list[NDArray[np.bool_]]) -> None:
-        if not valid:
-            return
         waiting = [np.concatenate(pair) for pair in zip(self._waiting, valid, strict=True)]
         judged = min(map(len, waiting))
         self.rows += int(np.count_nonzero(np.any([part[:judged] for part in waiting], axis=0)))

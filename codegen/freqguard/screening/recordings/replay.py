@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.screening.recordings.probing import CHANGE_S, Probed
-from freqguard.screening.results import Limits
+from freqguard.screening.results import Floats, Limits
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 LONGEST_PERIOD_S = 60.0  # samples further apart are not replayed
@@ -62,7 +61,7 @@ class Replay:
     def __init__(self, probed: Probed, limits: Limits, period_s: float) -> None:
         self._probed, self._nominal, self._period_s = probed, limits.nominal_hz, period_s
         self._held_up_to_s = limits.rate_window_s + 1e-7
-        self._sample_s: float = probed.module.SAMPLE_S
+        self._sample_s = probed.sample_s
         self._doubts = sum(getattr(probed.module, flag) for flag in _DOUBTS)
         self.ways: set[str] = set()
         self.restart()

@@ -1,7 +1,7 @@
 """A table's rows as numbers, oldest first."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import tidy
-from freqguard.screening.formats.table import Chunk, InputTable
+from freqguard.screening.formats.table import Chunk, InputTable, Report
 from freqguard.screening.recordings.clock import NO_TIME, SECOND, Clock
 from freqguard.screening.recordings.columns import FrequencyColumn
-from freqguard.screening.results import Limits
+from freqguard.screening.results import Floats, Limits
 
 
-def count_beyond(hz: NDArray[np.float64], limits: Limits) -> int:
+def count_beyond(hz: Floats, limits: Limits) -> int:
     """How many readings cross the limit. Marks such as 0 and 9999 are no readings."""
     crossing = (hz <= limits.lower_hz) | (hz >= limits.upper_hz)
     return int(np.count_nonzero(crossing & (hz > 0) & (hz < 2 * limits.nominal_hz)))
@@ -26,7 +26,7 @@ def count_beyond(hz: NDArray[np.float64], limits: Limits) -> int:
 @dataclass(frozen=True)
 class Rows:
     stamps: NDArray[np.int64]  # microseconds
-    values: NDArray[np.float64]  # Hz, one row of the array for each column of the file
+    values: Floats  # Hz, one row of the array for each column of the file
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -56,13 +56,13 @@ class RowReader:
         self.first_unreadable = ""
         self.newest_first = False
 
-    def read(self, period_s: float | None, report: Callable[[float], None]) -> Iterator[Rows]:
+    def read(self, period_s: float | None, report: Report) -> Iterator[Rows]:
         batches = self._oldest_first(self._parsed(report))
         yield from batches if period_s is None else _evenly_spaced(batches, period_s * SECOND)
         if self.unreadable > max(10, self.rows - self.blank - self.unreadable):
             raise InputError(f"most rows have no time that can be read: {self.first_unreadable}")
 
-    def _parsed(self, report: Callable[[float], None]) -> Iterator[Rows]:
+    def _parsed(self, report: Report) -> Iterator[Rows]:
         names = [*(self._clock.columns if self._clock else ()), *(c.name for c in self._columns)]
         for chunk in self._table.chunks(list(dict.fromkeys(names))):
             if len(rows := self._parse(chunk)):

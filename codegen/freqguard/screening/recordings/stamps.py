@@ -47,11 +47,8 @@ def spelling_of(text: str, order: str) -> Spelling | None:
     """How this one stamp is spelled, with the day and month in `order` where that is open."""
     if compact := _COMPACT_STAMP.fullmatch(text):
         pattern = _COMPACT.get(12 + len(compact[1]))
-        return (
-            Spelling(pattern + "%.f" * bool(compact[2]), True, True, False, False)
-            if pattern
-            else None
-        )
+        fraction = "%.f" * bool(compact[2])
+        return Spelling(pattern + fraction, True, True, False, False) if pattern else None
     parts = _PARTS.fullmatch(text)
     if not parts or not (parts["date"] or ":" in (parts["clock"] or "")):
         return None

@@ -50,11 +50,8 @@ class Timeline:
         held: Rows | None = None
         for batch in batches:
             rows = Rows(self._unwrapped(batch.stamps), batch.values)
-            if (
-                held is not None
-                and self._last_given
-                and rows.stamps.min() < self._last_given.stamps[0]
-            ):
+            given = self._last_given
+            if held is not None and given and rows.stamps.min() < given.stamps[0]:
                 yield self._give(held)
                 held = self._last_given = None
             rows = rows if held is None else held.then(rows)

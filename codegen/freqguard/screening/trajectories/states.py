@@ -1,7 +1,7 @@
 """States from an array or a table, in blocks and in the order of the guards' arguments."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import numbers, tidy
-from freqguard.screening.formats.table import Chunk, InputTable, listed, plain_name, without_unit
+from freqguard.screening.formats.table import InputTable, Report, listed, plain_name, without_unit
 from freqguard.screening.options import Options
 
 BLOCK_STATES = 2**15  # small enough to stay in a core's cache while every guard reads it
@@ -25,7 +25,7 @@ class Block(NamedTuple):
 
 
 def array_blocks(
-    array: NDArray, states: Sequence[str], options: Options, report: Callable[[float], None]
+    array: NDArray, states: Sequence[str], options: Options, report: Report
 ) -> Iterator[Block]:
     if array.dtype.kind not in "iuf":
         raise InputError(f"expected an array of real numbers, not of {array.dtype}")
@@ -86,18 +86,17 @@ class TableBlocks:
         self._taken: set[str] = set()
         self._last_time, self._samples = np.nan, 0
 
-    def read(self, report: Callable[[float], None]) -> Iterator[Block]:
+    def read(self, report: Report) -> Iterator[Block]:
         wanted = dict.fromkeys([*self._columns, self.run_column, self.time_column])
         for chunk in self._table.chunks([name for name in wanted if name]):
-            block = self._block(chunk)
+            block = self._block(chunk.frame)
             for start in range(0, len(block.states), BLOCK_STATES):
                 part = slice(start, start + BLOCK_STATES)
                 time = None if block.time is None else block.time[part]
                 yield Block(block.states[part], block.begins[part], time)
             report(chunk.done)
 
-    def _block(self, chunk: Chunk) -> Block:
-        frame = chunk.frame
+    def _block(self, frame: pl.DataFrame) -> Block:
         if self.run_column and frame[self.run_column].dtype == pl.String:
             names = frame[self.run_column].str.normalize("NFKC")
             names = names.str.replace_all(r"\x1b\[[\d;]*m|\x00", "").str.replace_all(r"\s+", " ")

@@ -6,9 +6,8 @@ from typing import NamedTuple, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from freqguard.screening.results import ModeWindows, Trajectory, Window
+from freqguard.screening.results import Floats, ModeWindows, Trajectory, Window
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 NEVER = np.iinfo(np.int64).max
 

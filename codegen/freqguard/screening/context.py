@@ -1,4 +1,4 @@
-"""The output folder that recordings and trajectories are screened against."""
+"""What every input of a run is screened with: the output folder, and the user's options."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,7 @@ _WIDEST_THRESHOLD_HZ = 0.2  # the edge of the widest usual operating band
 
 
 @dataclass(frozen=True)
-class GuardFolder:
+class Context:
     """Small enough to send to a worker, which loads the code from the same folder."""
 
     folder: Path
@@ -28,6 +28,7 @@ class GuardFolder:
     case: Case | None
     limits: Limits | None
     band: int | None  # of inertia; None where the guards of every band must agree
+    options: Options
 
     def generated(self, part: Literal["guards", "supervisor"]) -> ModuleType:
         if self.certificate != load_generated(self.folder, "guards").CERTIFICATE:
@@ -35,7 +36,7 @@ class GuardFolder:
         return load_generated(self.folder, part)
 
 
-def read_guard_folder(folder: Path, options: Options) -> GuardFolder:
+def read_context(folder: Path, options: Options) -> Context:
     manifest = read_manifest(folder)
     states = tuple(state.name for state in manifest.states)
     guards = load_generated(folder, "guards")
@@ -47,9 +48,8 @@ def read_guard_folder(folder: Path, options: Options) -> GuardFolder:
         load_generated(folder, "supervisor")
     names = tuple(f"B_d{mode}" for mode in range(1, guards.MODES + 1)) if case else ("B",)
     limits = _limits(case, options.threshold_hz) if case else None
-    band = _band(case, options.inertia_s)
-    where = folder.resolve()
-    return GuardFolder(where, manifest.name, states, names, guards.CERTIFICATE, case, limits, band)
+    where, band, digest = folder.resolve(), _band(case, options.inertia_s), guards.CERTIFICATE
+    return Context(where, manifest.name, states, names, digest, case, limits, band, options)
 
 
 def _limits(case: Case, threshold_hz: float | None) -> Limits:
