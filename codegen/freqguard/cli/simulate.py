@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,17 +22,39 @@ _NUMBERS = {
     "--inertia": ("inertia_s", "S", "the grid's H, which the supervisor is told"),
     "--deadband": ("deadband_hz", "HZ", "the fixed deadband to compare with; default: 0.15"),
 }
+_LISTS = (
+    (
+        "--set",
+        "values",
+        "KEY=VALUE",
+        "a number of the plant, such as grid.damping, or offset_hz, gust_m_s, bias_hz or "
+        "rotor_noise_hz; default: the weakest end of each range",
+    ),
+    ("--step", "steps", "S:PU", "a further loss at this time"),
+    (
+        "--fault",
+        "faults",
+        "KIND:S:SIZE",
+        "of the meter: spike (Hz), phase (degrees), hold or gap (s)",
+    ),
+)
 _MOST_SWITCHES_SHOWN = 12
+AGAINST = "take the plant, the limits and the design loss from this case, which has the same modes"
+LAWS = {"ideal": "each mode's ideal law", "sampled": "the supervisor's own power command"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="written by generate")
     plants = ("reduced", "linear", "nonlinear", "andes")
-    add("--plant", choices=plants, help="default: nonlinear if the case has a type-3 turbine")
+    add("--plant", choices=plants, help="default: nonlinear if the case has a nonlinear source")
+    add("--against", type=Path, metavar="CASE", help=AGAINST)
     for flag, (name, metavar, about) in _NUMBERS.items():
         add(flag, dest=name, type=float, metavar=metavar, help=about)
-    add("--seed", type=int, default=0, help="of the noise")
+    for flag, name, metavar, about in _LISTS:
+        parse = partial(_fields, metavar)
+        add(flag, dest=name, type=parse, action="append", metavar=metavar, help=about)
+    add("--seed", type=int, default=0, help="of the noise and the gusts")
     add("--sampled-command", action="store_true", help="apply the supervisor's own power command")
     add("--compare", action="store_true", help="also run no support, and a fixed deadband")
     add("--trace", type=Path, metavar="FILE", help="write every sample as CSV")
@@ -43,14 +66,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_network_flags(group)
 
 
+def _fields(form: str, text: str) -> tuple[str | float, ...]:
+    mark = "=" if "=" in form else ":"
+    try:
+        pairs = zip(form.split(mark), text.split(mark), strict=True)
+        return tuple(
+            part.strip() if name in ("KEY", "KIND") else float(part) for name, part in pairs
+        )
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}") from None
+
+
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.simulate import simulate
 
     names = ("plant", "seed", "sampled_command", "trace", *(row[0] for row in _NUMBERS.values()))
-    names += ("network", *NETWORK_FLAGS)
+    names += ("against", "steps", "faults", "network", *NETWORK_FLAGS)
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     compare = arguments.compare or arguments.deadband_hz is not None
-    result = simulate(arguments.folder, compare=compare, **given)
+    result = simulate(
+        arguments.folder, compare=compare, values=dict(arguments.values or ()), **given
+    )
     return Outcome(result, _text(result), int(result.crossed_limit))
 
 
@@ -59,9 +95,12 @@ def _text(result: Simulation) -> str:
     verdict = "CROSSES the limits" if result.crossed_limit else "stays within the limits"
     energy = "energy lent " + ("pu s" if result.energy_lent_mws is None else "MW s")
     header = ["", "nadir Hz", "peak Hz", "limit", "switches", "support s", "rotor Hz", energy]
+    differ = any(other.command_law != result.command_law for other in result.comparisons)
+    rivals = f"; in the comparisons, {LAWS['ideal']}" if differ else ""
     lines = [
         f"{result.name}, {result.plant} plant, loss {result.loss_pu:.4g} pu: {verdict}, "
         f"{low:g} and {high:g} Hz.",
+        f"The sources follow {LAWS[result.command_law]}{rivals}.",
         *(_network_lines(result.network) if result.network else ()),
         *(f"Outside the proof: {reason}." for reason in result.outside_proof),
         "",
@@ -78,6 +117,8 @@ def _text(result: Simulation) -> str:
         lines.append("The supervisor stayed in mode 1.")
     if result.flags:
         lines.append(f"Flags raised: {', '.join(result.flags)}")
+    if result.demands:
+        lines += ["", *result.demands.lines()]
     return "\n".join(lines)
 
 

@@ -1,212 +1,190 @@
-"""The one-frequency plant in time: reduced, linear, or with each type-3 turbine as its DAE.
+"""The one-frequency plant in time: reduced, linear, or with each nonlinear source as its DAE.
 
-The unknowns w are the plant's states, each turbine's algebraic variables, and last dΔω/dt. An
-ideal derivative closes an algebraic loop through the turbine, and its fastest mode lasts 30 µs,
-so the integrator is implicit: the two-stage, second-order, L-stable diagonally implicit method.
+At every level of detail the governors have their deadband and reserve, and commands are capped.
 """
 
-import math
-from collections.abc import Callable
-from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numba
 import numpy as np
 
 from freqguard.case import Case
-from freqguard.models import linear_plant, turbine
-from freqguard.models.events import without_support
-from freqguard.models.nonlinear import kernels, turbines
-from freqguard.simulation.loop import PlantError, Reading
+from freqguard.models import LinearPlant, linear_plant
+from freqguard.simulation.turbines import NonlinearSource, nonlinear_sources
+from freqguard.simulation import integrator
+from freqguard.simulation.compiling import address_of
+from freqguard.simulation.integrator import System
+from freqguard.simulation.loop import STALLED, PlantError, Reading
 
 Detail = Literal["reduced", "linear", "nonlinear"]
-_GAMMA = 1 - math.sqrt(0.5)
-_LONGEST_STEP_S = 0.0025
-_SHORTEST_STEP_S = 1e-4
-_TOLERANCE = 1e-10
-_ITERATIONS = 30
-_STATES, _ALGEBRAIC = len(turbine.x), len(turbine.y)
-_POWER = _STATES + turbine.POWER
-
-
-class _Model(NamedTuple):
-    rates: np.ndarray  # of the states, from w, with no command
-    drive: np.ndarray  # and from each source's command
-    power: np.ndarray  # of each source, from w
-    direct: np.ndarray  # and from its command
-    swing: np.ndarray  # 2H/ωs·dΔω/dt less the grid's own balance, from w
-    sources: np.ndarray  # the rest have a row for each nonlinear turbine: its source,
-    places: np.ndarray  # where its [x, y] lie in w,
-    rest: np.ndarray  # their values before the fault,
-    parameters: np.ndarray
-    fleet: np.ndarray
+_LONGEST_STEP_S = 0.01
+_SETTLING_STEPS_S = (0.1, 1.0, 10.0, 100.0, 1e3, 1e4, 1e4)
+_NO_COMMANDS = np.zeros(0)
 
 
 class AggregatePlant:
-    def __init__(self, case: Case, detail: Detail, inertia_s: float) -> None:
-        plant = linear_plant(case, detail == "reduced")
-        self._model = _model(case, detail, inertia_s)
-        self._size, self._nominal_hz = len(plant.states), case.grid.nominal_hz
-        self._rotors = np.array([rotor.index for rotor in plant.rotors], int)
-        self._rotors_hz = np.array([rotor.speed_hz for rotor in plant.rotors])
-        self._w, self._powers = np.zeros(len(self._model.swing)), np.zeros(len(case.sources))
-        self._extremes, self._no_command = np.zeros(2), np.zeros(len(case.sources))
-        # Row 0 is for commands that are held, row k for mode k's continuous law.
-        self._laws = np.zeros((len(case.modes) + 1, len(case.sources), len(self._w)))
-        for law, loop in zip(self._laws[1:], plant.open_loops, strict=True):
-            law[:, : self._size], law[:, -1] = loop.command, loop.command_rate
-        self._inverses: dict[tuple[int, float], np.ndarray] = {}
-        self._equations, self._steps = _compiled()
+    """It rests in mode 1 at `offset_hz` from nominal, where a standing imbalance holds it.
+
+    `gusts` is the wind's change at each integrator.GUST_STEP_S. The rotors feel all of it, but the
+    power that it would give in mode 1 is balanced elsewhere, so a loss stays the whole imbalance.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        detail: Detail,
+        inertia_s: float,
+        offset_hz: float = 0.0,
+        gusts: np.ndarray | None = None,
+        longest_step_s: float = _LONGEST_STEP_S,
+    ) -> None:
+        daes = nonlinear_sources(case) if detail == "nonlinear" else ()
+        linear = linear_plant(case, detail == "reduced")
+        self.system = _system(case, linear, daes, inertia_s, 2 if gusts is None else len(gusts))
+        self._row = np.zeros(4 + len(case.sources) + len(linear.rotors))
+        if offset_hz:
+            self._settle(offset_hz)
+        if gusts is not None:
+            self._blow(gusts)
+        self.system.now["longest_step_s"] = longest_step_s
 
     @property
     def states(self) -> np.ndarray:
-        return self._w[: self._size].copy()
+        return self.system.w[: self.system.states].copy()
 
     def read(self) -> Reading:
-        low, high = self._nominal_hz + self._extremes
-        rotors_hz = self._rotors_hz + self._w[self._rotors]
-        return Reading(self._nominal_hz + self._w[0], rotors_hz, self._powers.copy(), low, high)
+        integrator.read(self.system, self._row)
+        frequency_hz, low, high, governors = self._row[:4].tolist()
+        powers, rotors = np.split(self._row[4:].copy(), [len(self.system.held)])
+        return Reading(frequency_hz, rotors, powers, low, high, governors)
 
     def advance(
         self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
     ) -> None:
-        law, held = (mode, self._no_command) if commands is None else (0, commands)
-        inputs = (self._laws[law], held, loss_pu, *self._model)
+        held = _NO_COMMANDS if commands is None else np.array(commands, float)
+        if not 1 <= mode < len(self.system.laws) or len(held) not in (0, len(self.system.held)):
+            raise IndexError(f"there is no mode {mode}, or not one command for each source")
+        if not integrator.advance(self.system, float(time_s), int(mode), float(loss_pu), held):
+            raise PlantError(STALLED)
 
-        def take(step_s: float, count: int, fresh: bool) -> bool:
-            key = (law, round(step_s, 12))
-            if fresh or key not in self._inverses:
-                self._inverses[key] = self._iteration_inverse(step_s, inputs)
-            state = (self._w, self._powers, self._extremes)
-            return self._steps(*state, self._inverses[key], step_s, count, inputs)
+    def _settle(self, offset_hz: float) -> None:
+        now, w = self.system.now, self.system.w
+        now["pinned"], now["longest_step_s"], w[0] = 1, np.inf, offset_hz
+        for step_s in _SETTLING_STEPS_S:
+            self.advance(step_s, 1, 0.0, None)
+        self._release()
+        now["lowest_hz"] = now["highest_hz"] = offset_hz
+        self.read()
+        now["standing_pu"] = -self.system.outputs[len(w) - 1]
 
-        count = max(1, math.ceil(time_s / _LONGEST_STEP_S - 1e-9))
-        tries = (False, True) if time_s >= _SHORTEST_STEP_S else ()
-        if any(take(time_s / count, count, fresh) for fresh in tries):
-            return
-        # A step that ends inside the electrical transient of a large switch may not converge, or
-        # find another root. One that passes over it is safe, and is cut back.
-        before, extremes = self._w.copy(), self._extremes.copy()
-        for step_s in _LONGEST_STEP_S * 2.0 ** np.arange(4):
-            if take(step_s, 1, True):
-                self._w[:] = before + min(1, time_s / step_s) * (self._w - before)
-                self._extremes[:] = min(extremes[0], self._w[0]), max(extremes[1], self._w[0])
-                if time_s > step_s:
-                    self.advance(time_s - step_s, mode, loss_pu, commands)
-                return
-        raise PlantError("the turbine's equations have no solution any more: its rotor has stalled")
+    def _blow(self, gusts: np.ndarray) -> None:
+        system, rest = self.system, self.system.w.copy()
+        system.winds[:] += gusts
+        system.now["pinned"], system.now["longest_step_s"] = 1, integrator.GUST_STEP_S
+        rows = np.zeros((len(gusts), len(self._row)))
+        if not integrator.coast(system, rows):
+            raise PlantError(f"in the gusts, {STALLED}")
+        system.balanced[:] = (rows - rows[0]).T[4 + system.daes["source"]]
+        system.w[:] = rest
+        self._release()
 
-    def _iteration_inverse(self, step_s: float, inputs: tuple[Any, ...]) -> np.ndarray:
-        """Newton's matrix only sets how fast the iteration converges, so differences will do."""
-        nudge, size = 1e-7, len(self._w)
-        values, powers = np.empty((size + 1, size)), self._powers.copy()
-        for point, out in zip(self._w + nudge * np.eye(size + 1, size), values, strict=True):
-            self._equations(point, out, powers, inputs)
-        matrix = (values[:-1] - values[-1]).T / nudge
-        matrix[: self._size] = _GAMMA * step_s * matrix[: self._size] - np.eye(self._size, size)
-        return np.linalg.inv(matrix)
+    def _release(self) -> None:
+        now = self.system.now
+        now["pinned"] = now["time_s"] = now["fine_until_s"] = self.system.kept["step_s"] = 0
 
 
-def _model(case: Case, detail: Detail, inertia_s: float) -> _Model:
-    idle = linear_plant(without_support(case), detail == "reduced")
-    loop, size = idle.open_loop(1), len(idle.states)
-    machines = turbines(case) if detail == "nonlinear" else ()
-    unknowns = size + _ALGEBRAIC * len(machines) + 1
+def _system(
+    case: Case, linear: LinearPlant, daes: tuple[NonlinearSource, ...], inertia_s: float, winds: int
+) -> System:
+    states, sources = len(linear.states), len(case.sources)
+    widest = max((len(dae.z0) for dae in daes), default=0)
+    places, rest = np.zeros((len(daes), widest), np.int64), np.zeros((len(daes), widest))
+    parameters = np.zeros((len(daes), max((len(dae.parameters) for dae in daes), default=0)))
+    records, speeds, size = [], np.zeros((len(daes), winds)), states
+    for m, dae in enumerate(daes):
+        width, algebraic = len(dae.z0), len(dae.z0) - dae.state_count
+        places[m, :width] = [*dae.plant_indices, *range(size, size + algebraic)]
+        rest[m, :width], parameters[m, : len(dae.parameters)] = dae.z0, dae.parameters
+        wind = -1 if dae.wind_index is None else dae.wind_index
+        speeds[m] = dae.parameters[wind] if wind >= 0 else 0.0
+        address = _residual(dae.code, dae.kernels[0])[0]
+        records.append(
+            (address, dae.source, width, places[m, dae.power_index], wind, dae.fleet_scale)
+        )
+        size += algebraic
+    size += 1
 
-    def widened(rows: np.ndarray, by_rate: np.ndarray | float) -> np.ndarray:
-        wide = np.zeros((*rows.shape[:-1], unknowns))
-        wide[..., :size], wide[..., -1] = rows, by_rate
-        return wide
-
-    drive, direct = idle.command_inputs()
-    places = [
-        [*machine.plant_indices, *range(size + _ALGEBRAIC * n, size + _ALGEBRAIC * (n + 1))]
-        for n, machine in enumerate(machines)
+    matrix = _linear_part(case, linear, size, inertia_s)
+    for dae in daes:
+        matrix[[*dae.plant_indices, size + dae.source]] = 0
+    terms = np.zeros(np.count_nonzero(matrix), integrator.TERM)
+    terms["row"], terms["column"] = np.nonzero(matrix)
+    terms["value"] = matrix[matrix != 0]
+    laws = [list(zip(m.k_inertia, m.k_droop, m.boost_pu, strict=True)) for m in case.modes]
+    governors = [
+        (gain, fleet.deadband_hz, _or_unlimited(fleet.reserve_pu))
+        for fleet, gain in zip(case.grid.fleets, linear.governor_inputs()[2], strict=True)
     ]
-    width = _STATES + _ALGEBRAIC
-    return _Model(
-        widened(loop.a, loop.rate_input),
-        drive,
-        widened(loop.power, 0.0),
-        direct,
-        widened(loop.power.sum(axis=0) - loop.balance, 2 * inertia_s / case.grid.nominal_hz),
-        np.array([machine.source for machine in machines], np.int64),
-        np.array(places, np.int64).reshape(-1, width),
-        np.array([[*machine.x0, *machine.y0] for machine in machines]).reshape(-1, width),
-        np.array([m.parameters for m in machines]).reshape(-1, len(turbine.parameters)),
-        np.array([machine.fleet_scale for machine in machines]),
+    now = np.zeros(1, integrator.NOW)
+    now["mode"] = now["law"] = 1
+    return System(
+        now=now,
+        w=np.zeros(size),
+        states=states,
+        slope=states - 1 if case.supervisor.filter_s else size - 1,
+        terms=terms,
+        laws=np.array([[(0, 0, 0)] * sources, *laws], integrator.GAINS),
+        held=np.zeros(sources),
+        caps=np.array([_or_unlimited(source.power_limit_pu) for source in case.sources]),
+        governors=np.array(governors, integrator.GOVERNOR),
+        daes=np.array(records, integrator.DAE),
+        places=places,
+        rest=rest,
+        parameters=parameters,
+        winds=speeds,
+        balanced=np.zeros_like(speeds),
+        rotors=np.array([rotor.index for rotor in linear.rotors], np.int64),
+        levels_hz=np.array([case.grid.nominal_hz, *(r.speed_hz for r in linear.rotors)], float),
+        inputs=np.zeros(matrix.shape[1]),
+        outputs=np.zeros(matrix.shape[0]),
+        kept=np.zeros(integrator.KEPT_INVERSES, integrator.INVERSE),
+        inverses=np.zeros((integrator.KEPT_INVERSES, size, size)),
+        matrix=np.zeros((size, size)),
+        work=np.zeros((5, size)),
     )
 
 
-@cache
-def _compiled() -> tuple[Callable[..., None], Callable[..., bool]]:
-    dae = numba.njit(error_model="numpy")(kernels()[0])
+def _linear_part(case: Case, linear: LinearPlant, size: int, inertia_s: float) -> np.ndarray:
+    """From the system's inputs to its outputs, with the commands and the demands left open."""
+    loop, states, sources = linear.open_loop(1), len(linear.states), len(case.sources)
+    by_command, power_by_command = linear.command_inputs()
+    by_demand, power_by_demand, gains = linear.governor_inputs()
+    rate, commands, demands = size - 1, slice(size, size + sources), slice(size + sources, None)
+    matrix = np.zeros((size + sources + 1, size + sources + len(gains)))
+    rates, swing, powers, governors = matrix[:states], matrix[rate], matrix[commands], matrix[-1]
+    rates[:, :states] = loop.a - by_command @ loop.command
+    rates[:, 0] += by_demand @ gains
+    rates[:, rate] = loop.rate_input - by_command @ loop.command_rate
+    rates[:, commands], rates[:, demands] = by_command, by_demand
+    powers[:, :states] = loop.power - power_by_command[:, None] * loop.command
+    powers[:, commands] = np.diag(power_by_command)
+    own = slice(1, 1 + linear.governor_size)
+    governors[own], governors[demands] = loop.balance[own], power_by_demand
+    swing -= governors
+    swing[[0, rate]] = np.array([case.grid.damping, 2 * inertia_s]) / case.grid.nominal_hz
+    return matrix
 
-    @numba.njit
-    def dot(a: np.ndarray, b: np.ndarray) -> float:
-        total = 0.0
-        for i in range(a.size):
-            total += a[i] * b[i]
-        return total
 
-    @numba.njit(error_model="numpy")
-    def equations(w: np.ndarray, out: np.ndarray, powers: np.ndarray, inputs: Any) -> None:
-        """Each state's derivative, then the residual of each algebraic equation."""
-        law, held, loss, rates, drive, power, direct, swing = inputs[:8]
-        sources, places, rest, parameters, fleet = inputs[8:]
-        for i in range(len(rates)):
-            out[i] = dot(rates[i], w)
-        for n in range(len(held)):
-            command = held[n] + dot(law[n], w)
-            powers[n] = dot(power[n], w) + direct[n] * command
-            for i in range(len(rates)):
-                out[i] += drive[i, n] * command
-        for m in range(len(sources)):
-            n, z, values = sources[m], np.empty(rest.shape[1]), np.empty(rest.shape[1])
-            for i in range(z.size):
-                z[i] = rest[m, i] + w[places[m, i]]
-            dae(z, (held[n] + dot(law[n], w)) / fleet[m], parameters[m], values)
-            for i in range(z.size):
-                out[places[m, i]] = values[i]
-            powers[n] = fleet[m] * w[places[m, _POWER]]
-        out[-1] = dot(swing, w) + loss
-        for n in range(len(held)):
-            out[-1] -= powers[n]
+def _or_unlimited(limit: float | None) -> float:
+    return np.inf if limit is None else float(limit)
 
-    @numba.njit(error_model="numpy")
-    def steps(
-        state: np.ndarray,
-        powers: np.ndarray,
-        extremes: np.ndarray,
-        inverse: np.ndarray,
-        step_s: float,
-        count: int,
-        inputs: Any,
-    ) -> bool:
-        """False, with the state as it was, if Newton's method does not converge."""
-        size, w, low, high = len(inputs[3]), state.copy(), extremes[0], extremes[1]
-        base, out = state.copy(), state.copy()
-        for stage in range(2 * count):
-            for i in range(size):
-                base[i] = base[i] + (w[i] - base[i]) * (1 / _GAMMA - 1) if stage % 2 else w[i]
-            for iteration in range(_ITERATIONS + 1):
-                if iteration == _ITERATIONS:
-                    return False
-                equations(w, out, powers, inputs)
-                for i in range(size):
-                    out[i] = base[i] + _GAMMA * step_s * out[i] - w[i]
-                moved = 0.0
-                for i in range(w.size):
-                    change = dot(inverse[i], out)
-                    w[i] -= change
-                    moved += abs(change)
-                if moved < _TOLERANCE:
-                    break
-            if stage % 2:
-                low, high = min(low, w[0]), max(high, w[0])
-        for i in range(w.size):
-            state[i] = w[i]
-        extremes[0], extremes[1] = low, high
-        return True
 
-    return equations, steps
+_RESIDUALS: dict[str, tuple[int, Any]] = {}
+
+
+def _residual(code: str, function: Any) -> tuple[int, Any]:
+    """Its address, and the compiled function, which must stay alive."""
+    if code not in _RESIDUALS:
+        jitted, array = numba.njit(error_model="numpy")(function), numba.types.CPointer(numba.f8)
+        _RESIDUALS[code] = address_of(jitted, array, numba.f8, array, array), jitted
+    return _RESIDUALS[code]

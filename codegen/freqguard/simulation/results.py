@@ -1,8 +1,14 @@
 """What a closed-loop run gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import numpy as np
+
+from freqguard.models.demands import Demands
+
+# Each mode's continuous law, or the supervisor's own power command, held from sample to sample.
+CommandLaw = Literal["ideal", "sampled"]
 
 
 @dataclass(frozen=True)
@@ -20,9 +26,11 @@ class Trace:
     frequency_hz: np.ndarray
     mode: np.ndarray  # in effect
     rotor_speed_hz: np.ndarray
-    power_pu: np.ndarray  # the change since before the loss, on the system base
+    power_pu: np.ndarray  # what support adds, on the system base; a gust's power is left out
     margin: np.ndarray  # the supervisor's; NaN under another policy
     flags: np.ndarray
+    governors_pu: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    measured_hz: np.ndarray = field(default_factory=lambda: np.zeros(0))  # what the policy read
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,12 @@ class Run:
     energy_lent_pu_s: float  # the most that the sources had given at once; negative if absorbed
     energy_lent_mws: float | None  # if the case gives the system's size
     trace: Trace = field(repr=False, compare=False)
+    _: KW_ONLY
+    command_law: CommandLaw = "ideal"
+    clearance_hz: float = 0.0  # from the nearer limit of frequency; negative past it
+    peak_powers_pu: tuple[float, ...] = ()  # of each source, against the event
+    governors_peak_pu: float = 0.0
+    lowest_rotors_hz: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,3 +81,4 @@ class Simulation(Run):
     outside_proof: tuple[str, ...]  # why this run is not covered; empty if it is
     comparisons: tuple[Run, ...]
     network: OnNetwork | None = None
+    demands: Demands | None = None

@@ -1,0 +1,88 @@
+"""`stress`: search for a run in which a folder's supervisor lets a limit be crossed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from os import PathLike
+
+from threadpoolctl import threadpool_limits
+
+from freqguard.arguments import within
+from freqguard.case import Case
+from freqguard.interrupts import interruptible
+from freqguard.models.demands import Demands, demands
+from freqguard.simulation.bench import Bench
+from freqguard.simulation.stress.results import Stress, StressRun
+from freqguard.simulation.stress.search import danger, least_runs, search
+from freqguard.simulation.stress.space import Space
+
+DEFAULT_RUNS = 3000
+MAX_RUNS = 200_000
+
+
+@interruptible()
+def stress(
+    folder: str | PathLike[str],
+    *,
+    against: str | PathLike[str] | None = None,
+    runs: int = DEFAULT_RUNS,
+    seed: int = 0,
+    faults: bool = False,
+) -> Stress:
+    """Try to break the supervisor in `folder`, on the most detailed plant that its case has.
+
+    The `runs` cover the corners of the case's ranges, draws from the inside, calm runs and small
+    losses, and a search toward the worst. The same `seed` gives the same result on any number of
+    cores. `against` is a case file with the same modes, which then gives the plant, its ranges,
+    the limits and the design loss. `faults` adds one fault of the meter to each run.
+    """
+    bench = Bench.of(folder, against)
+    case = bench.case
+    sampled = bool(case.supervisor.filter_s) or any(any(mode.boost_pu) for mode in case.modes)
+    banded = against is None and case.grid.inertia_max_s > case.grid.inertia_s
+    space = Space(case, sampled, banded, faults)
+    runs = int(within("runs", runs, least_runs(space), MAX_RUNS))
+    seed = int(within("seed", seed, 0, 2**53))
+    with threadpool_limits(1):
+        every, sensitivities = search(bench, space, runs, seed)
+
+    single = (run for run in every if not run.trial.scenario.steps)
+    worst, busiest = min(every, key=danger), max(single, key=lambda run: run.switch_count)
+    supported = [run for run in every if run.stage in ("corner", "inside") and run.switches]
+    away = [run for run in supported if not run.home]
+    quiet = [run for run in every if run.needs_no_support]
+    needless = [run for run in quiet if run.switches]
+    nominal_hz = case.grid.nominal_hz
+    return Stress(
+        name=bench.design.name,
+        against=None if against is None else str(bench.against),
+        plant=bench.finest,
+        command_law="sampled" if sampled else "ideal",
+        seed=seed,
+        limits_hz=(nominal_hz - case.safety.below_hz, nominal_hz + case.safety.above_hz),
+        runs=len(every),
+        runs_by_stage=dict(Counter(run.stage for run in every)),
+        corners=2 ** (1 + len(space.surroundings)),
+        crossings=sum(run.crossed_limit for run in every),
+        clearance_hz=min(run.clearance_hz for run in every),
+        most_switches=busiest.switch_count,
+        supported_runs=len(supported),
+        home_runs=len(supported) - len(away),
+        home_share=1 - len(away) / len(supported) if supported else None,
+        quiet_runs=len(quiet),
+        needless_support=len(needless),
+        flags=dict(Counter(flag for run in every for flag in run.flags)),
+        sensitivities=tuple(sensitivities),
+        demands=_most_demanded(case, every),
+        worst=worst,
+        busiest=busiest,
+        not_home=next(iter(away), None),
+        needless=min(needless, key=lambda run: abs(run.trial.scenario.loss_pu), default=None),
+        every_run=tuple(every),
+    )
+
+
+def _most_demanded(case: Case, runs: Sequence[StressRun]) -> Demands:
+    peaks = zip(*(run.peak_powers_pu for run in runs), strict=True)
+    speeds = zip(*(run.lowest_rotors_hz for run in runs), strict=True)
+    governors_pu = max((run.governors_peak_pu for run in runs), key=abs)
+    return demands(case, [max(each, key=abs) for each in peaks], governors_pu, [*map(min, speeds)])

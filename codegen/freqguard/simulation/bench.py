@@ -1,0 +1,144 @@
+"""A folder's supervisor, a plant to try it on, and all that fixes one run of the two."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Self, cast, get_args
+
+from freqguard.case import Case, case_from_table, load_case
+from freqguard.emit.bundle import SupervisorFacts, read_manifest
+from freqguard.emit.loading import load_generated
+from freqguard.emit.stored import stored_supervisor as stored_facts
+from freqguard.errors import InputError
+from freqguard.models import linear_plant
+from freqguard.simulation.aggregate import AggregatePlant, Detail
+from freqguard.simulation.integrator import GUST_STEP_S
+from freqguard.simulation.loop import run
+from freqguard.simulation.policies import Policy, stored_supervisor
+from freqguard.simulation.results import Run
+from freqguard.simulation.scenario import Scenario
+
+# What `--set` takes beside the case's own keys, with the limits of each.
+CONDITIONS = {
+    "offset_hz": (-5.0, 5.0),
+    "gust_m_s": (-20.0, 20.0),
+    "bias_hz": (-1.0, 1.0),
+    "rotor_noise_hz": (0.0, 10.0),
+}
+METER_KEY = "supervisor.meter_time_s"
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: Scenario
+    values: Mapping[str, float] = field(default_factory=dict)  # of the plant, by the case's keys
+    told_inertia_s: float | None = None  # the grid has it too
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    design: Case  # that the supervisor was made for
+    case: Case  # of the plant
+    against: Path | None
+    facts: SupervisorFacts
+
+    @classmethod
+    def of(cls, folder: str | os.PathLike[str], against: str | os.PathLike[str] | None) -> Self:
+        folder = Path(folder)
+        table, facts = read_manifest(folder).case, stored_facts(folder)
+        if table is None or facts is None:
+            raise InputError(
+                f"{folder}: holds a guard from 'prove', which has no supervisor to run"
+            )
+        design = case_from_table(dict(table), str(folder / "manifest.json"))
+        if against is None:
+            return cls(folder, design, design, None, facts)
+        other = load_case(against)
+        for misfit in _misfits(design, other, facts):
+            raise InputError(f"{against}: {misfit} in {folder}, so its supervisor cannot run there")
+        # These are built into the supervisor's code; the rest describe its surroundings.
+        built_in = ("support", "recovery", "sample_s", "hold_s", "filter_s")
+        settings = replace(other.supervisor, **{k: getattr(design.supervisor, k) for k in built_in})
+        return cls(folder, design, replace(other, supervisor=settings), Path(against), facts)
+
+    @cached_property
+    def module(self) -> ModuleType:
+        return load_generated(self.folder, "supervisor")
+
+    @property
+    def finest(self) -> Detail:
+        return "nonlinear" if self.case.has_dae else "linear"
+
+    def case_in(self, trial: Trial) -> Case:
+        told = {} if trial.told_inertia_s is None else {"grid.inertia_s": trial.told_inertia_s}
+        return self.case.at({**trial.values, **told})
+
+    def plant(self, trial: Trial, detail: str | None = None) -> AggregatePlant:
+        case, scenario, detail = self.case_in(trial), trial.scenario, detail or self.finest
+        if detail not in get_args(Detail):
+            raise InputError(f"plant: {detail!r} is not one of reduced, linear, nonlinear, andes")
+        if detail == "nonlinear" and not case.has_dae:
+            raise InputError(
+                f"{case.origin}: the case has no type-3 turbine or other nonlinear source, so "
+                "there is no nonlinear plant; use the reduced or the linear one"
+            )
+        gusts = scenario.gusts(GUST_STEP_S) if scenario.gust_m_s else None
+        inertia_s, offset_hz = case.grid.inertia_s, scenario.offset_hz
+        plant = AggregatePlant(case, cast(Detail, detail), inertia_s, offset_hz, gusts)
+        if gusts is not None and not (plant.system.daes["wind"] >= 0).any():
+            raise InputError("gust_m_s: needs the nonlinear plant, and a turbine with a wind_m_s")
+        return plant
+
+    def run(self, trial: Trial, rival: Policy | None = None) -> Run:
+        """On the most detailed plant. A rival stands in for the supervisor, under the ideal law."""
+        plant = self.plant(trial)
+        if rival is not None:
+            scenario = replace(trial.scenario, sampled_command=False)
+            return run(self.case, plant, rival, "rival", scenario)
+        supervisor = stored_supervisor(self.module, trial.told_inertia_s)
+        return run(self.case, plant, supervisor, "supervisor", trial.scenario)
+
+    def command(self, trial: Trial) -> str:
+        """The command line that makes this very run."""
+        scenario, folder = trial.scenario, str(self.folder)
+        flags = {
+            "against": self.against,
+            "loss": scenario.loss_pu,
+            "loss-at": scenario.loss_at_s,
+            "duration": scenario.duration_s,
+            "latency": scenario.latency_s,
+            "noise": scenario.noise_hz,
+            "seed": scenario.seed,
+            "inertia": trial.told_inertia_s,
+        }
+        conditions = {key: value for key in CONDITIONS if (value := getattr(scenario, key))}
+        words = [
+            *("freqguard", "simulate", os.path.join(".", folder) if folder[0] == "-" else folder),
+            *(f"--{flag}={value}" for flag, value in flags.items() if value is not None),
+            *["--sampled-command"] * scenario.sampled_command,
+            *(f"--step={at_s}:{loss_pu}" for at_s, loss_pu in scenario.steps),
+            *(f"--fault={kind}:{at_s}:{size}" for kind, at_s, size in scenario.faults),
+            *(f"--set={key}={value}" for key, value in {**trial.values, **conditions}.items()),
+        ]
+        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _misfits(design: Case, other: Case, facts: SupervisorFacts) -> Iterator[str]:
+    if other.grid.nominal_hz != design.grid.nominal_hz:
+        yield f"grid.nominal_hz is {other.grid.nominal_hz:g}, but {design.grid.nominal_hz:g}"
+    for name in ("sources", "modes"):
+        if (found := len(getattr(other, name))) != (wanted := len(getattr(design, name))):
+            yield f"the number of {name} is {found}, but {wanted}"
+    for number, pair in enumerate(zip(other.modes, design.modes, strict=True), 1):
+        for key in ("k_inertia", "k_droop", "boost_pu"):
+            theirs, ours = (", ".join(f"{x:.9g}" for x in getattr(mode, key)) for mode in pair)
+            if theirs != ours and any(any(getattr(mode, key)) for mode in pair):
+                yield f"modes[{number}].{key} is {theirs}, but {ours}"
+    if facts.has_rotor and not linear_plant(other).rotors:
+        yield "no source has a rotor, but one is measured"

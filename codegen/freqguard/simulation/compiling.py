@@ -1,0 +1,56 @@
+"""Compiling the plant and the loop once, for every case and every folder.
+
+A supervisor and a turbine's equations are called by their addresses. So the code that calls them
+is the same for all, and numba's cache can keep it.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba notices a change only in the file of the function that it loads, not in those it calls.
+_FILES = ("compiling.py", "integrator.py", "loop.py", "policies.py")
+_DIGEST = hashlib.sha256(b"".join(Path(__file__).with_name(f).read_bytes() for f in _FILES))
+
+
+# Nothing may allocate, since counting references to a plant's arrays would take most of the time.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+def compiled(function: Function) -> Function:
+    """For what Python calls."""
+    function.__qualname__ += "_" + _DIGEST.hexdigest()[:12]
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+    except RuntimeError:  # there is nowhere to write a cache
+        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """For what only compiled code calls, which then needs no wrappers."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+
+
+def address_of(function: Any, *arguments: numba.types.Type) -> int:
+    """Of a jitted function, as C would call it. A record is passed by its own address."""
+    function.compile(arguments)
+    return int(numba.types.CompileResultWAP(function.overloads[arguments]).address)
+
+
+@intrinsic
+def call(_: Any, like: Any, address: Any, arguments: Any) -> Any:
+    """In compiled code: the C function at `address`, whose result has the type of `like`."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = numba.core.cgutils.unpack_tuple(builder, values[2])
+        kind = ir.FunctionType(values[0].type, [value.type for value in given])
+        return builder.call(builder.inttoptr(values[1], kind.as_pointer()), given)
+
+    return like(like, address, arguments), build

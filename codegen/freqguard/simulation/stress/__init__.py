@@ -1,0 +1,1 @@
+"""The search for a run in which a supervisor fails."""
