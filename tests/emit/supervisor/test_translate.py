@@ -24,6 +24,8 @@ def body(statement):
         ("a = abs(b - c)", "a = ((b - c) < 0) ? -(b - c) : (b - c);"),
         ("for i in range(a, b + 1): break", "for (int i = a; i < (b + 1); i++) {"),
         ("for i in range(a, -1, -1): continue", "for (int i = a; i > -1; i--) {"),
+        ("for i in range(1, N): a += T[i]", "UNROLLED for (int i = 1; i < N; i++) {"),
+        ("for i in range(N): f(s)", "for (int i = 0; i < N; i++) {"),
         ("a = p_MODES + guard(1, 0, s.x)", "a = p_MODES_ + p_guard(1, 0, s->x);"),
     ],
 )

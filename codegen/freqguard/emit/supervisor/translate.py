@@ -130,13 +130,27 @@ class Translator:
             case ast.Break() | ast.Continue():
                 yield f"{ast.unparse(node)};"
             case ast.For(ast.Name() as counter, ast.Call(ast.Name("range"), bounds), body, []):
-                yield f"for ({self._counting(show(counter), bounds)}) {{"
+                mark = "UNROLLED " if self._is_worth_unrolling(node, bounds) else ""
+                yield f"{mark}for ({self._counting(show(counter), bounds)}) {{"
                 yield from self._block(body)
                 yield "}"
             case ast.If():
                 yield from self._branches(node, "if")
             case _:
                 raise _unsupported(node)
+
+    def _is_worth_unrolling(self, loop: ast.For, bounds: list[ast.expr]) -> bool:
+        """Plain arithmetic, within constant bounds, over a vector or a matrix."""
+        inner = [part for statement in loop.body for part in ast.walk(statement)]
+        nested = [part for part in inner if isinstance(part, ast.For)]
+        return (
+            all(ast.unparse(bound).isupper() or _integer(bound) is not None for bound in bounds)
+            and not any(map(self._is_function, inner))
+            and not any(isinstance(n, ast.For) for f in nested for n in list(ast.walk(f))[1:])
+        )
+
+    def _is_function(self, node: ast.AST) -> bool:
+        return isinstance(node, ast.Name) and node.id in (*self._functions, "guard")
 
     def _counting(self, counter: str, bounds: list[ast.expr]) -> str:
         start, stop = (ast.Constant(0), *bounds[:2])[-2:]
@@ -187,7 +201,7 @@ class Translator:
                 return f"({kind}){operand(value, ())}", "unary"
             case ast.Call(ast.Name("abs" | "min" | "max" as name), arguments, []):
                 return self._ranked(self._as_choice(node, name, arguments))
-            case ast.Call(ast.Name(name), arguments, []) if name in (*self._functions, "guard"):
+            case ast.Call(ast.Name(name) as callee, arguments, []) if self._is_function(callee):
                 return f"{self._callee(name)}({', '.join(map(show, arguments))})", "atom"
             case ast.UnaryOp(operator, value) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)][0] + operand(value, ()), "unary"
@@ -207,7 +221,7 @@ class Translator:
     def _as_choice(self, node: ast.expr, name: str, arguments: list[ast.expr]) -> ast.expr:
         """This evaluates an argument twice, so none may call a function."""
         parts = (part for argument in arguments for part in ast.walk(argument))
-        if not any(isinstance(part, ast.Name) and part.id in self._functions for part in parts):
+        if not any(map(self._is_function, parts)):
             match name, arguments:
                 case "abs", [a]:
                     negated = ast.UnaryOp(ast.USub(), a)
