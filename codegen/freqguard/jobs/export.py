@@ -2,21 +2,21 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from freqguard.emit.bundle import Precision, read_bundle
+from freqguard.emit.bundle import Precision
 from freqguard.emit.hosts.block import block_of
 from freqguard.emit.hosts.compiler import PLATFORMS, find_compiler, shared_library
 from freqguard.emit.hosts.dll import dll_sources
 from freqguard.emit.hosts.fmu import advised_step_s, fmu_archive, fmu_sources
 from freqguard.emit.stored import stored_sources, stored_supervisor
-from freqguard.errors import InputError, NoProofError
+from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
 from freqguard.interrupts import interruptible
-from freqguard.jobs.verify import verify
+from freqguard.jobs.verify import verified
 from freqguard.progress import progress_bar
 
 _USUAL_PLATFORMS = {".fmu": ("linux64", "win64"), ".dll": ("win64",), ".so": ("linux64",)}
@@ -64,16 +64,8 @@ def export(
             "give a folder written by 'generate'"
         )
     find_compiler()
-    check = verify(folder)
-    if check.proved is None:
-        failures = check.failures
-        more = f" (and {len(failures) - 1} more)" if failures[1:] else ""
-        raise NoProofError(
-            f"{folder}: does not pass 'verify', so it was not exported: {failures[0]}{more}"
-        )
+    bundle = verified(folder, "exported")
 
-    bundle = read_bundle(folder)
-    bundle = replace(bundle, manifest=replace(bundle.manifest, proved=check.proved))
     block, as_fmu = block_of(bundle, facts, stored_sources(folder)), output.suffix.lower() == ".fmu"
     sources, binaries = (fmu_sources if as_fmu else dll_sources)(block), {}
     with progress_bar("compiling", len(chosen), "platform") as bar:
