@@ -1,17 +1,25 @@
 """The reference figures come from a separate numerical prototype of the same equations."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import sympy
 
 from freqguard.models import turbine
-from freqguard.models.nonlinear import turbines
-from freqguard.models.reduction import System, participation, selective_modal_analysis
-from freqguard.models.sources import source_model, turbine_point
+from freqguard.models.nonlinear import nonlinear_sources
+from freqguard.models.reduction import SMA, System, evaluate, participation, sma_blocks
+from freqguard.models.sources import source_model
+
+
+def point_of(case):
+    model = source_model(case, 0, reduced=False)
+    z, parameters = model.point, model.instance.parameters
+    return SimpleNamespace(z=z, x=z[:7], y=z[7:], parameters=parameters, scale=parameters[-1])
 
 
 def test_operating_point(case):
-    point = turbine_point(case(), 0)
+    point = point_of(case())
     states = [1.002327, -0.030257, 72, 0.254229, -0.20261, 0.285628, 0.008697]
     algebraic = [
         -0.20261,
@@ -31,7 +39,7 @@ def test_operating_point(case):
 
 
 def test_operating_point_solves_the_sympy_equations(case):
-    point = turbine_point(case(turbine={"wind_m_s": 9, "kp2": 2, "ki3": 3}), 0)
+    point = point_of(case(turbine={"wind_m_s": 9, "kp2": 2, "ki3": 3}))
     symbols = [*turbine.x, *turbine.y, *turbine.parameters, turbine.u]
     values = dict(zip(symbols, map(sympy.Float, [*point.z, *point.parameters, 0]), strict=True))
     assert max(abs(float(entry.xreplace(values))) for entry in turbine.f + turbine.g) < 1e-10
@@ -62,15 +70,15 @@ def test_reduced_coefficients(case):
 
 def test_sma_keeps_the_eigenvalue_of_the_kept_state():
     system = System(np.array([[-50.0, 1], [2, -1]]), np.ones(2), np.ones(2), 0.0)
-    kept = selective_modal_analysis(system, keep=1).a.item()
+    kept = evaluate(SMA, sma_blocks(system, keep=1)).a.item()
     assert kept == pytest.approx(np.linalg.eigvals(system.a).max())
 
 
 def test_at_50_hz_the_speeds_are_in_proportion(case):
     at_60, at_50 = case(), case(grid={"nominal_hz": 50}, turbine={"model": "type3"})
-    expected = turbine_point(at_60, 0).z.copy()
+    expected = point_of(at_60).z.copy()
     expected[turbine.ROTOR] = 60
-    assert turbine_point(at_50, 0).z == pytest.approx(expected, abs=1e-9)
+    assert point_of(at_50).z == pytest.approx(expected, abs=1e-9)
     a, b, c, d = source_model(at_50, 0, reduced=True).system
     scaled = [a.item(), b.item() * 1.2, c.item() / 1.2, d]
     assert scaled == pytest.approx([-0.078598, -6.300386, 0.012616, 1], rel=1e-4)
@@ -78,15 +86,16 @@ def test_at_50_hz_the_speeds_are_in_proportion(case):
 
 @pytest.mark.parametrize("wind", [7, 8.5, 10, 11.9])
 def test_other_winds_keep_the_scale_and_track_maximum_power(case, wind):
-    point, rated = turbine_point(case(turbine={"wind_m_s": wind}), 0), turbine_point(case(), 0)
+    point, rated = point_of(case(turbine={"wind_m_s": wind})), point_of(case())
     assert point.scale == rated.scale
     assert point.x[turbine.ROTOR] == pytest.approx(6 * wind, rel=0.01)
     assert point.y[turbine.POWER] == pytest.approx(0.3 * (wind / 12) ** 3, rel=0.03)
 
 
 def test_a_larger_fleet_gives_the_same_power_for_less_rotor_speed(case):
-    (small,), (large,) = turbines(case()), turbines(case(turbine={"rating_pu": 0.6}))
-    assert large.f(large.x0, large.y0, 0.2) == pytest.approx(small.f(small.x0, small.y0, 0.1))
+    (small,), (large,) = (nonlinear_sources(case(turbine={"rating_pu": r})) for r in (0.3, 0.6))
+    assert (large.z0 == small.z0).all()
+    assert large.fleet_scale == 2 * small.fleet_scale
     a, b, c, d = source_model(case(turbine={"rating_pu": 0.6}), 0, reduced=True).system
     expected = [-0.078598, -6.300386 / 2, 0.012616 * 2, 1]
     assert [a.item(), b.item(), c.item(), d] == pytest.approx(expected, abs=1e-6)

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
+from freqguard.case.equations import Equations
 from freqguard.case.ranges import Range, Ranged, with_value
 from freqguard.case.turbine import Type3
+from freqguard.case.type4 import Type4
+from freqguard.case.wording import written_key
 
 
 @dataclass(frozen=True)
@@ -116,25 +119,35 @@ class Safety:
     offset_hz: float = 0.0  # how far from nominal the frequency may stand when the loss comes
 
 
+class _Linear(Ranged):
+    nonlinear: ClassVar[bool] = False
+    min_speed_hz: ClassVar[None] = None
+
+
 @dataclass(frozen=True)
-class Reduced(Ranged):
+class Reduced(_Linear):
     """A first-order turbine: dΔωr/dt = a·Δωr + b·u and ΔP = c·Δωr + d·u."""
 
     model: ClassVar[str] = "reduced"
+    description: ClassVar[str] = "first-order (reduced) turbine"
+    is_turbine: ClassVar[bool] = True
 
     a: float
     b: float
     c: float
     d: float
     rotor_speed_hz: float
+    rating_pu: float | None = None
     power_limit_pu: float | None = None
 
 
 @dataclass(frozen=True)
-class Battery(Ranged):
+class Battery(_Linear):
     """Power that follows the command with a first-order lag, or at once if `time_s` is 0."""
 
     model: ClassVar[str] = "battery"
+    description: ClassVar[str] = "battery"
+    is_turbine: ClassVar[bool] = False
 
     time_s: float
     rating_pu: float | None = None
@@ -142,10 +155,11 @@ class Battery(Ranged):
 
 
 @dataclass(frozen=True)
-class StateSpace(Ranged):
+class StateSpace(_Linear):
     """A user's linear model: dx/dt = a·x + b·u and ΔP = c·x + d·u."""
 
     model: ClassVar[str] = "state_space"
+    description: ClassVar[str] = "linear source"
 
     a: tuple[tuple[float, ...], ...]
     b: tuple[float, ...]
@@ -155,10 +169,15 @@ class StateSpace(Ranged):
     units: tuple[str, ...]
     rotor_state: str | None = None
     rotor_speed_hz: float | None = None
+    rating_pu: float | None = None
     power_limit_pu: float | None = None
 
+    @property
+    def is_turbine(self) -> bool:
+        return self.rotor_state is not None
 
-Source = Type3 | Reduced | Battery | StateSpace
+
+Source = Type3 | Type4 | Equations | Reduced | Battery | StateSpace
 
 
 @dataclass(frozen=True)
@@ -221,15 +240,17 @@ class Case:
     synthesis: Synthesis = Synthesis()
     origin: str = field(default="case", compare=False)  # names the file in messages
     network: Network | None = None
+    # Each dotted key that the user wrote, with its value in the user's unit.
+    written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def has_dae(self) -> bool:
-        """Whether any source is a type-3 turbine, and so has nonlinear equations."""
-        return any(isinstance(source, Type3) for source in self.sources)
+        """Whether any source has nonlinear equations."""
+        return any(source.nonlinear for source in self.sources)
 
     @property
     def first_order(self) -> bool:
-        """Whether the proofs rest on a first-order model in place of a type-3 turbine."""
+        """Whether the proofs rest on a first-order model in place of a nonlinear source."""
         return self.has_dae and self.synthesis.order == 1
 
     @property
@@ -251,6 +272,14 @@ class Case:
             except (AttributeError, IndexError):
                 raise KeyError(f"{self.origin} has no number {key}") from None
         return case
+
+    def user_key(self, key: str) -> str:
+        """A dotted key as the user wrote it, such as turbine.rating_mw for turbine.rating_pu."""
+        return written_key(self.written, key) if self.written else key
+
+    def is_default(self, key: str) -> bool:
+        """Whether the user left this dotted key out, in all of its forms."""
+        return bool(self.written) and self.user_key(key) not in self.written
 
     def source_key(self, index: int) -> str:
         """How messages name the source at `index`, which counts from 0."""

@@ -42,6 +42,7 @@ def read_grid(section: Section) -> Grid:
     else:
         base = section.base_for(given, base_mva)
         damping = section.ranged_as(given, "damping", lambda mw: mw * nominal_hz / base)
+    plant: dict[str, Any]
     if several:
         fleets = tuple(map(fleet, section.tables("governors", keys.FLEET, keys.MAX_FLEETS)))
         plant = {"droop": 0.0, "governor": "mixed", "governor_time_s": 0.0, "governors": fleets}

@@ -83,14 +83,13 @@ SAFETY: Keys = {
     "rotor_floor_hz": Key("Hz", 2, 2000),
 }
 
-RATING: Keys = {"rating_pu": Key("pu", 1e-5, 10), "rating_mw": _MEGAWATTS}
-SOURCES: dict[str, Keys] = {
-    "type3": RATING,
+# The keys of the other models are with their data.
+LINEAR_SOURCES: dict[str, Keys] = {
     "reduced": {
         **dict.fromkeys("abcd", _COEFFICIENT),
         "rotor_speed_hz": Key("Hz", 2, 2000),
     },
-    "battery": {**RATING, "time_s": Key("s", 0, 100)},
+    "battery": {"time_s": Key("s", 0, 100)},
     "state_space": {
         **dict.fromkeys("abcd", _COEFFICIENT),
         **dict.fromkeys(("states", "units", "rotor_state"), Key()),
@@ -98,7 +97,9 @@ SOURCES: dict[str, Keys] = {
     },
 }
 SOURCE: Keys = {
-    "model": Key(choices=tuple(SOURCES)),
+    "model": Key(choices=("type3", "type4", "equations", *LINEAR_SOURCES)),
+    "rating_pu": Key("pu", 1e-5, 10),
+    "rating_mw": _MEGAWATTS,
     "power_limit_pu": Key("pu", 1e-6, 10),
     "power_limit_mw": _MEGAWATTS,
 }
@@ -106,6 +107,10 @@ SOURCE: Keys = {
 MODE: Keys = {
     "k_inertia": Key("pu/(Hz/s)", -100, 100),
     "k_droop": Key("pu/Hz", -100, 100),
+    "emulated_inertia_s": Key("s", 0, 1000),
+    "droop_percent": Key("%", 0, 1000),
+    "response_mw_per_hz": Key("MW/Hz", 0, 1e8),
+    "boost_percent": Key("%", 0, 100),
     "boost_pu": Key("pu", 0, 10),
     "boost_mw": Key("MW", 0, 1e8),
 }
@@ -136,4 +141,21 @@ NETWORK: Keys = {
     **dict.fromkeys(("file", "dynamics", "trip", "bus"), Key()),
     "loads": Key(choices=("constant_power", "as_given")),
     "step_mw": _MEGAWATTS,
+}
+
+# The other keys in which a quantity may be written.
+FORMS = {
+    "inertia_s": ("stored_energy_mws",),
+    "damping": ("damping_mw_per_hz",),
+    "droop": ("response_mw_per_hz",),
+    "limit_hz": ("below_hz", "above_hz"),
+    **dict.fromkeys(("below_hz", "above_hz"), ("limit_hz",)),
+    **dict.fromkeys(("best_cp", "tip_speed_ratio", "cp_kept"), ("cp_table",)),
+    "k_inertia": ("emulated_inertia_s",),
+    "k_droop": ("droop_percent", "response_mw_per_hz"),
+    "boost_pu": ("boost_mw", "boost_percent"),
+    **{
+        f"{stem}_pu": (f"{stem}_mw",)
+        for stem in ("loss", "surplus", "reserve", "rating", "power_limit")
+    },
 }

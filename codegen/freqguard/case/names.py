@@ -2,11 +2,14 @@
 
 import re
 
+from freqguard.case.section import shortened
 from freqguard.errors import InputError
 
 MAX_LENGTH = 40
 # C++ reserves double underscores, which a trailing one would make once a suffix is joined on.
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
+# Units are printed in comments of generated code.
+_UNIT = re.compile(r"[A-Za-z0-9%][A-Za-z0-9 %./^-]{0,15}")
 _KEYWORD = re.compile(
     "auto|bool|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|"
     "if|inline|int|long|register|restrict|return|short|signed|sizeof|static|struct|switch|"
@@ -30,3 +33,9 @@ def check_name(name: object, place: str) -> str:
             f'ASCII letters, digits and single underscores between them, as in "{example}"'
         )
     return name
+
+
+def check_unit(unit: object, place: str) -> str:
+    if not isinstance(unit, str) or not _UNIT.fullmatch(unit):
+        raise InputError(f'{place}: {shortened(unit)} is no short ASCII unit, such as "rad/s"')
+    return unit

@@ -2,25 +2,56 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from freqguard.case import keys
-from freqguard.case.data import Case, Mode, Supervisor, Synthesis
+from freqguard.case.data import Case, Supervisor, Synthesis
 from freqguard.case.grid import read_grid, read_safety
+from freqguard.case.modes import read_mode
 from freqguard.case.names import check_name
 from freqguard.case.network import read_network
 from freqguard.case.section import Section, as_list
 from freqguard.case.sources import read_sources
+from freqguard.case.wording import flattened
 from freqguard.files.text import read_toml
 
-
-def load_case(path: str | os.PathLike[str]) -> Case:
-    """Read a case file. Raises InputError, naming the file and the key, if it cannot be used."""
-    return case_from_table(read_toml(path), str(path))
+_MODE_NUMBERS = ("support", "recovery")
 
 
-def case_from_table(table: Mapping[str, Any], origin: str) -> Case:
-    top = Section(table, origin, "", keys.TOP)
+def load_case(path: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
+    """Read a case file, or a dictionary of its tables, whose formulas may be sympy expressions.
+
+    Raises InputError, naming the file and the key, if it cannot be used.
+    """
+    if isinstance(path, Mapping):
+        return _case(Section(path, "case", "", keys.TOP, Path()))
+    return _case(_top(path))
+
+
+def load_without_modes(path: str | os.PathLike[str]) -> Case:
+    """The case in a file, whatever modes it has or lacks, with one mode that gives no support."""
+    top = _top(path)
+    settings = top.table("supervisor", keys.SUPERVISOR).values
+    top.values["supervisor"] = {k: v for k, v in settings.items() if k not in _MODE_NUMBERS}
+    top.values["modes"] = [{}]
+    return _case(top)
+
+
+def case_from_table(
+    table: Mapping[str, Any], origin: str, written: Mapping[str, Any] | None = None
+) -> Case:
+    """`written` is that of the case which the table was made from, if it is known."""
+    case = _case(Section(table, origin, "", keys.TOP))
+    return replace(case, written=dict(written)) if written else case
+
+
+def _top(path: str | os.PathLike[str]) -> Section:
+    return Section(read_toml(path), str(path), "", keys.TOP, Path(path).parent)
+
+
+def _case(top: Section) -> Case:
     if "format" in top and (found := top.integer("format")) != keys.FORMAT:
         top.fail("format", f"{found} is not known to this freqguard, which reads {keys.FORMAT}")
     if "dynamics" in top:
@@ -33,7 +64,7 @@ def case_from_table(table: Mapping[str, Any], origin: str) -> Case:
     safety = read_safety(top.table("safety", keys.SAFETY), grid)
     sources = read_sources(top, grid)
     entries = top.tables("modes", keys.MODE, keys.MAX_MODES)
-    modes = [_mode(entry, len(sources), grid.base_mva) for entry in entries]
+    modes = [read_mode(entry, sources, grid) for entry in entries]
     return Case(
         name=name,
         grid=grid,
@@ -42,28 +73,10 @@ def case_from_table(table: Mapping[str, Any], origin: str) -> Case:
         modes=tuple(modes),
         supervisor=_supervisor(top.table("supervisor", keys.SUPERVISOR), len(modes)),
         synthesis=_synthesis(top.table("synthesis", keys.SYNTHESIS)),
-        origin=origin,
+        origin=top.origin,
         network=read_network(top.table("network", keys.NETWORK)) if "network" in top else None,
+        written=dict(flattened(top.values)),
     )
-
-
-def _mode(section: Section, source_count: int, base_mva: float | None) -> Mode:
-    section.refuse_unknown()
-
-    def gains(name: str) -> tuple[float, ...]:
-        values = section.numbers(name) if name in section else (0.0,)
-        if values == (0.0,):
-            return values * source_count
-        if len(values) != source_count:
-            what = "boost" if name.startswith("boost") else "gain"
-            section.fail(name, f"needs one {what} per source: {source_count}, not {len(values)}")
-        return values
-
-    boosts = gains(given := section.one_of("boost_pu", "boost_mw"))
-    if given == "boost_mw":
-        base = section.base_for(given, base_mva)
-        boosts = tuple(section.converted(given, "boost_pu", boost / base) for boost in boosts)
-    return Mode(gains("k_inertia"), gains("k_droop"), boosts)
 
 
 def _supervisor(section: Section, mode_count: int) -> Supervisor:
@@ -85,7 +98,7 @@ def _supervisor(section: Section, mode_count: int) -> Supervisor:
     numbers = {
         name: section.lag(name) if name == "meter_time_s" else section.number(name)
         for name in section.values
-        if name not in ("support", "recovery")
+        if name not in _MODE_NUMBERS
     }
     supervisor = Supervisor(support, recovery, **numbers, spans=section.spans)
     if supervisor.latency_s > keys.MAX_LATENCY_SAMPLES * supervisor.sample_s * (1 + 1e-9):

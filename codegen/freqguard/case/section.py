@@ -2,8 +2,10 @@
 
 import difflib
 import math
+import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any, NoReturn
 
 from freqguard.case import keys
@@ -22,8 +24,11 @@ _HOMES = {
 
 
 class Section:
-    def __init__(self, table: object, origin: str, path: str, known: keys.Keys) -> None:
+    def __init__(
+        self, table: object, origin: str, path: str, known: keys.Keys, folder: Path | None = None
+    ) -> None:
         self.origin, self.path, self.known = origin, path, known
+        self.folder = folder  # where the files that it names are; None if it may name none
         if not isinstance(table, Mapping):
             raise InputError(f"{origin}: {path or 'the case'}: expected a table of keys")
         self.values: dict[str, Any] = {}
@@ -123,6 +128,10 @@ class Section:
             self.fail(name, f"must be at least {keys.LEAST_LAG_S:g} s, or 0 for no lag")
         return self.ranged(name, default)
 
+    def one_lag(self, name: str, default: float) -> float:
+        self.optional_number(name)  # refuses a range
+        return self.lag(name, default)
+
     def integer(self, name: str) -> int:
         return self.as_integer(name, self.require(name))
 
@@ -148,8 +157,8 @@ class Section:
         if bounds := self._missed_bounds(name, value):
             self.fail(
                 given,
-                f"gives {name} = {value:g}, which must be {bounds}; check its unit and "
-                "grid.base_mva",
+                f"gives {name} = {value:g}, which must be {bounds}; check its unit"
+                + " and grid.base_mva" * ("_mw" in given),
             )
         return value
 
@@ -186,8 +195,22 @@ class Section:
             self.fail(name, f"must be one of {listed}; found {shortened(value)}")
         return spelt[_bare(value)]
 
+    def file(self, name: str) -> Path:
+        value = self.require(name)
+        if not isinstance(value, str | os.PathLike) or not str(value).isprintable():
+            self.fail(name, f"expected a file's name in quotes, found {shortened(value)}")
+        if self.folder is None:
+            self.fail(name, "a stored case may not name a file")
+        return self.folder / str(value).strip().replace("\\", "/")
+
+    def part(self, name: str, entries: Iterable[str]) -> "Section":
+        """For the numbers of an inner table whose keys are the user's own names."""
+        return Section(
+            {}, self.origin, f"{self.path}.{name}", dict.fromkeys(entries, self.known[name])
+        )
+
     def table(self, name: str, known: keys.Keys) -> "Section":
-        return Section(self.values.get(name, {}), self.origin, name, known)
+        return Section(self.values.get(name, {}), self.origin, name, known, self.folder)
 
     def tables(self, name: str, known: keys.Keys, most: int) -> list["Section"]:
         """The [[name]] tables, numbered from 1 in messages."""
@@ -197,7 +220,8 @@ class Section:
         if len(items) > most:
             self.fail(name, f"there are {len(items)}; the limit is {most}")
         return [
-            Section(item, self.origin, f"{path}[{n}]", known) for n, item in enumerate(items, 1)
+            Section(item, self.origin, f"{path}[{n}]", known, self.folder)
+            for n, item in enumerate(items, 1)
         ]
 
 
@@ -218,4 +242,4 @@ def shortened(value: object) -> str:
 
 
 def _bare(text: str) -> str:
-    return re.sub(r"[\s_-]", "", text.lower())
+    return re.sub(r"[\s._-]", "", text.lower())

@@ -1,21 +1,23 @@
 """Reading [turbine] and [[sources]]."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
-from freqguard.case import keys
+from freqguard.case import equations, keys, type4
 from freqguard.case.data import Battery, Grid, Reduced, Source, StateSpace
-from freqguard.case.names import check_name
+from freqguard.case.names import check_name, check_unit
 from freqguard.case.section import Section, as_list, shortened
 from freqguard.case.turbine import PARAMETERS, REFERENCE_RATING_PU, Type3
 
 _TYPE3_KEYS = {
     name: keys.Key(entry.unit, entry.low, entry.high) for name, entry in PARAMETERS.items()
 }
-MODELS = keys.SOURCES | {"type3": keys.SOURCES["type3"] | _TYPE3_KEYS}
-# Units are printed in comments of generated code.
-_UNIT = re.compile(r"[A-Za-z0-9%][A-Za-z0-9 %./^-]{0,15}")
+MODELS = {
+    "type3": _TYPE3_KEYS,
+    "type4": type4.KEYS,
+    "equations": equations.KEYS,
+    **keys.LINEAR_SOURCES,
+}
 
 
 def read_sources(top: Section, grid: Grid) -> tuple[Source, ...]:
@@ -31,7 +33,9 @@ def read_sources(top: Section, grid: Grid) -> tuple[Source, ...]:
 def _source(section: Section, grid: Grid) -> Source:
     source = _READERS[section.choose_variant("model", MODELS, "type3")](section, grid)
     limit_pu = section.optional_power("power_limit", grid.base_mva)
-    return replace(source, power_limit_pu=limit_pu, spans=section.spans)
+    rating_pu = section.optional_power("rating", grid.base_mva) or source.rating_pu
+    changes: dict[str, Any] = {"rating_pu": rating_pu, "power_limit_pu": limit_pu}
+    return replace(source, **changes, spans=section.spans)
 
 
 def _type3(section: Section, grid: Grid) -> Source:
@@ -41,7 +45,7 @@ def _type3(section: Section, grid: Grid) -> Source:
         if name != "wind_m_s"
     }
     values["wind_m_s"] = section.ranged("wind_m_s", values["rated_wind_m_s"])
-    turbine = Type3(section.power("rating", grid.base_mva, REFERENCE_RATING_PU), **values)
+    turbine = Type3(REFERENCE_RATING_PU, **values)
     for name in ("x_s", "x_r"):
         if values[name] <= turbine.x_m:
             section.fail(name, f"must exceed x_m = {turbine.x_m:g}: it is x_m plus the leakage")
@@ -51,6 +55,16 @@ def _type3(section: Section, grid: Grid) -> Source:
         section.fail("min_speed_hz", f"must be under rated_speed_hz, {turbine.rated_speed_hz:g}")
     _check_wind(section, *turbine.wind_range_m_s)
     return turbine
+
+
+def _type4(section: Section, grid: Grid) -> Source:
+    turbine = type4.read_type4(section, grid.nominal_hz, grid.base_mva)
+    _check_wind(section, *turbine.wind_range_m_s)
+    return turbine
+
+
+def _equations(section: Section, grid: Grid) -> Source:
+    return equations.read_equations(section)
 
 
 def _check_wind(section: Section, low: float, high: float) -> None:
@@ -76,10 +90,7 @@ def _reduced(section: Section, grid: Grid) -> Source:
 
 
 def _battery(section: Section, grid: Grid) -> Source:
-    time_s = section.number("time_s", 0.1)
-    if 0 < time_s < 0.001:
-        section.fail("time_s", "must be at least 0.001 s, or 0 for no lag")
-    return Battery(time_s, section.optional_power("rating", grid.base_mva))
+    return Battery(section.one_lag("time_s", 0.1))
 
 
 def _state_space(section: Section, grid: Grid) -> Source:
@@ -101,8 +112,7 @@ def _state_space(section: Section, grid: Grid) -> Source:
         section.fail("rotor_speed_hz", "needs rotor_state, the name of the rotor's speed")
     units = _labels(section, "units", ["Hz" if state == rotor else "pu" for state in states])
     for state, unit in zip(states, units, strict=True):
-        if not isinstance(unit, str) or not _UNIT.fullmatch(unit):
-            section.fail("units", f'{shortened(unit)} is no short ASCII unit, such as "rad/s"')
+        check_unit(unit, section.place("units"))
         if state == rotor and unit.lower() != "hz":
             section.fail("units", f"the rotor's speed, {state}, must be in electrical Hz")
     return StateSpace(
@@ -133,4 +143,11 @@ def _labels(section: Section, name: str, default: list[str]) -> tuple[Any, ...]:
     return tuple(labels)
 
 
-_READERS = {"type3": _type3, "reduced": _reduced, "battery": _battery, "state_space": _state_space}
+_READERS = {
+    "type3": _type3,
+    "type4": _type4,
+    "equations": _equations,
+    "reduced": _reduced,
+    "battery": _battery,
+    "state_space": _state_space,
+}

@@ -32,6 +32,9 @@ class Type3(Ranged):
     """A fleet of doubly fed turbines that track maximum power."""
 
     model: ClassVar[str] = "type3"
+    description: ClassVar[str] = "type-3 turbine"
+    nonlinear: ClassVar[bool] = True
+    is_turbine: ClassVar[bool] = True
 
     rating_pu: float  # the fleet's output at the rated wind speed, on the system base
 

@@ -4,7 +4,8 @@ import dataclasses
 from typing import Any
 
 from freqguard.case import keys
-from freqguard.case.data import Case, Fleet, Grid
+from freqguard.case.data import Case, Fleet, Grid, Source
+from freqguard.case.equations import NAMED, Equations
 from freqguard.case.ranges import Ranged
 
 # Left out at these values, so that a case which uses none of them is one that any version reads.
@@ -21,7 +22,7 @@ def case_to_table(case: Case) -> dict[str, Any]:
     if case.safety.below_hz == case.safety.above_hz:
         del safety["above_hz"]
         safety = {"limit_hz": safety.pop("below_hz"), **safety}
-    sources = [{"model": source.model, **_given(source)} for source in case.sources]
+    sources = [_source(source) for source in case.sources]
     modes = [_given(mode) for mode in case.modes]
     for mode in modes:
         if not any(mode["boost_pu"]):
@@ -39,6 +40,14 @@ def case_to_table(case: Case) -> dict[str, Any]:
         "synthesis": _given(case.synthesis),
         **({"network": _given(case.network)} if case.network else {}),
     }
+
+
+def _source(source: Source) -> dict[str, Any]:
+    table = {"model": source.model, **_given(source)}
+    if isinstance(source, Equations):
+        table |= {name: dict(table[name]) for name in NAMED}
+        table = {name: value for name, value in table.items() if value not in ({}, [])}
+    return table
 
 
 def _grid(grid: Grid) -> dict[str, Any]:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from freqguard.case import Case, Type3, load_case
+from freqguard.case import Case, load_case
 from freqguard.interrupts import interruptible
-from freqguard.models import Fall, LinearPlant, check_case, linear_plant, turbine, unsupported_fall
+from freqguard.models import Fall, LinearPlant, check_case, linear_plant, unsupported_fall
 from freqguard.models.automaton import Transition, transitions
 from freqguard.models.capacity import capacity
 from freqguard.models.emulation import emulation, emulation_formulas
 from freqguard.models.events import latest_switch, state_response
 from freqguard.models.frequency_response import loss
 from freqguard.models.reduction import participation
-from freqguard.models.sources import source_model, turbine_point
+from freqguard.models.sources import source_model
 from freqguard.models.stability import singular_gain
 from freqguard.models.states import Array
 
@@ -55,7 +55,7 @@ class SourceDescription:
     singular_k_inertia: float | None
     rotor_speed_hz: float | None
     reduced: FirstOrder | None
-    operating_point: tuple[Value, ...]  # of a type-3 turbine, on its own base
+    operating_point: tuple[Value, ...]  # of a nonlinear source, on its own base
     scale: float | None
 
 
@@ -129,8 +129,10 @@ def _source(case: Case, plant: LinearPlant, index: int) -> SourceDescription:
     values, shares = participation(model.system.a)
     a, b, c, d = source_model(case, index, reduced=True).system
     is_first_order = len(a) == 1 and model.rotor is not None
-    point = turbine_point(case, index) if isinstance(case.sources[index], Type3) else None
-    variables = zip(turbine.STATES + turbine.ALGEBRAIC, point.z, strict=True) if point else ()
+    dae, values_of_parameters, *_ = model.instance
+    nonlinear = case.sources[index].nonlinear
+    variables = zip(dae.variables, model.point, strict=True) if nonlinear else ()
+    is_calibrated = case.sources[index].model == "type3"
     return SourceDescription(
         model=case.sources[index].model,
         states=names,
@@ -141,7 +143,7 @@ def _source(case: Case, plant: LinearPlant, index: int) -> SourceDescription:
         rotor_speed_hz=model.rotor_speed_hz,
         reduced=FirstOrder(a.item(), b.item(), c.item(), d) if is_first_order else None,
         operating_point=tuple(Value(v.name, v.unit, float(z), v.description) for v, z in variables),
-        scale=point.scale if point else None,
+        scale=float(values_of_parameters[-1]) if is_calibrated else None,
     )
 
 

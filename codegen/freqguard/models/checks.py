@@ -5,17 +5,15 @@ from itertools import product
 
 import numpy as np
 
-from freqguard.case import Battery, Case, Type3
+from freqguard.case import Battery, Case
 from freqguard.errors import InputError
 from freqguard.models.capacity import Capacity, Event, capacity
 from freqguard.models.events import latest_switch, power_response, state_response
+from freqguard.models.nonlinear import stall_share
 from freqguard.models.plant import LinearPlant, linear_plant
 from freqguard.models.response import advance
+from freqguard.models.sources import source_model
 from freqguard.models.stability import check_stability, inertia_points
-
-# The default turbine has no steady state, and stalls, once its linear model predicts a dip of
-# just over this share of its speed.
-_STALL_DIP = 0.14
 
 
 def check_case(case: Case) -> None:
@@ -76,7 +74,7 @@ def _check_rotors(case: Case, plant: LinearPlant) -> None:
     ):
         if model.rotor is None or model.rotor_speed_hz is None:
             continue
-        most_hz = model.rotor_speed_hz * (_STALL_DIP if isinstance(case.sources[n], Type3) else 1)
+        most_hz = model.rotor_speed_hz * stall_share(source_model(case, n, reduced=False))
         for mode, inertia_s in product(range(1, len(case.modes) + 1), inertia_points(case)):
             swing = state_response(plant, mode, inertia_s, places[model.rotor]).extremes(1.0)
             dip_hz = max(-swing.low * case.safety.loss_pu, swing.high * case.safety.surplus_pu)

@@ -1,83 +1,126 @@
-"""The nonlinear DAE of each type-3 turbine, in numbers, from the equations in turbine.py.
+"""The nonlinear sources of a case in numbers, for a simulation or a check on the linear model."""
 
-For compiled code, `source_code()` is a module of two functions that numba jits as they are:
-
-    residual(z, u, turbine.parameters, out)     # [f; g] at z = [x, y]
-    jacobian(z, u, turbine.parameters, out)     # ∂[f; g]/∂[x, y, u]
-
-There u is the command divided by `fleet_scale`. Write the module to a file to let numba cache it.
-"""
-
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from freqguard.case import Case, Type3
+from freqguard.case import Case
+from freqguard.case.formulas import WIND
 from freqguard.models import turbine
-from freqguard.models.evaluation import STATE_COUNT, jacobian, kernels, residual, source_code
 from freqguard.models.frequency_response import frequency_response
-from freqguard.models.sources import TURBINE_ORDER, turbine_point
-from freqguard.models.states import Array
+from freqguard.models.operating_point import newton
+from freqguard.models.sources import SourceModel
+from freqguard.models.states import Array, frozen
 
-__all__ = ["Jacobians", "Turbine", "kernels", "source_code", "turbines"]
+
+@dataclass(frozen=True, eq=False)
+class NonlinearSource:
+    """The variables z = [x, y] are absolute, and the equations' u is the command / `fleet_scale`.
+
+    The source's change of power is fleet_scale·(z[power_index] − z0[power_index]).
+    """
+
+    source: int  # its place in case.sources, from 0
+    code: str  # see Dae.code; the same at any wind
+    kernels: tuple[Callable[..., None], Callable[..., None]]  # its two functions
+    z0: Array
+    state_count: int
+    parameters: Array
+    wind_index: int | None  # in `parameters`
+    power_index: int
+    rotor_index: int | None  # an electrical speed, in Hz
+    plant_indices: tuple[int, ...]  # z[k] − z0[k] is state plant_indices[k] of the full-order plant
+    fleet_scale: float
 
 
-class Jacobians(NamedTuple):
-    f_x: Array
-    f_y: Array
-    f_command: Array
-    g_x: Array
-    g_y: Array
-    g_command: Array
+def nonlinear_sources(case: Case) -> tuple[NonlinearSource, ...]:
+    """The other sources are linear, so the plant has them exactly."""
+    whole, found = frequency_response(case, False), []
+    for n, (model, places) in enumerate(zip(whole.sources, whole.source_indices, strict=True)):
+        if not case.sources[n].nonlinear:
+            continue
+        dae, parameters, _, fleet_scale = model.instance
+        names = [symbol.name for symbol in dae.parameters]
+        found.append(
+            NonlinearSource(
+                source=n,
+                code=dae.code,
+                kernels=dae.kernels,
+                z0=model.point,
+                state_count=len(dae.f),
+                parameters=frozen(parameters),
+                wind_index=names.index(WIND) if WIND in names else None,
+                power_index=dae.power,
+                rotor_index=dae.rotor,
+                plant_indices=tuple(places[model.order.index(k)] for k in range(len(dae.f))),
+                fleet_scale=fleet_scale,
+            )
+        )
+    return tuple(found)
+
+
+@lru_cache(maxsize=256)
+def stall_share(model: SourceModel) -> float:
+    """The dip that the linear model predicts under the largest command that the rotor can hold.
+
+    It is a share of the rotor's speed, rounded down to a hundredth; 1 if the rotor never stalls.
+    """
+    dae, parameters, _, fleet_scale = model.instance
+    rotor, (a, b, _, _) = dae.rotor, model.system
+    if rotor is None or model.rotor is None or model.point[rotor] == 0:
+        return 1.0
+    dip_hz = np.linalg.lstsq(a, b)[0][model.rotor] * fleet_scale  # for each unit of u
+
+    def steady(speed_hz: float, start: Array) -> tuple[Array, bool]:
+        """With the speed held, the command joins the unknowns as the last."""
+
+        def arguments(unknowns: Array) -> tuple[Array, float, Array]:
+            return np.insert(unknowns[:-1], rotor, speed_hz), float(unknowns[-1]), parameters
+
+        return newton(
+            lambda unknowns: dae.residual(*arguments(unknowns)),
+            lambda unknowns: np.delete(dae.jacobian(*arguments(unknowns)), rotor, axis=1),
+            start,
+        )
+
+    unknowns, largest = np.append(np.delete(model.point, rotor), 0.0), 0.0
+    for kept in np.linspace(0.98, 0.1, 45):
+        unknowns, found = steady(float(kept * model.point[rotor]), unknowns)
+        share = dip_hz * unknowns[-1] / model.point[rotor]
+        if not found or share <= largest:
+            return min(math.floor(100 * largest) / 100, 1.0) or 1.0
+        largest = share
+    return 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Turbine:
-    """dx/dt = f(x, y, command) and 0 = g(x, y, command), with the command on the system base.
-
-    x and y are absolute, in the order of turbine.STATES and turbine.ALGEBRAIC.
-    """
-
-    rotor_index: ClassVar[int] = turbine.ROTOR  # in x
-    power_index: ClassVar[int] = turbine.POWER  # in y
-
-    source: int  # its place in case.sources, from 0
+    source: int
     x0: Array
     y0: Array
     parameters: Array
     fleet_scale: float
-    plant_indices: tuple[int, ...]  # x[k] − x0[k] is state plant_indices[k] of the full-order plant
+    plant_indices: tuple[int, ...]
 
     def f(self, x: Array, y: Array, command: float) -> Array:
-        return residual(*self._arguments(x, y, command))[:STATE_COUNT]
+        return turbine.DAE.residual(np.r_[x, y], command / self.fleet_scale, self.parameters)[:7]
 
     def g(self, x: Array, y: Array, command: float) -> Array:
-        return residual(*self._arguments(x, y, command))[STATE_COUNT:]
-
-    def jacobians(self, x: Array, y: Array, command: float) -> Jacobians:
-        n, whole = STATE_COUNT, jacobian(*self._arguments(x, y, command))
-        whole[:, -1] /= self.fleet_scale
-        f, g = whole[:n], whole[n:]
-        return Jacobians(f[:, :n], f[:, n:-1], f[:, -1], g[:, :n], g[:, n:-1], g[:, -1])
+        return turbine.DAE.residual(np.r_[x, y], command / self.fleet_scale, self.parameters)[7:]
 
     def power(self, y: Array) -> float:
-        """The fleet's change of power since the fault, on the system base."""
-        return float(self.fleet_scale * (y[self.power_index] - self.y0[self.power_index]))
-
-    def _arguments(self, x: Array, y: Array, command: float) -> tuple[Array, float, Array]:
-        return np.concatenate([x, y]), command / self.fleet_scale, self.parameters
+        return float(self.fleet_scale * (y[turbine.POWER] - self.y0[turbine.POWER]))
 
 
 def turbines(case: Case) -> tuple[Turbine, ...]:
-    """One for each type-3 source. The other sources are linear, so the plant has them exactly."""
-    places = frequency_response(case, False).source_indices
-    found = []
-    for n, source in enumerate(case.sources):
-        if isinstance(source, Type3):
-            point = turbine_point(case, n)
-            indices = tuple(places[n][TURBINE_ORDER.index(k)] for k in range(STATE_COUNT))
-            found.append(
-                Turbine(n, point.x, point.y, point.parameters, source.fleet_scale, indices)
-            )
-    return tuple(found)
+    return tuple(
+        Turbine(s.source, s.z0[:7], s.z0[7:], s.parameters, s.fleet_scale, s.plant_indices)
+        for s in nonlinear_sources(case)
+    )
+
+
+def kernels() -> tuple[Callable[..., None], Callable[..., None]]:
+    return turbine.DAE.kernels

@@ -1,104 +1,120 @@
-"""The turbine's equilibrium before the fault."""
+"""A source's equilibrium before the fault."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
-from freqguard.case.turbine import PARAMETERS, Type3
-from freqguard.models import turbine
-from freqguard.models.evaluation import STATE_COUNT, jacobian, residual
-from freqguard.models.states import Array, frozen
+from freqguard.models.dae import LARGEST, Instance
+from freqguard.models.states import Array
 
-_MAX_STEPS = 40
+_MAX_STEPS = 60
+_MAX_HALVINGS = 30
+_SINGULAR = 1e-10  # least singular value, once rows and columns are scaled
 
-
-class NoEquilibriumError(ArithmeticError):
-    """The parameters give the turbine no steady state."""
+Function = Callable[[Array], Array]
 
 
-@dataclass(frozen=True, eq=False)
-class OperatingPoint:
-    z: Array  # the states, then the algebraic variables
-    parameters: Array  # in the order of turbine.parameters
+class EquationsError(ArithmeticError):
+    """The equations give no linear model. `row` is the equation at fault, if one is."""
 
-    @property
-    def x(self) -> Array:
-        return self.z[:STATE_COUNT]
-
-    @property
-    def y(self) -> Array:
-        return self.z[STATE_COUNT:]
-
-    @property
-    def scale(self) -> float:
-        return float(self.parameters[-1])
+    def __init__(self, cause: str, row: int | None = None) -> None:
+        super().__init__(cause)
+        self.row = row
 
 
-@lru_cache(maxsize=64)
-def operating_point(source: Type3, nominal_hz: float) -> OperatingPoint:
-    """Calibrate `scale` at the rated wind, then find the equilibrium at the case's wind."""
-    rated = replace(source, wind_m_s=source.rated_wind_m_s, spans=())
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            z, scale = _calibrate(rated, nominal_hz)
-            parameters = _values(source, nominal_hz, scale)
-            if source.wind_m_s != rated.wind_m_s:
-                z = _newton(
-                    lambda z: residual(z, 0.0, parameters),
-                    lambda z: jacobian(z, 0.0, parameters)[:, :-1],
-                    _guess(source, nominal_hz),
-                )
-    except (FloatingPointError, OverflowError, ValueError) as error:
-        raise NoEquilibriumError("no steady state was found; check c_opt and x_t") from error
-    return OperatingPoint(frozen(z), frozen(parameters))
+def operating_point(instance: Instance) -> tuple[Array, Array]:
+    """z = [x, y] where nothing moves with no command, and ∂[f; g]/∂[x, y, u] there."""
+    dae, parameters, guess, _ = instance
 
+    def error(z: Array) -> Array:
+        return dae.residual(z, 0.0, parameters)
 
-@lru_cache(maxsize=64)
-def _calibrate(rated: Type3, nominal_hz: float) -> tuple[Array, float]:
-    # `scale` enters only the rotor's equation: solve the others at the rated speed, then that one.
-    without, with_wind = (_values(rated, nominal_hz, scale) for scale in (0.0, 1.0))
-    guess = _guess(rated, nominal_hz)
-    free = np.delete(np.arange(len(guess)), turbine.ROTOR)
+    def slopes(z: Array) -> Array:
+        return dae.jacobian(z, 0.0, parameters)
 
-    def whole(unknowns: Array) -> Array:
-        return np.insert(unknowns, turbine.ROTOR, rated.rated_speed_hz)
-
-    z = whole(
-        _newton(
-            lambda unknowns: residual(whole(unknowns), 0.0, without)[free],
-            lambda unknowns: jacobian(whole(unknowns), 0.0, without)[np.ix_(free, free)],
-            guess[free],
+    for function in (error, slopes):
+        if _value(function, guess) is None:
+            raise _undefined(instance, guess, "at the guesses")
+    z, found = newton(error, lambda z: slopes(z)[:, :-1], guess)
+    if (jacobian := _value(slopes, z)) is None:
+        raise _undefined(instance, z, "at the operating point")
+    _check_constraints(instance, z, jacobian)
+    if not found:
+        left = error(z)
+        row = int(np.abs(left).argmax())
+        raise EquationsError(
+            f"no operating point was found: this stays at {left[row]:.3g}, where it must be 0 "
+            "with no command; check it, or give nearer guesses",
+            row,
         )
-    )
-    braking = residual(z, 0.0, without)[turbine.ROTOR]
-    driving = residual(z, 0.0, with_wind)[turbine.ROTOR] - braking
-    if driving <= 0 or braking >= 0:
-        raise NoEquilibriumError(
-            "the blades give no power at the rated speed; radius_m, gear_ratio, poles and "
-            "rated_wind_m_s should give a tip-speed ratio near 6.3"
-        )
-    return z, float(-braking / driving)
+    return z, jacobian
 
 
-def _values(source: Type3, nominal_hz: float, scale: float) -> Array:
-    return np.array([*(getattr(source, name) for name in PARAMETERS), nominal_hz, scale])
+def newton(error: Function, slope: Function, guess: Array) -> tuple[Array, bool]:
+    """A root and True, or else the best point found and False."""
+    # Full steps first: rows of unlike scale make a step that helps look like one that does not.
+    z, found = _steps(error, slope, guess, cautious=False)
+    return (z, True) if found else _steps(error, slope, guess, cautious=True)
 
 
-def _guess(source: Type3, nominal_hz: float) -> Array:
-    """A lossless machine at 1 pu voltage, whose speed is in proportion to the wind."""
-    speed = source.rated_speed_hz * source.wind_m_s / source.rated_wind_m_s
-    power = source.c_opt * (2 * np.pi * speed) ** 3
-    current, slip, magnetising = power * nominal_hz / speed, 1 - speed / nominal_hz, 1 / source.x_m
-    states = [1, 0, speed, current, slip, magnetising, 0]
-    return np.array([*states, slip, 0, current, magnetising, power, 0, 0, current, 1, 0], float)
-
-
-def _newton(error: Callable[[Array], Array], slope: Callable[[Array], Array], z: Array) -> Array:
+def _steps(error: Function, slope: Function, z: Array, cautious: bool) -> tuple[Array, bool]:
+    left = _value(error, z)
     for _ in range(_MAX_STEPS):
-        step = np.linalg.solve(slope(z), error(z))
-        z = z - step
-        if np.abs(step).max() < 1e-11:
-            return z
-    raise FloatingPointError("Newton's method did not converge")
+        if left is None or (matrix := _value(slope, z)) is None:
+            break
+        if not left.any():
+            return z, True
+        try:
+            step = np.linalg.solve(matrix, left)
+        except np.linalg.LinAlgError:
+            step = np.linalg.lstsq(matrix, left)[0]
+        tolerance = 1e-11 * np.maximum(np.abs(z), 1)
+        if (np.abs(step) < tolerance).all():
+            # A least-squares step also vanishes where the equations contradict one another.
+            found = bool((np.abs(left) <= 10 * np.abs(matrix) @ tolerance).all())
+            # A guess that is right to rounding stays as it is, so that 72 Hz is exactly that.
+            return (z if (np.abs(step) < tolerance / 100).all() else z - step), found
+        for _ in range(_MAX_HALVINGS):
+            after = _value(error, z - step)
+            if after is not None and (not cautious or np.abs(after).max() < np.abs(left).max()):
+                z, left = z - step, after
+                break
+            step = step / 2
+        else:
+            break
+    return z, False
+
+
+def _value(function: Function, z: Array) -> Array | None:
+    """None outside the function's domain, or where it is too large to work with."""
+    try:
+        value = function(z)
+    except (ArithmeticError, ValueError):
+        return None
+    return value if (np.abs(value) < LARGEST).all() and (np.abs(z) < LARGEST).all() else None
+
+
+def _undefined(instance: Instance, z: Array, where: str) -> EquationsError:
+    cause = f"has no finite value or slope {where}: look for a division by 0, an overflow, or "
+    return EquationsError(
+        cause + "a root or logarithm of a number that is not positive",
+        instance.dae.undefined_row(z, instance.parameters),
+    )
+
+
+def _check_constraints(instance: Instance, z: Array, jacobian: Array) -> None:
+    """Kron reduction needs the constraints to fix the algebraic variables."""
+    dae = instance.dae
+    if not dae.g:
+        return
+    count = len(dae.f)
+    scaled = jacobian[count:] * np.maximum(np.abs(np.append(z, 0.0)), 1)
+    scaled /= np.abs(scaled).max(axis=1, keepdims=True) + np.finfo(float).tiny
+    left, sizes, right = np.linalg.svd(scaled[:, count:-1])
+    if sizes[-1] < _SINGULAR:
+        loose = dae.variables[count + int(np.abs(right[-1]).argmax())].name
+        raise EquationsError(
+            f"the constraints are singular: they do not fix {loose}, given the states and the "
+            "command. This one repeats the others, or has no slope in any algebraic variable",
+            count + int(np.abs(left[:, -1]).argmax()),
+        )

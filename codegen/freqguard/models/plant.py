@@ -113,8 +113,12 @@ def _open_loop(model: FrequencyResponse, mode: int) -> OpenLoop:
     per_state, per_rate = matrix[:, :size], matrix[:, size]
     commands, powers = slice(size + 1, size + 1 + count), slice(size + 1 + count, None)
     return OpenLoop(
-        *map(frozen, (per_state[:size], per_rate[:size], per_state[size])),
-        float(per_rate[size]),
-        *map(frozen, (per_state[commands], per_rate[commands])),
-        *map(frozen, (per_state[powers], per_rate[powers])),
+        a=frozen(per_state[:size]),
+        rate_input=frozen(per_rate[:size]),
+        balance=frozen(per_state[size]),
+        balance_rate=float(per_rate[size]),
+        command=frozen(per_state[commands]),
+        command_rate=frozen(per_rate[commands]),
+        power=frozen(per_state[powers]),
+        power_rate=frozen(per_rate[powers]),
     )

@@ -1,69 +1,105 @@
-"""Each kind of source as a linear model from its command to its power, on the system base."""
+"""One road for every source: equations, operating point, Kron reduction and, if asked, SMA."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from freqguard.case import Battery, Case, Reduced, StateSpace, Type3
+from freqguard.case import Battery, Case, Equations, Reduced, Source, StateSpace, Type3, Type4
 from freqguard.errors import InputError
-from freqguard.models import turbine
-from freqguard.models.evaluation import STATE_COUNT, jacobian
-from freqguard.models.operating_point import NoEquilibriumError, OperatingPoint, operating_point
-from freqguard.models.reduction import System, kron, selective_modal_analysis
-from freqguard.models.states import State
-
-# A turbine's states in the plant: the rotor speed, then the others in the DAE's order.
-TURBINE_ORDER = (turbine.ROTOR, *(n for n in range(STATE_COUNT) if n != turbine.ROTOR))
-_ROTOR_SPEED = State("d_omega_r", "Hz")
+from freqguard.models import calibration, linear_sources, own_equations, reduction, type4
+from freqguard.models.dae import Instance
+from freqguard.models.operating_point import EquationsError, operating_point
+from freqguard.models.reduction import KRON, SMA, System, evaluate
+from freqguard.models.states import Array, State, frozen
 
 
 @dataclass(frozen=True, eq=False)
 class SourceModel:
+    """From a source's command to its power, both on the system base."""
+
     states: tuple[State, ...]
     system: System
-    rotor: int | None = None  # which state is the rotor's speed
-    rotor_speed_hz: float | None = None
+    rotor: int | None  # which state is the rotor's speed
+    rotor_speed_hz: float | None
+    instance: Instance
+    point: Array  # the operating point, z = [x, y]
+    order: tuple[int, ...]  # where each of `states` is in z
+
+    @property
+    def slow_state(self) -> int:
+        """The state that a first-order model keeps: the rotor, or that of the slowest mode."""
+        if self.rotor is not None:
+            return self.rotor
+        return int(reduction.participation(self.system.a)[1][:, -1].argmax())
 
 
 def source_model(case: Case, index: int, reduced: bool) -> SourceModel:
-    """The model of case.sources[index]. `reduced` makes a type-3 turbine first order."""
-    match source := case.sources[index]:
-        case Type3():
-            return _type3(source, turbine_point(case, index), reduced)
-        case Reduced(a, b, c, d, speed_hz):
-            return SourceModel((_ROTOR_SPEED,), _system([[a]], [b], [c], d), 0, speed_hz)
-        case Battery(time_s=0):
-            return SourceModel((), _system(np.zeros((0, 0)), [], [], 1.0))
-        case Battery(time_s):
-            lag = _system([[-1 / time_s]], [1 / time_s], [1], 0.0)
-            return SourceModel((State("d_p_battery", "pu"),), lag)
-        case StateSpace(a, b, c, d, names, units, rotor_state, rotor_speed_hz):
-            rotor = None if rotor_state is None else names.index(rotor_state)
-            states = tuple(map(State, names, units))
-            return SourceModel(states, _system(a, b, c, d), rotor, rotor_speed_hz)
-    raise TypeError(f"not a source: {source!r}")
-
-
-def turbine_point(case: Case, index: int) -> OperatingPoint:
+    """The model of case.sources[index]. `reduced` makes a nonlinear one first order, if it can."""
     source = case.sources[index]
-    if not isinstance(source, Type3):
-        raise TypeError(f"source {index} is not a type-3 turbine")
     try:
-        return operating_point(source, case.grid.nominal_hz)
-    except NoEquilibriumError as error:
-        raise InputError(f"{case.origin}: {case.source_key(index)}: {error}") from None
+        model = _full_order(source, case.grid.nominal_hz)
+    except EquationsError as error:
+        place = case.source_key(index)
+        if isinstance(source, Equations) and error.row is not None:
+            place += "." + list(source.formulas())[error.row][0]
+        raise InputError(f"{case.origin}: {case.user_key(place)}: {error}") from None
+    return _first_order(model) if reduced and source.nonlinear else model
 
 
-def _type3(source: Type3, point: OperatingPoint, reduced: bool) -> SourceModel:
-    a, b, c, d = kron(jacobian(point.z, 0.0, point.parameters), STATE_COUNT, turbine.POWER)
-    order, fleet = list(TURBINE_ORDER), source.fleet_scale
+def _instance(source: Source, nominal_hz: float) -> Instance:
+    match source:
+        case Type3():
+            return calibration.instance(source, nominal_hz)
+        case Type4():
+            return type4.instance(source)
+        case Equations():
+            return own_equations.instance(source)
+        case Reduced():
+            return linear_sources.reduced(source)
+        case Battery():
+            return linear_sources.battery(source)
+        case StateSpace():
+            return linear_sources.state_space(source)
+
+
+@lru_cache(maxsize=256)
+def _full_order(source: Source, nominal_hz: float) -> SourceModel:
+    instance = _instance(source, nominal_hz)
+    dae, fleet = instance.dae, instance.fleet_scale
+    point, jacobian = operating_point(instance)
+    output = np.eye(len(point))[[dae.power]]
+    a, b, c, d = evaluate(KRON, reduction.kron_blocks(jacobian, len(dae.f), output))
+
+    order = list(range(len(dae.f)))
+    states = [State(variable.name, variable.unit) for variable in dae.variables[: len(order)]]
+    speed_hz = getattr(source, "rotor_speed_hz", None)
+    if source.nonlinear:  # its variables are absolute, and the plant's are their deviations
+        states = [State(f"d_{name}", unit) for name, unit in states]
+        if dae.rotor is not None:
+            order.insert(0, order.pop(dae.rotor))
+            states[dae.rotor], speed_hz = State("d_omega_r", "Hz"), float(point[dae.rotor])
+            if speed_hz <= 0:
+                cause = f"the operating point has the rotor at {speed_hz:.3g} Hz"
+                raise EquationsError(f"{cause}; give nearer guesses", dae.rotor)
     # The fleet shares out the command and adds up the power, so the direct term stays as it is.
-    system = System(a[np.ix_(order, order)], b[order] / fleet, c[order] * fleet, d)
-    states = tuple(State(f"d_{turbine.STATES[n].name}", turbine.STATES[n].unit) for n in order)
-    if reduced:
-        states, system = states[:1], selective_modal_analysis(system, keep=0)
-    return SourceModel(states, system, 0, float(point.x[turbine.ROTOR]))
+    system = System(
+        frozen(a[np.ix_(order, order)]), frozen(b[order] / fleet), frozen(c[order] * fleet), d
+    )
+    rotor = None if dae.rotor is None else order.index(dae.rotor)
+    named = tuple(states[n] for n in order)
+    return SourceModel(named, system, rotor, speed_hz, instance, frozen(point), tuple(order))
 
 
-def _system(a: object, b: object, c: object, d: float) -> System:
-    return System(np.array(a, float), np.array(b, float), np.array(c, float), d)
+@lru_cache(maxsize=256)
+def _first_order(model: SourceModel) -> SourceModel:
+    keep = model.slow_state
+    if len(model.states) == 1 or (blocks := reduction.sma_blocks(model.system, keep)) is None:
+        return model
+    return replace(
+        model,
+        states=(model.states[keep],),
+        system=evaluate(SMA, blocks),
+        rotor=None if model.rotor is None else 0,
+        order=(model.order[keep],),
+    )

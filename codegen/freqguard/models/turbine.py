@@ -5,19 +5,10 @@ Per unit on the farm's own base; speeds are electrical, in Hz. case/turbine.py g
 parameter's value, unit, description and TeX name.
 """
 
-from typing import NamedTuple
-
 from sympy import Rational, Symbol, cos, exp, pi, sin, symbols
 
 from freqguard.case.turbine import PARAMETERS
-
-
-class Variable(NamedTuple):
-    name: str
-    unit: str
-    tex: str
-    description: str
-
+from freqguard.models.dae import Dae, Variable, u
 
 STATES = (
     Variable("e_q", "pu", "E'_q", "q-axis transient voltage"),
@@ -43,7 +34,6 @@ ALGEBRAIC = (
 
 x = Eq, Ed, omega_r, x1, x2, x3, x4 = symbols([variable.name for variable in STATES])
 y = Vqr, Vdr, Iqr, Idr, P, Q, Ids, Iqs, VD, theta = symbols([entry.name for entry in ALGEBRAIC])
-u = Symbol("u")  # the support command, K_ie·dΔω/dt + K_pc·Δω
 
 Xm, Xs, Xr, Rs, Rr, Xt, H_D = symbols("x_m x_s x_r r_s r_r x_t inertia_s")
 Kp1, Ki1, Kp2, Ki2, Kp3, Ki3, Kp4, Ki4, C_opt = symbols("kp1 ki1 kp2 ki2 kp3 ki3 kp4 ki4 c_opt")
@@ -102,3 +92,6 @@ g = [
 
 ROTOR = x.index(omega_r)
 POWER = y.index(P)
+DAE = Dae(
+    STATES + ALGEBRAIC, (*x, *y), tuple(parameters), tuple(f), tuple(g), len(x) + POWER, ROTOR
+)
