@@ -60,6 +60,8 @@ def _qics(conic: Conic, tolerance: float) -> np.ndarray | None:
     import numba
     import qics
 
+    from freqguard.synthesis.sos.blockwise import factor_blockwise
+
     transposed, free = sparse.csr_matrix(conic.matrix.T), conic.free
     cones = [qics.cones.NonNegOrthant(conic.nonnegative)] if conic.nonnegative else []
     cones += [qics.cones.PosSemidefinite(size) for size in conic.blocks]
@@ -76,7 +78,9 @@ def _qics(conic: Conic, tolerance: float) -> np.ndarray | None:
     numba.set_num_threads(1)
     try:
         with threadpool_limits(1):
-            answer = qics.Solver(model, verbose=0, tol_gap=1e-4, tol_feas=tolerance).solve()
+            solver = qics.Solver(model, verbose=0, tol_gap=1e-4, tol_feas=tolerance)
+            factor_blockwise(solver)
+            answer = solver.solve()
     except (np.linalg.LinAlgError, ValueError, TypeError):  # its ways of meeting a singular step
         return None
     finally:

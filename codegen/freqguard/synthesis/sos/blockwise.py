@@ -1,0 +1,110 @@
+"""QICS's linear algebra, one polynomial identity at a time.
+
+Each identity has Gram matrices of its own, and shares only free variables with the others. So the
+matrix that QICS factors at each step is block diagonal, which it does not notice. Factoring the
+blocks apart takes the same steps, in a time that grows with their number and not with its cube.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import qics
+from qics._stepper.kktsolver import KKTSolver, blk_hess_prod_ip
+from qics._utils.linalg import cho_fact, cho_solve
+from qics.point import Point, PointXYZ, VecProduct
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Equations that share cone variables with each other, and with no others."""
+
+    rows: np.ndarray
+    grams: list[tuple[qics.cones.PosSemidefinite, sparse.csr_matrix]]  # each with its coefficients
+    scalars: sparse.csr_matrix  # the coefficients of the non-negative variables
+    free: np.ndarray  # the free variables that occur
+    coupling: np.ndarray  # their coefficients
+
+
+def factor_blockwise(solver: qics.Solver) -> None:
+    """Leaves `solver` alone if its program does not fall apart."""
+    model = solver.model
+    if not (model.use_A and model.use_G):
+        return
+    entries = abs(sparse.csr_array(model.G_T))
+    # A Gram matrix is one vertex of the graph, and so is each non-negative variable.
+    vertex = np.arange(model.q)
+    for cone, span in zip(model.cones, model.cone_idxs, strict=True):
+        if isinstance(cone, qics.cones.PosSemidefinite):
+            vertex[span] = span.start
+    touches = entries @ sparse.csr_array((np.ones(model.q), (np.arange(model.q), vertex)))
+    graph = sparse.block_array([[None, touches], [touches.T, None]])
+    labels = connected_components(graph, directed=False)[1][: model.n]
+    if len(set(labels)) > 1 and entries.sum(axis=1).all():
+        solver.stepper.kktsolver = _Blockwise(model, labels)
+
+
+class _Blockwise(KKTSolver):
+    def __init__(self, model: qics.Model, labels: np.ndarray) -> None:
+        super().__init__(model)
+        coefficients, free = sparse.csr_matrix(model.G_T), sparse.csr_matrix(model.A_T)
+        cones = list(zip(model.cones, model.cone_idxs, strict=True))
+        self._orthant = None if isinstance(cones[0][0], qics.cones.PosSemidefinite) else cones[0][0]
+        count = cones.pop(0)[1].stop if self._orthant else 0
+        scalars = coefficients[:, :count]
+        # Equations that stand alone with scalars only, as a hinge's do, make one diagonal block.
+        alone = (np.bincount(labels)[labels] == 1) & (coefficients[:, count:].getnnz(axis=1) == 0)
+        self._alone = np.flatnonzero(alone)
+        self._alone_squares = scalars[self._alone].power(2)
+        self._alone_coupling = free[self._alone].toarray()
+        self._blocks = []
+        for label in np.unique(labels[~alone]):
+            rows = np.flatnonzero(labels == label)
+            own, used = coefficients[rows], np.unique(free[rows].indices)
+            grams = [(cone, part) for cone, span in cones if (part := own[:, span]).nnz]
+            coupling = np.asfortranarray(free[rows][:, used].toarray())
+            self._blocks.append(_Block(rows, grams, scalars[rows], used, coupling))
+
+    def update_lhs(self, model: qics.Model, point: Point, mu: float) -> None:
+        self.mu, self.pnt = mu, point
+        weights = (self._orthant.z / self._orthant.x).ravel() if self._orthant else np.zeros(0)
+        self._diagonal = (self._alone_squares @ weights)[:, None]
+        scaled = self._alone_coupling / np.sqrt(self._diagonal)
+        among_free, self._factors = scaled.T @ scaled, []
+        for block in self._blocks:
+            matrix = np.zeros((len(block.rows),) * 2)
+            if block.scalars.nnz:
+                matrix += (block.scalars.multiply(weights) @ block.scalars.T).toarray()
+            for cone, part in block.grams:
+                matrix += cone.nt_congr(part)
+            self._factors.append(cho_fact(matrix))
+            upper = self._factors[-1][0]
+            scaled = linalg.solve_triangular(upper, block.coupling, "T", check_finite=False)
+            whole = len(block.free) == model.p
+            among_free[... if whole else np.ix_(block.free, block.free)] += scaled.T @ scaled
+        self._among_free = cho_fact(among_free)
+        self.solve_sys_3(self.c_xyz, self.cbh)
+        self.solve_sys_3_ir(self.c_xyz, self.cbh)
+
+    def solve_sys_3(self, d: PointXYZ, r: PointXYZ, rs: VecProduct | None = None) -> PointXYZ:
+        """The base class's elimination, with the blocks' factors in place of the one."""
+        model = self.model
+        blk_hess_prod_ip(self.work1, r.z, model)
+        if rs is not None:
+            self.work1 += rs
+        right = r.x - model.G_T @ self.work1.vec
+        d.y[:] = cho_solve(self._among_free, r.y + model.A @ self._solved(right))
+        d.x[:] = self._solved(right - model.A_T @ d.y)
+        d.z.vec[:] = self.work1.vec
+        self.work2.vec[:] = model.G @ d.x
+        blk_hess_prod_ip(self.work1, self.work2, model)
+        d.z.vec += self.work1.vec
+        return d
+
+    def _solved(self, right: np.ndarray) -> np.ndarray:
+        answer = np.empty_like(right)
+        answer[self._alone] = right[self._alone] / self._diagonal
+        for block, factor in zip(self._blocks, self._factors, strict=True):
+            answer[block.rows] = cho_solve(factor, right[block.rows])
+        return answer
