@@ -1,4 +1,4 @@
-"""One degree-6 guard: beside stock SumOfSquares with CVXOPT, and by the paper's iteration."""
+"""One degree-6 guard: by each formulation and solver, and by the paper's iteration."""
 
 import argparse
 import signal
@@ -6,9 +6,6 @@ import time
 from dataclasses import replace
 
 import numpy as np
-import picos
-import sympy
-from SumOfSquares import SOSProblem, poly_variable
 from threadpoolctl import threadpool_limits
 
 import freqguard
@@ -18,55 +15,15 @@ from freqguard.design.modes import Modes
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.design.wanted_states import StateChooser
 from freqguard.synthesis.linear import search
-from freqguard.synthesis.linear.task import Task, corners
-from freqguard.synthesis.linear.truncation import truncate
+from freqguard.synthesis.linear.task import Task
 from freqguard.synthesis.values import proof_value
 
 MODE = 2
-PATIENCE_S = 90  # a run that takes longer is stopped, and its time is a lower bound
+PATIENCE_S = 60  # a run that takes longer is stopped, and its time is a lower bound
 
 
 def _give_up(*_: object) -> None:
     raise TimeoutError
-
-
-def stock(task: Task):
-    """The same program through the package's own interface. Its answer is not made exact."""
-    (real,) = corners(task.system)
-    offsets = task.wanted.states - real.equilibrium
-    whitening = truncate([real], offsets, task.variables)
-    a, points = whitening.dynamics(real), offsets @ whitening.project.T
-    z = list(sympy.symbols(f"z:{task.variables}"))
-    low, high = (real.normals @ whitening.restore @ z) - real.room
-    rate = search.ATTEMPTS[0][0] * task.degree * -np.linalg.eigvals(a).real.max()
-
-    barrier, multiplier = poly_variable("b", z, task.degree), poly_variable("m", z, task.degree - 2)
-    flow = sum(barrier.diff(state) * speed for state, speed in zip(z, a @ z, strict=True))
-    program = SOSProblem()
-    unsafe = barrier - search.FLOOR + multiplier * low * high
-    for square in (barrier + 1, multiplier, unsafe, -flow - rate * barrier):
-        program.add_sos_constraint(sympy.expand(square), z)
-    monomials, symbols = zip(*sympy.Poly(barrier, z).terms(), strict=True)
-    coefficients = picos.block([[program[symbol]] for symbol in symbols])
-
-    def features(where: np.ndarray) -> np.ndarray:
-        return (where[:, None, :] ** np.array(monomials)).prod(axis=2)
-
-    shortfall = picos.RealVariable("shortfall", len(points), lower=0)
-    values = picos.Constant(features(points)) * coefficients
-    program.add_constraint(shortfall >= values + search.DEPTH)
-    weights = task.wanted.weights / task.wanted.weights.sum() / search.DEPTH
-    program.set_objective("min", picos.Constant(weights) | shortfall)
-    program.solve(
-        solver="cvxopt",
-        dualize=True,
-        max_iterations=60,
-        primals=None,
-        rel_ipm_opt_tol=1e-4,
-        abs_ipm_opt_tol=1e-4,
-    )
-    found = np.ravel(coefficients.np)
-    return lambda states: features((states - real.equilibrium) @ whitening.project.T) @ found
 
 
 def main() -> None:
@@ -86,9 +43,9 @@ def main() -> None:
         return lambda: proof_value(search.find_guard(replace(task, **changes)).proof)
 
     ways = {
-        "freqguard, QICS, with the exact proof": ours(),
-        "stock SumOfSquares, CVXOPT, no proof": lambda: stock(task),
-        "freqguard, Clarabel": ours(solver="clarabel"),
+        "the default": ours(),
+        "`--formulation stock`": ours(formulation="stock"),
+        "`--solver clarabel`": ours(solver="clarabel"),
         "`--method grow --start one`": ours(grow_from="one"),
         "`--method grow --start several`": ours(grow_from="several"),
     }

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import freqguard
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.loading import load_generated
-from freqguard.synthesis.sos.unknown import evaluate
+from freqguard.synthesis.floating import evaluate
 
 SAFE = (
     "prajna_jadbabaie",

@@ -128,7 +128,7 @@ def _accepts(proof: AnyProof) -> Test:
 
 def _best_hope(problem: ModeProblem, task: Task) -> Test:
     """A perfect polynomial still gives up what its reduced model gets wrong."""
-    error = sizing._error(task.system, task.wanted, task.variables)
+    error = sizing.truncation_error(task.system, task.wanted, task.variables)
     return truly_safe(problem.modes.oracle(problem.mode, problem.band[0]), 1 - error)
 
 

@@ -1,14 +1,18 @@
 """Linear systems that have nothing to do with turbines."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from flint import fmpq
 from scipy.linalg import expm
+from SumOfSquares import SOSProblem
 
 from freqguard.proof.algebra import ring
 from freqguard.proof.certificate import System
 from freqguard.proof.checker import proof_failures
-from freqguard.synthesis.linear.search import find_guard
+from freqguard.synthesis.linear import search
+from freqguard.synthesis.linear.search import DEPTH, find_guard, shortfall
 from freqguard.synthesis.linear.task import Task, WantedStates, corners
 from freqguard.synthesis.values import proof_value
 
@@ -58,5 +62,54 @@ def test_the_other_solvers_give_exact_proofs_too(solver):
     system = oscillator((fmpq(3), fmpq(4)))
     wanted = aim_for(system)
     found = find_guard(Task(system, wanted, 2, 4, solver))
+    assert proof_failures(found.proof) == []
+    assert (proof_value(found.proof)(wanted.states) <= 0).mean() > 0.75
+
+
+def test_both_formulations_reach_the_same_optimum(monkeypatch):
+    system = oscillator((fmpq(3), fmpq(4)))
+    wanted, stock_calls, real = aim_for(system), [], SOSProblem.add_sos_constraint
+
+    def counted(problem, *given):
+        stock_calls.append(type(problem))
+        return real(problem, *given)
+
+    monkeypatch.setattr(SOSProblem, "add_sos_constraint", counted)
+    losses = []
+    for formulation in ("fast", "stock"):
+        proof = find_guard(Task(system, wanted, 2, 4, "qics", formulation=formulation)).proof
+        assert proof_failures(proof) == []
+        assert set(stock_calls) == ({SOSProblem} if formulation == "stock" else set())
+        losses.append((proof_value(proof)(wanted.states) + DEPTH).clip(0).mean() / DEPTH)
+    assert losses[0] > 0.01 and losses[1] == pytest.approx(losses[0], rel=2e-3)
+
+
+@pytest.mark.parametrize(("reach", "degree"), [(0.3, 2), (1, 4)])
+def test_the_degree_rises_only_for_states_that_need_it(monkeypatch, reach, degree):
+    monkeypatch.setattr(search, "LOW_DEGREE", 2)  # the same choice, on smaller programs
+    monkeypatch.setattr(search, "FEW_VARIABLES", 1)
+    system = oscillator((fmpq(3), fmpq(4)))
+    wanted = WantedStates(reach * aim_for(system).states, np.ones(200))
+    found = find_guard(Task(system, wanted, 2, 4, "qics", by_need=True))
+    assert found.proof.barrier.polynomial.total_degree() == degree
+
+
+def test_the_shortfall_is_the_share_by_which_states_are_too_far_out():
+    x, y = ring(2).gens()
+    aimed = WantedStates(np.array([[0.5, 0], [0, 1.25], [-2, 0]]), np.array([5, 2, 1]))
+    assert shortfall(x**2 + y**2 - 1, aimed) == pytest.approx((2 * 0.2 + 0.5) / 8, abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [fmpq(1, 10**4), fmpq(1), fmpq(10**4)])
+def test_more_limits_in_any_unit_and_a_constant_push(unit):
+    plain, (_, speed, _, _) = oscillator((fmpq(3), fmpq(3))), ring(4).gens()
+    limits = [speed - 2, -speed - 3, ring(4).gens()[2] - 5, 0 * speed - 1]
+    system = replace(
+        plain,
+        dynamics=(plain.dynamics[0], plain.dynamics[1] - 1, *plain.dynamics[2:]),
+        unsafe=plain.unsafe + tuple((unit * side,) for side in limits),
+    )
+    wanted = aim_for(system)
+    found = find_guard(Task(system, wanted, 2, 4, "qics"))
     assert proof_failures(found.proof) == []
     assert (proof_value(found.proof)(wanted.states) <= 0).mean() > 0.75

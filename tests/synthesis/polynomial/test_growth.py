@@ -4,9 +4,9 @@ from scipy.linalg import expm
 
 from freqguard.proof.certificate import Proof
 from freqguard.proof.checker import proof_failures
+from freqguard.synthesis.floating import evaluate
 from freqguard.synthesis.polynomial.decision import decide
 from freqguard.synthesis.polynomial.growth import grow_from_points
-from freqguard.synthesis.sos.unknown import evaluate
 
 
 @pytest.mark.parametrize("starts", [[[0, 0]], [[0, 0], [0.5, 0.3], [-0.8, 1.2]]])

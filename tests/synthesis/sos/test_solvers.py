@@ -7,7 +7,8 @@ import pytest
 import scs
 from scipy import sparse
 
-from freqguard.synthesis.sos.solvers import Conic, solve
+from freqguard.synthesis.sos.conic import Conic
+from freqguard.synthesis.sos.solvers import solve
 
 
 def test_a_ctrl_c_that_scs_takes_is_not_mistaken_for_no_answer(monkeypatch, ctrl_c):

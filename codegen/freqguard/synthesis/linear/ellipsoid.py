@@ -5,7 +5,7 @@ import picos
 from scipy.linalg import solve_continuous_lyapunov, sqrtm
 
 from freqguard.synthesis.linear.truncation import root
-from freqguard.synthesis.sos.program import Program
+from freqguard.synthesis.sos.solvers import solve_problem
 
 _MOST_SQUEEZE = 100  # of the shape matrix in one program; past that the solver loses accuracy
 _PASSES = 5
@@ -61,12 +61,13 @@ def _improve(
     solver: str,
 ) -> tuple[np.ndarray, float] | None:
     """The shape matrix's root, and by how much it beats the unit ball in squared thickness."""
-    size, program = len(matrices[0]), Program(margin)
-    shape, gain = program.semidefinite(size), program.nonnegative(1)
+    size, problem = len(matrices[0]), picos.Problem()
+    shape, gain = picos.SymmetricVariable("shape", size), picos.RealVariable("gain")
 
     def require_definite(matrix: picos.expressions.AffineExpression) -> None:
-        program.add_constraint((matrix - program.semidefinite(size)).trilvec == 0)
+        problem.add_constraint(matrix >> margin * picos.I(size))
 
+    require_definite(shape)
     for a in matrices:
         _, rates, axes = np.linalg.svd(a)
         level = axes.T / np.sqrt(rates)  # a congruence that evens out the rates
@@ -76,9 +77,9 @@ def _improve(
         require_definite(shape - gain * picos.Constant(np.outer(direction, direction)))
     require_definite(_MOST_SQUEEZE * picos.I(size) - shape)
     outer = picos.Constant(np.einsum("pi,pj->pij", points, points).reshape(len(points), -1))
-    program.add_constraint(outer * shape.vec + program.nonnegative(len(points)) == 1)
-    program.set_objective("max", gain)
-    if not program.run(solver):
+    problem.add_constraint(outer * shape.vec <= 1)
+    problem.set_objective("max", gain)
+    if not solve_problem(problem, solver):
         return None
     try:
         return np.linalg.cholesky(shape.np).T, float(gain.value)

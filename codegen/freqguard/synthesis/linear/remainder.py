@@ -17,11 +17,13 @@ from freqguard.synthesis.linear.ellipsoid import invariant_ellipsoid
 from freqguard.synthesis.linear.task import corners
 from freqguard.synthesis.linear.truncation import Truncation
 from freqguard.synthesis.oracle import Oracle
-from freqguard.synthesis.sos.rounding import completed, short
+from freqguard.synthesis.short_numbers import short
+from freqguard.synthesis.sos.rounding import completed
 
 _CONE_MARGINS = (1e-4, 3e-3, 3e-2)  # widened when rounding fails
 _SLACK = 1.3  # the ellipsoid reaches this much beyond the aimed states
 _SPARE_ERROR = 1e-3  # of the room: what any one state may add by straying from the aimed ones
+_LEAST_MARGIN = 1e-6  # of the room: the proof needs some, even on a limit that no state moves
 
 
 def reach(truncation: Truncation, ends: list[Oracle], offsets: np.ndarray) -> np.ndarray:
@@ -56,19 +58,29 @@ def bound_remainder(
     to_pair = np.eye(size + variables)
     to_pair[size:, :size] = -project
     pair_centre = _exact(np.append(real.equilibrium, np.zeros(variables))[:, None])
-    # The second limit is the first, mirrored.
-    thin = np.delete(gaps / real.room[:, None], 1, axis=0)
+    thin = _distinct(gaps / real.room[:, None])
     for cone_margin in _CONE_MARGINS:
         factor = invariant_ellipsoid(pairs, thin, cover, decay, cone_margin, solver)
         if factor is None:
             continue
         margins = 1.01 * np.linalg.norm(np.linalg.solve(factor.T, gaps.T), axis=0)
+        margins = np.maximum(margins, _LEAST_MARGIN * real.room)
         shadow = _shadow(system, shadows, normals, real.room - margins)
         matrix = _exact(factor) * _exact(to_pair)
         reduction = Reduction(projection, shadow, Affine.of(matrix, -matrix * pair_centre), {})
-        if proved := _witnessed(system, reduction, decay, margins):
+        if proved := _witnessed(system, reduction, decay, pair_centre.entries()):
             return proved
     return None
+
+
+def _distinct(rows: np.ndarray) -> np.ndarray:
+    """Of rows that lie along one line, as a band's two sides do, only the longest."""
+    lengths = np.linalg.norm(rows, axis=1)
+    kept: list[int] = []
+    for index in np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]:
+        if (abs(rows[kept] @ rows[index]) < (1 - 1e-12) * lengths[kept] * lengths[index]).all():
+            kept.append(index)
+    return rows[kept]
 
 
 def _shadow(
@@ -77,7 +89,7 @@ def _shadow(
     size = len(matrices[0])
     variables = ring(size + len(system.disturbances)).gens()
     first, last = (_linear(matrix, variables[:size]) for matrix in (matrices[0], matrices[-1]))
-    if system.disturbances:
+    if len(matrices) > 1:
         ((low, high),) = system.disturbances
         share = (variables[size] - low) / (high - low)
         first = tuple(a + share * (b - a) for a, b in zip(first, last, strict=True))
@@ -87,15 +99,15 @@ def _shadow(
 
 
 def _witnessed(
-    system: System, reduction: Reduction, decay: float, margins: np.ndarray
+    system: System, reduction: Reduction, decay: float, centre: list[fmpq]
 ) -> Reduction | None:
     """Every condition is quadratic, so its Gram matrix follows from its one multiplier."""
-    witnesses, margin = {}, iter(margins[1:])
+    witnesses = {}
     for condition in reduction_conditions(system, reduction):
         if condition.strict:
             # ‖gap‖ ≥ 1.01 where the condition's side is ≥ 0; these weights leave 1% of that.
-            (side,), size = condition.inequalities, next(margin)
-            weight = 1.01 / size**2 if side.total_degree() == 2 else 2.02 / size
+            (side,) = condition.inequalities
+            weight = (1.01 if side.total_degree() == 2 else 2.02) / -float(side(*centre))
             witness = _quadratic(condition, fmpq(1, 1000), short(weight), None)
         else:
             witness = _quadratic(condition, fmpq(0), None, short(decay))

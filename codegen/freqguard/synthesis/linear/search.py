@@ -3,21 +3,23 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import picos
-from SumOfSquares import Basis
 
 from freqguard.errors import NoProofError
-from freqguard.proof.algebra import Affine, ring
+from freqguard.proof.algebra import Affine, Polynomial, ring
 from freqguard.proof.certificate import Barrier, Proof, System
 from freqguard.proof.checker import proof_failures
-from freqguard.proof.conditions import conditions, fields, in_coordinates
+from freqguard.proof.conditions import Condition, fields, in_coordinates
+from freqguard.synthesis.floating import evaluate
 from freqguard.synthesis.linear.remainder import bound_remainder, reach
-from freqguard.synthesis.linear.task import Task, corners
+from freqguard.synthesis.linear.sizing import FEW_VARIABLES, LOW_DEGREE
+from freqguard.synthesis.linear.task import Task, WantedStates, corners
 from freqguard.synthesis.linear.truncation import truncate
 from freqguard.synthesis.polynomial.growth import grow_from_points
-from freqguard.synthesis.sos.barrier_program import exact_witnesses, state_barrier
+from freqguard.synthesis.short_numbers import short
+from freqguard.synthesis.sos.barrier_program import BarrierConditions, state_barrier
 from freqguard.synthesis.sos.program import Program
-from freqguard.synthesis.sos.rounding import rounded_map, short, solved_polynomial
+from freqguard.synthesis.sos.rounding import rounded_map
+from freqguard.synthesis.sos.unknown import Summand
 
 # Tried in turn. The flow multiplier is a share of the most it can be, the degree times the slowest
 # decay rate; the larger, the larger the set. The margin inside the cone widens if rounding fails.
@@ -26,6 +28,7 @@ _FIRST_ORDER_ATTEMPTS = ((0.5, 1e-4), (0.15, 2e-3))  # SCS meets its equations t
 FLOOR = 2.0**-14  # of B on the unsafe set, where B ≥ −1 everywhere
 DEPTH = 0.03  # how far below zero B is asked to be at the aimed states
 _SEVERAL_STARTS = 6
+_UNNOTICED = 0.005  # a shortfall; a higher degree then gains a few mHz at most
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,8 @@ def find_guard(task: Task) -> Found:
 
     points = offsets @ truncation.project.T
     useful = np.max([corner.room_used(points) for corner in corners(whitened)], axis=0) < 1
-    search = _grown if task.grow_from else _direct
-    barrier = search(whitened, points[useful], task.wanted.weights[useful], task)
+    aimed = WantedStates(points[useful], task.wanted.weights[useful])
+    barrier = _grown(whitened, aimed, task) if task.grow_from else _by_need(whitened, aimed, task)
     if barrier is None:
         raise NoProofError(f"no barrier of degree {task.degree} could be proved")
     proof = Proof(system, replace(barrier, coordinates=coordinates), reduction)
@@ -68,34 +71,54 @@ def find_guard(task: Task) -> Found:
     return Found(proof, extent, remainder)
 
 
-def _direct(system: System, points: np.ndarray, weights: np.ndarray, task: Task) -> Barrier | None:
-    size, degree, one = system.size, task.degree, ring(system.size).constant(1)
+def _by_need(system: System, aimed: WantedStates, task: Task) -> Barrier | None:
+    """The lowest degree first; the task's own only if that gives up something noticeable."""
+    if not task.by_need or task.degree <= LOW_DEGREE or task.variables <= FEW_VARIABLES:
+        return _direct(system, aimed, task, task.degree)
+    low = _direct(system, aimed, task, LOW_DEGREE)
+    if low is not None and shortfall(low.polynomial, aimed) < _UNNOTICED:
+        return low
+    return _direct(system, aimed, task, task.degree) or low
+
+
+def shortfall(barrier: Polynomial, aimed: WantedStates) -> float:
+    """By what share the aimed states must shrink toward the equilibrium at 0, to be accepted.
+
+    The weighted mean. It is roughly the share of a deadband or a window that the barrier gives up.
+    """
+    accepted, step = np.zeros(len(aimed.states)), 1.0
+    for _ in range(16):
+        step /= 2
+        accepted += step * (evaluate(barrier, (accepted + step)[:, None] * aimed.states) <= 0)
+    return float(np.average(1 - accepted, weights=aimed.weights))
+
+
+def _direct(system: System, aimed: WantedStates, task: Task, degree: int) -> Barrier | None:
+    asked, one = BarrierConditions(system), ring(system.size).constant(1)
     slowest = -max(np.linalg.eigvals(corner.a).real.max() for corner in corners(system))
     for share, margin in _FIRST_ORDER_ATTEMPTS if task.solver == "scs" else ATTEMPTS:
         rate = short(share * degree * slowest, 8) * one
         rates = {f"flow {number}": rate for number, _ in enumerate(fields(system), 1)}
-        program = Program(margin)
-        unknown = state_barrier(program, system, degree, rates, FLOOR)
+        program = Program(margin, task.formulation)
+        unknown = state_barrier(program, asked, degree, rates, FLOOR)
         # B + 1 is a square sum only to fix the scale; it is no part of the proof.
-        squares, _ = program.sum_of_squares(Basis.from_degree(size, degree // 2))
-        program.require_zero(unknown + one - squares)
-        shortfall = program.hinge(unknown.at(points) + DEPTH)
-        program.set_objective("min", picos.Constant(weights / weights.sum() / DEPTH) | shortfall)
-        if program.run(task.solver):
-            polynomial = solved_polynomial(unknown)
-            witnesses = exact_witnesses(program, list(conditions(system, polynomial)))
-            if witnesses is not None:
-                return Barrier(Affine.identity(size), polynomial, witnesses)
+        program.require(Condition("scale", one), [Summand(one, unknown)])
+        weights = aimed.weights / aimed.weights.sum() / DEPTH
+        program.minimise_hinge(unknown.at(aimed.states) + DEPTH, weights)
+        if program.run(task.solver) and (exact := asked.exact(unknown, program.requirements)):
+            return Barrier(Affine.identity(system.size), *exact)
     return None
 
 
-def _grown(system: System, points: np.ndarray, weights: np.ndarray, task: Task) -> Barrier | None:
+def _grown(system: System, aimed: WantedStates, task: Task) -> Barrier | None:
     """The paper's iteration, from the equilibrium alone or with safe states spread around it."""
-    starts = np.zeros((1, system.size))
+    starts, points = np.zeros((1, system.size)), aimed.states
     if task.grow_from == "several":
         loads = np.max([corner.room_used(points) for corner in corners(system)], axis=0)
         inner = points * (0.5 / np.maximum(loads, 0.5))[:, None]
         for _ in range(_SEVERAL_STARTS - 1):
             distances = np.linalg.norm(inner[:, None] - starts, axis=2).min(axis=1)
             starts = np.vstack([starts, inner[distances.argmax()]])
-    return grow_from_points(system, starts, points, weights, task.degree, task.solver)
+    return grow_from_points(
+        system, starts, points, aimed.weights, task.degree, task.solver, task.formulation
+    )

@@ -10,7 +10,9 @@ from freqguard.proof.conditions import fields, merged
 from freqguard.synthesis.linear.task import WantedStates, corners
 from freqguard.synthesis.linear.truncation import truncate
 
-# The solver's time grows with the cube of the equations, and its memory with their square.
+LOW_DEGREE, HIGH_DEGREE = 4, 6
+FEW_VARIABLES = 4  # with so few, even the high degree takes under a second
+# The solver's time grows with the cube of a condition's equations, and its memory with the square.
 MAX_EQUATIONS = 5200
 _COMFORTABLE_EQUATIONS = 3800
 _UNNOTICED_ERROR = 0.006  # of the room between the equilibrium and a limit
@@ -31,25 +33,28 @@ def most_variables(system: System, degree: int, limit: int = MAX_EQUATIONS) -> i
 def choose(
     system: System, wanted: WantedStates, variables: int | None, degree: int | None
 ) -> tuple[int, int]:
-    """Fill in whichever of the two is None."""
-    roomy = most_variables(system, degree or 6, _COMFORTABLE_EQUATIONS)
+    """Fill in whichever of the two is None. A degree filled in is the most that is worth trying."""
+    roomy = most_variables(system, degree or HIGH_DEGREE, _COMFORTABLE_EQUATIONS)
     if variables is not None:
-        return variables, degree or (6 if variables <= roomy else 4)
+        return variables, degree or (HIGH_DEGREE if variables <= roomy else LOW_DEGREE)
 
     @cache
     def error(count: int) -> float:
-        return _error(system, wanted, count)
+        return truncation_error(system, wanted, count)
 
-    least = min(system.size, 4)  # so few cost next to nothing
-    most = most_variables(system, degree or 4)
+    least = min(system.size, FEW_VARIABLES)
+    most = most_variables(system, degree or LOW_DEGREE)
     needed = next((n for n in range(least, most) if error(n) < _UNNOTICED_ERROR), most)
     if needed <= roomy or degree:
-        return needed, degree or 6
+        return needed, degree or HIGH_DEGREE
     best = min(range(least, roomy + 1), key=error, default=None)
-    return (best, 6) if best and error(best) < _TOLERABLE_ERROR else (needed, 4)
+    if best and error(best) < _TOLERABLE_ERROR:
+        return best, HIGH_DEGREE
+    return needed, LOW_DEGREE
 
 
-def _error(system: System, wanted: WantedStates, variables: int) -> float:
+def truncation_error(system: System, wanted: WantedStates, variables: int) -> float:
+    """The most that a model of so many variables misjudges a limit, as a share of its room."""
     if variables >= system.size:
         return 0.0
     ends = corners(system)

@@ -30,13 +30,14 @@ class Truncation:
             if np.linalg.eigvals(small).real.max() >= 0:
                 return worst + np.inf
             real = corner.normals / corner.room[:, None]
-            shadow = real @ self.restore
+            shadow, gaps = real @ self.restore, []
             for length, count in time_steps(corner.a, phase_step=0.25):
                 real_step, shadow_step = expm(corner.a * length), expm(small * length)
                 for _ in range(count):
-                    gap = abs(offsets @ (real - shadow @ self.project).T).max(axis=1)
-                    worst = np.maximum(worst, gap)
+                    gaps.append(real - shadow @ self.project)
                     real, shadow = real @ real_step, shadow @ shadow_step
+            for rows in np.array_split(np.vstack(gaps), 1 + len(gaps) // 128):
+                worst = np.maximum(worst, abs(offsets @ rows.T).max(axis=1))
         return worst
 
 

@@ -14,7 +14,7 @@ from freqguard.synthesis.polynomial.programs import Task
 from freqguard.synthesis.polynomial.safe_states import ball_centres, growth_frame, safe_states
 from freqguard.synthesis.polynomial.scaling import Frame
 from freqguard.synthesis.polynomial.search import Attempt, search
-from freqguard.synthesis.sos.rounding import short
+from freqguard.synthesis.short_numbers import short
 
 _CHEAP = 250  # equations; above this, the degree is not raised for the sake of a stronger claim
 _TARGETS = 4000

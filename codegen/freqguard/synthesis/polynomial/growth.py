@@ -10,14 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import picos
 
 from freqguard.progress import progress_bar
 from freqguard.proof.algebra import Affine, Polynomial, ring, total
 from freqguard.proof.certificate import Barrier, Region, System
+from freqguard.synthesis.floating import evaluate
 from freqguard.synthesis.polynomial.programs import (
     Aim,
-    Rates,
     Solved,
     Task,
     barrier_step,
@@ -25,10 +24,11 @@ from freqguard.synthesis.polynomial.programs import (
 )
 from freqguard.synthesis.polynomial.scaling import typical_rate
 from freqguard.synthesis.polynomial.search import Attempt, largest_coefficient, search
+from freqguard.synthesis.short_numbers import short
+from freqguard.synthesis.sos.barrier_program import Rates
 from freqguard.synthesis.sos.faces import Room
 from freqguard.synthesis.sos.program import Program
-from freqguard.synthesis.sos.rounding import short
-from freqguard.synthesis.sos.unknown import Unknown, evaluate, monomial_values
+from freqguard.synthesis.sos.unknown import Unknown
 
 _LOG = logging.getLogger(__name__)
 # Below the last degree, a set is kept well clear of every limit: one that is pressed against them
@@ -58,13 +58,14 @@ def grow_from_points(
     weights: np.ndarray,
     max_degree: int,
     solver: str,
+    formulation: str = "fast",
 ) -> Barrier | None:
     """A barrier for all time, grown from balls at `starts`. `system` must be well scaled."""
     starts = np.atleast_2d(starts)
     seeded = replace(system, initial=small_balls(starts))
     pace, hint = short(typical_rate(system), 8), None
     for degree in range(2, max_degree + 1, 2):
-        task = Task(seeded, "global", pace, degree, solver, last_degree=max_degree)
+        task = Task(seeded, "global", pace, degree, solver, None, max_degree, formulation)
         attempt = search(task, starts, np.empty((0, system.size)), hint)
         hint = attempt.rates
         if attempt.barrier is not None:
@@ -173,9 +174,7 @@ def _hinge_loss(
     weights /= weights @ (near.clip(0) + _DEPTH)  # so that the loss starts near 1
 
     def state(program: Program, barrier: Unknown) -> None:
-        mean = monomial_values(barrier.monomials, inside).mean(axis=0)
-        program.add_constraint(picos.Constant(mean[None]) * barrier.coefficients == -1)
-        loss = program.hinge(barrier.at(points[picks]) + _DEPTH)
-        program.set_objective("min", picos.Constant(weights[None]) * loss)
+        program.problem.add_constraint(barrier.mean(inside) == -1)
+        program.minimise_hinge(barrier.at(points[picks]) + _DEPTH, weights)
 
     return state

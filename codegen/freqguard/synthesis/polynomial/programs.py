@@ -5,27 +5,24 @@ The flow condition holds the product of a multiplier λ and the barrier B, so it
 first order. The paper holds B still in that step, which leaves λ no objective to aim at.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import comb
 
 import numpy as np
 from flint import fmpq
 
-from freqguard.proof.algebra import Polynomial, from_terms, ring
+from freqguard.proof.algebra import Polynomial
 from freqguard.proof.certificate import Claim, System, Witness
-from freqguard.proof.conditions import Condition, conditions
+from freqguard.proof.conditions import Condition
 from freqguard.synthesis.polynomial.limits import equation_count, flow_degree
-from freqguard.synthesis.polynomial.units import Units, is_flow
-from freqguard.synthesis.sos.face_rounding import exact_on_face
+from freqguard.synthesis.sos.barrier_program import BarrierConditions, Rates, state_barrier
 from freqguard.synthesis.sos.faces import Room
-from freqguard.synthesis.sos.factors import useful_factors
-from freqguard.synthesis.sos.program import Program, monomials
-from freqguard.synthesis.sos.rounding import on_grid, solved_polynomial
-from freqguard.synthesis.sos.unknown import Unknown
+from freqguard.synthesis.sos.program import Program
+from freqguard.synthesis.sos.units import is_flow
+from freqguard.synthesis.sos.unknown import Summand, Unknown
 
-Rates = Mapping[str, Polynomial]  # λ for each flow condition, in units of the pace
 _SMALL = 220  # equations in one identity; up to here, extra degrees cost next to nothing
 _SMALL_GRAM = 21
 
@@ -36,30 +33,21 @@ class Task:
 
     system: System
     claim: Claim
-    pace: fmpq
+    pace: fmpq  # the unit of each multiplier λ
     degree: int
     solver: str | None  # None: chosen for each program by its size
     inner: Polynomial | None = None  # an earlier barrier, whose set must be contained
     last_degree: int = 0  # of a growth, which carries its multipliers up to that degree
-
-    def stated(self, barrier: Polynomial) -> list[Condition]:
-        return [self.units[each.name].applied(each) for each in self._plain(barrier)]
+    formulation: str = "fast"
 
     @cached_property
-    def units(self) -> dict[str, Units]:
-        blank = self._plain(ring(self.system.size).constant(0))
-        return {each.name: Units.of(each, self.system, self.pace) for each in blank}
+    def conditions(self) -> BarrierConditions:
+        earlier = () if self.inner is None else (self.inner,)
+        return BarrierConditions(self.system, self.claim, self.pace, earlier)
 
-    @cached_property
-    def blank(self) -> list[Condition]:
-        return self.stated(ring(self.system.size).constant(0))
-
-    @cached_property
-    def columns(self) -> list[list[Condition]]:
-        """Each target is affine in B, so its value at 0 and at each monomial determine it."""
-        size = self.system.size
-        powers = monomials(size, self.degree)
-        return [self.stated(from_terms(size, {monomial: fmpq(1)})) for monomial in powers]
+    @property
+    def blank(self) -> Sequence[Condition]:
+        return self.conditions.blank
 
     @cached_property
     def flows(self) -> list[Condition]:
@@ -73,7 +61,9 @@ class Task:
     def effort(self) -> float:
         """A rough measure of one program's cost, in equations. Iterations are budgeted by it, and
         not by the clock, so that runs repeat."""
-        others = (len(self.blank) - len(self.flows)) * len(self.columns)
+        others = (len(self.blank) - len(self.flows)) * comb(
+            self.system.size + self.degree, self.degree
+        )
         return max(self.largest_identity * len(self.flows) ** 0.5, others / 3)
 
     @cached_property
@@ -82,10 +72,6 @@ class Task:
         size, natural = self.system.size, flow_degree(self.system, self.degree) - self.degree
         small = comb(size + max(self.degree, self.last_degree) + 2, size) <= _SMALL
         return max(natural, 2) if small and self.degree > 1 else natural
-
-    def _plain(self, barrier: Polynomial) -> list[Condition]:
-        earlier = () if self.inner is None else (self.inner,)
-        return list(conditions(self.system, barrier, self.claim, earlier))
 
 
 @dataclass(frozen=True)
@@ -107,7 +93,7 @@ class Solved:
 
     @cached_property
     def polynomial(self) -> Polynomial:
-        return solved_polynomial(self.unknown)
+        return self.unknown.solved()
 
     def exact(self) -> tuple[Polynomial, dict[str, Witness]] | None:
         """B and its witnesses, for the task's own system. None if they do not survive rounding."""
@@ -116,17 +102,14 @@ class Solved:
         requirements = {}
         for condition in self.task.blank:
             # Half of the margin on the constant term is spent on making the inequality strict.
-            asked = self.program.requirement(condition.name)
+            asked = self.program.requirements[condition.name]
             floor = asked.floor + self.margin / 2 * condition.strict
             requirements[condition.name] = replace(asked, floor=floor)
-        found = exact_on_face(self.unknown, self.task.stated, requirements)
-        if found is None:
-            return None
-        return found[0], {name: self.task.units[name].restored(w) for name, w in found[1].items()}
+        return self.task.conditions.exact(self.unknown, requirements)
 
 
 def barrier_step(task: Task, rates: Rates, aim: Aim) -> Solved | None:
-    program = Program(0.0)
+    program = Program(0.0, task.formulation)
     barrier = _state(program, task, rates, {}, aim)
     margin = program.run_on_face(_solver(task, program), aim.room)
     return None if margin is None else Solved(task, rates, margin, program, barrier)
@@ -136,54 +119,32 @@ def multiplier_step(
     task: Task, rates: Rates, barrier: Polynomial, radius: float, aim: Aim
 ) -> Rates | None:
     """Better multipliers, with no coefficient more than `radius` from the present ones."""
-    program, changes, products = Program(0.0), {}, {}
-    for flow in task.stated(barrier)[: len(task.flows)]:
-        change = program.polynomial(monomials(flow.target.context().nvars(), task.rate_degree))
+    program, changes, products = Program(0.0, task.formulation), {}, {}
+    for flow in task.conditions.stated(barrier)[: len(task.flows)]:
+        change = program.polynomial(flow.target.context().nvars(), task.rate_degree)
         for sign in (1, -1):
-            room = program.nonnegative(len(change.monomials))
-            program.add_constraint(sign * change.coefficients + radius * room == radius)
-        changes[flow.name], products[flow.name] = change, change * flow.equalities[0]
+            program.problem.add_constraint(sign / radius * change.coefficients <= 1)
+        changes[flow.name], products[flow.name] = change, Summand(-flow.equalities[0], change)
     _state(program, task, rates, products, aim)
     if program.run_on_face(_solver(task, program), aim.room) is None:
         return None
-    return {name: rates[name] + _coarse(change, radius) for name, change in changes.items()}
-
-
-def _coarse(change: Unknown, radius: float) -> Polynomial:
-    """On a grid coarse enough to turn the solver's noise into exact zeros."""
+    # A grid coarse enough to turn the solver's noise into exact zeros.
     step = 2.0 ** (np.floor(np.log2(radius)) - 14)
-    values = (on_grid(value, step) for value in np.ravel(change.coefficients.np))
-    return from_terms(change.size, dict(zip(change.monomials, values, strict=True)))
+    return {name: rates[name] + change.solved(step) for name, change in changes.items()}
 
 
 def _state(
-    program: Program, task: Task, rates: Rates, extra: Mapping[str, Unknown], aim: Aim
+    program: Program, task: Task, rates: Rates, extra: Mapping[str, Summand], aim: Aim
 ) -> Unknown:
-    barrier = program.polynomial(monomials(task.system.size, task.degree))
-    for index, condition in enumerate(task.blank):
-        name, columns = condition.name, [column[index] for column in task.columns]
-        images = [column.target - condition.target for column in columns]
-        if name in rates:
-            images = [
-                a - rates[name] * b.equalities[0] for a, b in zip(images, columns, strict=True)
-            ]
-        target = barrier.with_images(images) + condition.target
-        if name in extra:
-            target -= extra[name]
-        fixed = [rates[name]] if name in rates else None
-        degree = _identity_degree(task, condition, target)
-        floor, factors = aim.floor * condition.strict, useful_factors(condition.inequalities)
-        program.require(condition, target, floor, fixed, degree, factors)
+    raised = partial(_identity_degree, task)
+    barrier = state_barrier(program, task.conditions, task.degree, rates, aim.floor, extra, raised)
     aim.state(program, barrier)
     return barrier
 
 
-def _identity_degree(task: Task, condition: Condition, target: Unknown) -> int:
+def _identity_degree(task: Task, condition: Condition, least: int) -> int:
     """The least that will do, or two more where that is cheap and known to help."""
-    sides = (*condition.inequalities, *condition.equalities)
-    least = max(target.degree, 1, *(int(side.total_degree()) for side in sides))
-    least += least % 2
-    raised = comb(target.size + least + 2, least + 2)
+    raised = comb(condition.target.context().nvars() + least + 2, least + 2)
     if condition.name.startswith("growth"):
         # With a constant multiplier, the new barrier would have to lie below the old everywhere.
         same = task.inner is not None and task.inner.total_degree() > least - 2

@@ -19,7 +19,8 @@ from freqguard.synthesis.polynomial.equilibria import stable_equilibria
 from freqguard.synthesis.polynomial.numeric import Evaluator, Shape
 from freqguard.synthesis.polynomial.sampling import Sample, projected, sample
 from freqguard.synthesis.polynomial.trajectories import Runs, Simulator
-from freqguard.synthesis.sos.rounding import on_grid, short
+from freqguard.synthesis.short_numbers import short
+from freqguard.synthesis.sos.rounding import on_grid
 
 _SAMPLES = 200
 _STEPS = 400

@@ -18,16 +18,16 @@ from freqguard.proof.certificate import Witness
 from freqguard.proof.conditions import fields
 from freqguard.synthesis.polynomial.programs import (
     Aim,
-    Rates,
     Solved,
     Task,
     barrier_step,
     multiplier_step,
 )
+from freqguard.synthesis.short_numbers import short
+from freqguard.synthesis.sos.barrier_program import Rates
 from freqguard.synthesis.sos.faces import Room
 from freqguard.synthesis.sos.program import Program
-from freqguard.synthesis.sos.rounding import short
-from freqguard.synthesis.sos.unknown import Unknown, monomial_values
+from freqguard.synthesis.sos.unknown import Unknown
 
 _LOG = logging.getLogger(__name__)
 _ROOM = Room(trace=1e4)
@@ -144,8 +144,8 @@ def _without_slack(task: Task, aim: Aim) -> Aim:
     def state(program: Program, barrier: Unknown) -> None:
         aim.state(program, barrier)
         for flow in task.flows:
-            for gram in program.requirement(flow.name).grams:
-                program.add_constraint(picos.trace(gram.matrix) == 0)
+            for gram in program.requirements[flow.name].grams:
+                program.problem.add_constraint(picos.trace(gram.constraint.Q) == 0)
 
     return replace(aim, state=state)
 
@@ -159,10 +159,8 @@ def _leading_size(task: Task) -> float:
 
 def _fix_scale(program: Program, barrier: Unknown, inside: np.ndarray, outside: np.ndarray) -> None:
     """On average, B is 1 higher on the unsafe states than on the initial ones."""
-    row = -monomial_values(barrier.monomials, inside).mean(axis=0)
-    if len(outside):
-        row += monomial_values(barrier.monomials, outside).mean(axis=0)
-    program.add_constraint(picos.Constant(row[None]) * barrier.coefficients == 1)
+    unsafe = barrier.mean(outside) if len(outside) else 0
+    program.problem.add_constraint(unsafe - barrier.mean(inside) == 1)
 
 
 def _proved(solved: Solved | None) -> Attempt | None:

@@ -1,49 +1,93 @@
 """The convex program for a barrier: the checker's conditions, with the flow multiplier fixed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import fmpq
 
 from freqguard.proof.algebra import Polynomial, ring
 from freqguard.proof.certificate import Claim, System, Witness
 from freqguard.proof.conditions import Condition, conditions
-from freqguard.synthesis.sos.program import Program, monomials
-from freqguard.synthesis.sos.rounding import exact_witness
-from freqguard.synthesis.sos.unknown import Unknown
+from freqguard.synthesis.sos.face_rounding import exact_on_face
+from freqguard.synthesis.sos.program import Program, Requirement, least_degree
+from freqguard.synthesis.sos.units import Units
+from freqguard.synthesis.sos.unknown import Summand, Unknown
+
+Rates = Mapping[str, Polynomial]  # the multiplier λ of each flow condition, by its name
+
+
+@dataclass(frozen=True)
+class BarrierConditions:
+    """What the checker asks of a barrier B, read off the checker itself, in units for a solver.
+
+    Each target is known + a·B + Σ bᵢ·∂B/∂xᵢ, so its values at B = 0, 1 and each xᵢ determine it.
+    """
+
+    system: System
+    claim: Claim = "global"
+    pace: fmpq = fmpq(1)  # noqa: RUF009 - the unit of rates, and so of each multiplier λ
+    earlier: tuple[Polynomial, ...] = ()
+
+    def stated(self, barrier: Polynomial) -> list[Condition]:
+        return [self._units[each.name].applied(each) for each in self._plain(barrier)]
+
+    def exact(
+        self, barrier: Unknown, requirements: Mapping[str, Requirement]
+    ) -> tuple[Polynomial, dict[str, Witness]] | None:
+        """A solved B and its witnesses, in the system's units. None if rounding spoils them."""
+        found = exact_on_face(barrier, self.stated, requirements)
+        if found is None:
+            return None
+        return found[0], {name: self._units[name].restored(w) for name, w in found[1].items()}
+
+    @cached_property
+    def blank(self) -> Sequence[Condition]:
+        """For B = 0, so that each target is its known part."""
+        return self.stated(ring(self.system.size).constant(0))
+
+    def summands(self, index: int, barrier: Unknown, rate: Polynomial | None) -> list[Summand]:
+        """The rest of one condition's target, less λ·B if it has a multiplier λ."""
+        known = self.blank[index].target
+        weight, *others = (probe[index].target - known for probe in self._probes)
+        states = known.context().gens()
+        parts = [Summand(weight if rate is None else weight - rate, barrier)]
+        parts += [Summand(image - weight * states[i], barrier, i) for i, image in enumerate(others)]
+        return [part for part in parts if part.factor]
+
+    @cached_property
+    def _probes(self) -> list[Sequence[Condition]]:
+        space = ring(self.system.size)
+        return [self.stated(probe) for probe in (space.constant(1), *space.gens())]
+
+    @cached_property
+    def _units(self) -> dict[str, Units]:
+        blank = self._plain(ring(self.system.size).constant(0))
+        return {each.name: Units.of(each, self.system, self.pace) for each in blank}
+
+    def _plain(self, barrier: Polynomial) -> list[Condition]:
+        return list(conditions(self.system, barrier, self.claim, self.earlier))
 
 
 def state_barrier(
     program: Program,
-    system: System,
+    asked: BarrierConditions,
     degree: int,
-    rates: Mapping[str, Polynomial],
+    rates: Rates,
     floor: float,
-    claim: Claim = "global",
-    earlier: Sequence[Polynomial] = (),
+    extra: Mapping[str, Summand] | None = None,
+    raised: Callable[[Condition, int], int] = lambda _, least: least,
 ) -> Unknown:
-    """Add an unknown B and all its conditions. `rates` holds each flow condition's multiplier."""
-    barrier = program.polynomial(monomials(system.size, degree))
+    """Add an unknown B and all its conditions; B is at least `floor` where one is strict.
 
-    def stated(polynomial: Polynomial) -> list[Condition]:
-        return list(conditions(system, polynomial, claim, earlier[-1:]))
-
-    def net(condition: Condition) -> Polynomial:
+    `extra` adds to the targets that it names. `raised` may lift an identity above its least degree.
+    """
+    barrier = program.polynomial(asked.system.size, degree)
+    for index, condition in enumerate(asked.blank):
         rate = rates.get(condition.name)
-        return condition.target - (0 if rate is None else rate * condition.equalities[0])
-
-    # Each target is affine in B, so its value at 0 and at each monomial determine it.
-    columns = [stated(monomial) for monomial in barrier.basis()]
-    for index, condition in enumerate(stated(ring(system.size).constant(0))):
-        fixed = net(condition)
-        target = barrier.with_images([net(column[index]) - fixed for column in columns]) + fixed
-        rate = [rates[condition.name]] if condition.name in rates else None
-        program.require(condition, target, floor if condition.strict else 0.0, rate)
+        summands = asked.summands(index, barrier, rate)
+        summands += [extra[condition.name]] if extra and condition.name in extra else []
+        identity = raised(condition, least_degree(condition, summands))
+        fixed = None if rate is None else [rate]
+        program.require(condition, summands, floor * condition.strict, fixed, identity)
     return barrier
-
-
-def exact_witnesses(program: Program, wanted: Sequence[Condition]) -> dict[str, Witness] | None:
-    witnesses = {}
-    for condition in wanted:
-        witness = exact_witness(condition, program.requirement(condition.name))
-        if witness is None:
-            return None
-        witnesses[condition.name] = witness
-    return witnesses

@@ -18,7 +18,7 @@ from freqguard.proof.certificate import Squares, Witness
 from freqguard.proof.checker import residual
 from freqguard.proof.conditions import Condition
 from freqguard.synthesis.sos.program import Gram, Requirement
-from freqguard.synthesis.sos.rounding import completed, on_grid, solved_polynomial
+from freqguard.synthesis.sos.rounding import completed, on_grid
 from freqguard.synthesis.sos.unknown import Unknown
 
 _Step = Callable[[Witness, fmpq], Witness]
@@ -32,7 +32,7 @@ def exact_on_face(
     requirements: Mapping[str, Requirement],
 ) -> tuple[Polynomial, dict[str, Witness]] | None:
     """Round `unknown`, and witness each condition. Their residuals must be affine in it."""
-    polynomial = solved_polynomial(unknown)
+    polynomial = unknown.solved()
     conditions = stated(polynomial)
     witnesses = [_rounded(requirements[condition.name]) for condition in conditions]
     products = [_products(witness.squares[0]) for witness in witnesses]
@@ -76,17 +76,16 @@ def exact_on_face(
 
 def _rounded(requirement: Requirement) -> Witness:
     multipliers = tuple(
-        solved_polynomial(part) if isinstance(part, Unknown) else part
-        for part in requirement.multipliers
+        part.solved() if isinstance(part, Unknown) else part for part in requirement.multipliers
     )
     squares = tuple(map(_squares_on_face, requirement.grams))
     return Witness(on_grid(requirement.floor), squares, multipliers)
 
 
 def _squares_on_face(gram: Gram) -> Squares:
-    values = np.atleast_2d(gram.matrix.np)
+    values, whole = gram.values, gram.constraint.basis
     kept = np.flatnonzero(np.diag(values))
-    basis = tuple(from_terms(gram.basis.nvars, {gram.basis.monoms[i]: fmpq(1)}) for i in kept)
+    basis = tuple(from_terms(whole.nvars, {whole.monoms[i]: fmpq(1)}) for i in kept)
     rows = values[np.ix_(kept, kept)]
     lower = tuple(tuple(map(on_grid, row[: i + 1])) for i, row in enumerate(rows))
     return Squares(gram.factors, basis, lower)

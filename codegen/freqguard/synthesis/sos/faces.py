@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from freqguard.synthesis.sos import solvers
-from freqguard.synthesis.sos.solvers import Conic
+from freqguard.synthesis.sos.conic import Conic
 
 # Solvers stop at an absolute gap, which must be small beside a margin of about 1e-7.
 _MARGIN_WEIGHT = 1e4

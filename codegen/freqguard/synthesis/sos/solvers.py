@@ -2,31 +2,17 @@
 
 import signal
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
+import picos
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from freqguard.errors import InputError
+from freqguard.synthesis.sos.conic import Conic, StandardForm
 
 SOLVERS = ("qics", "clarabel", "scs", "mosek")
 _SCS_INTERRUPTED = -5
-
-
-@dataclass(frozen=True)
-class Conic:
-    """Minimise cost·x where matrix·x = right.
-
-    x holds the free variables, the non-negative ones, then every entry of each semidefinite block.
-    """
-
-    matrix: sparse.csr_array
-    right: np.ndarray
-    cost: np.ndarray
-    free: int
-    nonnegative: int
-    blocks: tuple[int, ...]
 
 
 def require_solver(solver: str) -> None:
@@ -45,6 +31,16 @@ def require_solver(solver: str) -> None:
             environment.checkoutlicense(mosek.feature.pts)
     except mosek.Error:
         raise InputError(f"MOSEK has no valid licence on this machine; {instead}") from None
+
+
+def solve_problem(problem: picos.Problem, solver: str, tolerance: float = 1e-8) -> bool:
+    """Give the problem's variables their values. False if the solver found no point."""
+    form = StandardForm(problem)
+    conic = form.conic()
+    point = None if conic is None else solve(conic, solver, tolerance)
+    if point is not None:
+        form.assign(point)
+    return point is not None
 
 
 def solve(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:

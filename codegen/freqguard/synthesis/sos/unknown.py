@@ -1,99 +1,148 @@
-"""Polynomials whose coefficients are affine in a program's variables."""
+"""Polynomials with unknown coefficients, as the sympy expressions that SumOfSquares takes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from math import comb
 
-import cvxopt
 import numpy as np
 import picos
+import sympy
+from SumOfSquares import basis_inhom, poly_variable
 
 from freqguard.proof.algebra import Monomial, Polynomial, from_terms, rational, terms
+from freqguard.synthesis.floating import evaluate, monomial_values  # noqa: F401
+from freqguard.synthesis.sos.rounding import GRID, on_grid
+
+_LONGEST_PART = 15  # terms
+
+
+@dataclass(frozen=True)
+class Blank:
+    """A polynomial with a symbol of its own for each coefficient."""
+
+    expression: sympy.Expr
+    symbols: Mapping[Monomial, sympy.Symbol]
+
+    @cached_property
+    def gradient(self) -> list[sympy.Expr]:
+        """By the power rule; sympy's general `diff` takes as long as solving."""
+        slopes: list[list[sympy.Expr]] = [[] for _ in next(iter(self.symbols))]
+        for monomial, symbol in self.symbols.items():
+            for index in np.flatnonzero(monomial):
+                lower = tuple(power - (i == int(index)) for i, power in enumerate(monomial))
+                power = sympy.Integer(monomial[index])
+                slopes[index].append(_product(power, symbol, *_powers(lower)))
+        return [sympy.Add(*parts, evaluate=False) for parts in slopes]
 
 
 @dataclass(frozen=True)
 class Unknown:
-    monomials: tuple[Monomial, ...]
+    """A blank polynomial whose coefficients are variables of one program."""
+
+    size: int
+    degree: int
+    blank: Blank
     coefficients: picos.expressions.AffineExpression  # a column, one entry for each monomial
 
-    @classmethod
-    def known(cls, polynomial: Polynomial) -> "Unknown":
-        entries = terms(polynomial) or {(0,) * polynomial.context().nvars(): rational(0)}
-        return cls(tuple(entries), picos.Constant([float(value) for value in entries.values()]))
-
     @property
-    def size(self) -> int:
-        return len(self.monomials[0])
-
-    @property
-    def degree(self) -> int:
-        return max(map(sum, self.monomials))
+    def monomials(self) -> tuple[Monomial, ...]:
+        return monomials(self.size, self.degree)
 
     def basis(self) -> list[Polynomial]:
         return [from_terms(self.size, {monomial: rational(1)}) for monomial in self.monomials]
 
-    def mapped(self, operator: Callable[[Polynomial], Polynomial]) -> "Unknown":
-        """Apply a linear operator, such as a derivative."""
-        return self.with_images([operator(monomial) for monomial in self.basis()])
-
-    def with_images(self, images: Sequence[Polynomial]) -> "Unknown":
-        """Put the given polynomials in place of the monomials."""
-        rows = {(0,) * images[0].context().nvars(): 0} if not any(images) else {}
-        matrix: dict[tuple[int, int], float] = {}
-        for column, image in enumerate(images):
-            for monomial, value in terms(image).items():
-                matrix[rows.setdefault(monomial, len(rows)), column] = float(value)
-        return Unknown(
-            tuple(rows), picos_matrix(matrix, len(rows), len(images)) * self.coefficients
-        )
-
-    def over(self, monomials: Sequence[Monomial]) -> picos.expressions.AffineExpression:
-        """The coefficients, laid out over a larger set of monomials."""
-        row = {monomial: index for index, monomial in enumerate(monomials)}
-        entries = {(row[monomial], column): 1.0 for column, monomial in enumerate(self.monomials)}
-        return picos_matrix(entries, len(row), len(self.monomials)) * self.coefficients
+    def solved(self, step: float = GRID) -> Polynomial:
+        """With the solver's coefficients, rounded to multiples of `step`."""
+        values = (on_grid(value, step) for value in np.ravel(self.coefficients.np))
+        return from_terms(self.size, dict(zip(self.monomials, values, strict=True)))
 
     def at(self, points: np.ndarray) -> picos.expressions.AffineExpression:
         """The values at each row of `points`."""
         return picos.Constant(monomial_values(self.monomials, points)) * self.coefficients
 
-    def __add__(self, other: "Unknown | Polynomial") -> "Unknown":
-        other = other if isinstance(other, Unknown) else Unknown.known(other)
-        monomials = tuple(dict.fromkeys(self.monomials + other.monomials))
-        return Unknown(monomials, self.over(monomials) + other.over(monomials))
-
-    def __neg__(self) -> "Unknown":
-        return Unknown(self.monomials, -self.coefficients)
-
-    def __sub__(self, other: "Unknown | Polynomial") -> "Unknown":
-        return self + -other
-
-    def __mul__(self, factor: Polynomial) -> "Unknown":
-        return self.mapped(lambda monomial: monomial * factor)
+    def mean(self, points: np.ndarray) -> picos.expressions.AffineExpression:
+        row = monomial_values(self.monomials, points).mean(axis=0, keepdims=True)
+        return picos.Constant(row) * self.coefficients
 
 
-def picos_matrix(
-    entries: dict[tuple[int, int], float], rows: int, columns: int
-) -> picos.expressions.AffineExpression:
-    at_rows, at_columns = ([place[axis] for place in entries] for axis in (0, 1))
-    matrix = cvxopt.spmatrix(list(entries.values()), at_rows, at_columns, (rows, columns), "d")
-    return picos.Constant(matrix)
+@dataclass(frozen=True)
+class Summand:
+    """A known polynomial times an unknown one, or times its derivative by the variable `by`."""
+
+    factor: Polynomial
+    unknown: Unknown
+    by: int | None = None
+
+    @property
+    def degree(self) -> int:
+        return int(self.factor.total_degree()) + self.unknown.degree - (self.by is not None)
+
+    @property
+    def expression(self) -> sympy.Expr:
+        blank = self.unknown.blank
+        return times(self.factor, blank.expression if self.by is None else blank.gradient[self.by])
 
 
-def monomial_values(monomials: Sequence[Monomial], points: np.ndarray) -> np.ndarray:
-    """One row for each point, one column for each monomial."""
-    exponents = np.array(monomials)
-    powers = points[:, :, None] ** np.arange(exponents.max() + 1)
-    values = np.ones((len(points), len(exponents)))
-    for variable, column in enumerate(exponents.T):
-        values *= powers[:, variable, column]
-    return values
+@cache
+def variables(size: int) -> tuple[sympy.Symbol, ...]:
+    return tuple(map(_variable, range(size)))
 
 
-def evaluate(polynomial: Polynomial, points: np.ndarray) -> np.ndarray:
-    """Floating-point values at each row of `points`, for searching and reporting only."""
-    entries = terms(polynomial)
-    if not entries or not len(points):
-        return np.zeros(len(points))
-    coefficients = np.array([float(value) for value in entries.values()])
-    chunks = np.array_split(points, -(-len(points) // 1024))
-    return np.concatenate([monomial_values(list(entries), c) @ coefficients for c in chunks])
+@cache
+def monomials(size: int, degree: int) -> tuple[Monomial, ...]:
+    return tuple(basis_inhom(size, degree))
+
+
+@lru_cache(maxsize=512)
+def blank_polynomial(name: str, size: int, degree: int) -> Blank:
+    expression, symbols = _in_parts(name, variables(size), degree)
+    return Blank(expression, {monomial: symbols[monomial] for monomial in monomials(size, degree)})
+
+
+def _in_parts(
+    name: str, own: tuple[sympy.Symbol, ...], degree: int
+) -> tuple[sympy.Expr, dict[Monomial, sympy.Symbol]]:
+    """poly_variable's time grows with the square of its terms, so a long one is split by powers."""
+    symbols, parts = {}, []
+    if comb(len(own) + degree, degree) <= _LONGEST_PART or len(own) == 1:
+        expression = poly_variable(name, list(own), degree)
+        for term in sympy.Add.make_args(expression):
+            powers = term.as_powers_dict()
+            (symbol,) = set(powers) - set(own)
+            symbols[tuple(int(powers.get(variable, 0)) for variable in own)] = symbol
+        return expression, symbols
+    for power in range(degree + 1):
+        part, inner = _in_parts(f"{name}_{power}", own[1:], degree - power)
+        parts.append(_product(own[0] ** power, part))
+        symbols |= {(power, *monomial): symbol for monomial, symbol in inner.items()}
+    return sympy.Add(*parts, evaluate=False), symbols
+
+
+def symbolic(polynomial: Polynomial) -> sympy.Expr:
+    """In floating point. Here and below sympy is kept from simplifying, which is slow."""
+    products = (
+        sympy.Mul(sympy.Float(float(value)), *_powers(monomial), evaluate=False)
+        for monomial, value in terms(polynomial).items()
+    )
+    return sympy.Add(*products, evaluate=False)
+
+
+def times(factor: Polynomial, expression: sympy.Expr) -> sympy.Expr:
+    return _product(symbolic(factor), expression)
+
+
+def _product(*parts: sympy.Expr) -> sympy.Expr:
+    return sympy.Mul(
+        *(each for part in parts for each in sympy.Mul.make_args(part)), evaluate=False
+    )
+
+
+def _variable(index: int) -> sympy.Symbol:
+    """Padded with zeros, since SumOfSquares sorts variables by name."""
+    return sympy.Symbol(f"x{index:03}")
+
+
+@cache
+def _powers(monomial: Monomial) -> tuple[sympy.Expr, ...]:
+    return tuple(_variable(index) ** power for index, power in enumerate(monomial) if power)
