@@ -9,6 +9,8 @@ from freqguard.search.problems import ModeProblem, Searched, by_mode, guard_box
 from freqguard.synthesis.linear import sizing
 from freqguard.synthesis.linear.task import Start, Task
 
+_BOX_REACH = 4
+
 
 def polynomial_tasks(problems: Sequence[ModeProblem], start: Start) -> dict[ModeProblem, Task]:
     """Raises InputError if a program would be too large."""
@@ -56,7 +58,7 @@ def search_polynomials(tasks: Mapping[ModeProblem, Task]) -> Searched:
         Guard(
             guard_name(mode),
             tuple(solved[problem.failure].proof for problem in own),
-            guard_box({problem: solved[problem.failure].extent for problem in own}),
+            guard_box({problem: solved[problem.failure].extent for problem in own}, _BOX_REACH),
         )
         for mode, own in by_mode(list(tasks)).items()
     )

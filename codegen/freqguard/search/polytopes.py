@@ -10,16 +10,21 @@ from freqguard.errors import NoProofError
 from freqguard.progress import progress_bar
 from freqguard.proof.certificate import Guard, Interval, PolytopeProof
 from freqguard.search.problems import ModeProblem, Searched, by_mode, guard_box
-from freqguard.synthesis.polytope.search import find_polytope
+from freqguard.synthesis.polytope.search import Wishes, find_polytope
 
+_GIVEN_UP_HZ = 1e-3
+_SHARES_GIVEN_UP = (0.004, 0.015)  # the least and the most that this may be, of a limit's room
 _DEADBAND_KEPT = 0.994
+_BOX_REACH = 2  # at 4, as for polynomials, its far corners would cost half as many faces again
 
 
 def search_polytopes(problems: Sequence[ModeProblem]) -> Searched:
     guards, faces = [], 0
     with progress_bar("proving guards", len(problems), "guard") as bar:
         for mode, own in by_mode(problems).items():
-            box = guard_box({p: abs(p.wanted.states - p.equilibrium).max(axis=0) for p in own})
+            box = guard_box(
+                {p: abs(p.wanted.states - p.equilibrium).max(axis=0) for p in own}, _BOX_REACH
+            )
             proofs = []
             for problem in own:
                 proofs.append(_solve(problem, box))
@@ -30,8 +35,11 @@ def search_polytopes(problems: Sequence[ModeProblem]) -> Searched:
 
 
 def _solve(problem: ModeProblem, box: tuple[Interval, ...]) -> PolytopeProof:
+    room_hz = problem.modes.oracle(problem.mode, problem.band[0]).room[0]
+    tolerance = float(np.clip(_GIVEN_UP_HZ / room_hz, *_SHARES_GIVEN_UP))
+    wishes = Wishes(problem.wanted.states, tolerance, _essential(problem))
     try:
-        return find_polytope(problem.system, box, problem.wanted.states, _essential(problem))
+        return find_polytope(problem.system, box, wishes)
     except NoProofError as error:
         raise NoProofError(f"{problem.failure}: {error}") from None
 

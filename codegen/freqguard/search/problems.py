@@ -12,8 +12,6 @@ from freqguard.proof.certificate import Guard, Interval, System
 from freqguard.synthesis.linear.task import WantedStates
 from freqguard.synthesis.short_numbers import short
 
-_BOX_REACH = 4  # times the furthest wanted state, from the equilibrium
-
 Kind = Literal["polynomial", "polytope"]
 Wanted = Callable[[int, Band, int], WantedStates]  # of a corner's index, a band and a mode
 
@@ -56,10 +54,10 @@ class Searched:
     notes: tuple[str, ...] = ()
 
 
-def guard_box(extents: Mapping[ModeProblem, np.ndarray]) -> tuple[Interval, ...]:
-    """For one mode, given how far from its equilibrium each state may usefully be."""
+def guard_box(extents: Mapping[ModeProblem, np.ndarray], times: float) -> tuple[Interval, ...]:
+    """For one mode: so many times as far from its equilibrium as each state may usefully be."""
     extent = np.max(list(extents.values()), axis=0)
-    reach = _BOX_REACH * np.maximum(extent, 1e-3 * extent.max())
+    reach = times * np.maximum(extent, 1e-3 * extent.max())
     centres = np.array([problem.equilibrium for problem in extents])
     ends = zip(centres.min(axis=0) - reach, centres.max(axis=0) + reach, strict=True)
     return tuple((short(low, 8), short(high, 8)) for low, high in ends)

@@ -22,26 +22,35 @@ from freqguard.synthesis.polytope.lyapunov import floats, slices_of
 from freqguard.synthesis.polytope.support import Polytope, Support
 from freqguard.synthesis.short_numbers import short
 
-# A face stands inside its row's limit by as much as the wanted states allow, within these shares.
-_LEAST_GIVEN_UP = 0.008
-_MOST_GIVEN_UP = 0.03
-_FINEST = 0.001  # where an essential state needs less
-_RESERVE = 0.15  # of what is given up: left for what lies between instants, and across the range
+# How far inside its limit a face stands. The further, the fewer faces are needed.
+_OF_SPARE = 0.6  # of what the wanted states leave unused along its row
+_MOST_GIVEN_UP = 0.4
+_FINEST = 0.001  # even where an essential state would need less
+_RESERVE = 0.05  # of what is given up: left for what lies between instants, and across the range
 _ROUNDING = 2e-5  # of the faces, to 24 bits
-MOST_FACES = 2000
+_MOST_FACES = 2000
 _MOST_INSTANTS = 40_000
 
 
 @dataclass(frozen=True)
-class _Wishes:
+class Wishes:
+    """Truly safe states, in rows, that the polytope should hold."""
+
     wanted: np.ndarray
-    essential: np.ndarray
+    tolerance: float  # a wanted state may be refused if it is this near to a limit
+    essential: np.ndarray  # these may not
+
+    def scaled(self, centre: np.ndarray, reach: np.ndarray) -> "Wishes":
+        wanted, essential = ((states - centre) / reach for states in (self.wanted, self.essential))
+        return Wishes(wanted, self.tolerance, essential)
 
     def given_up(self, rows: np.ndarray) -> np.ndarray:
-        spare, needed = (
+        spare, most = (
             1 - (rows @ x.T).max(axis=1, initial=0) for x in (self.wanted, self.essential)
         )
-        return np.minimum(spare.clip(_LEAST_GIVEN_UP, _MOST_GIVEN_UP), needed.clip(_FINEST))
+        return np.minimum(
+            (_OF_SPARE * spare).clip(self.tolerance, _MOST_GIVEN_UP), most.clip(_FINEST)
+        )
 
 
 @dataclass
@@ -74,7 +83,7 @@ class _Track:
 
     rows: Rows
     polytope: Polytope
-    wishes: _Wishes
+    wishes: Wishes
     probes: dict[tuple[int, float], _Probe] = field(default_factory=dict)
     instants: dict[int, _Instant] = field(default_factory=dict)
     proved: list[int] = field(default_factory=list)  # the ends of the steps that hold
@@ -122,20 +131,15 @@ class _Track:
         )
 
 
-def find_polytope(
-    system: System, box: Sequence[Interval], wanted: np.ndarray, essential: np.ndarray
-) -> PolytopeProof:
-    """Raises NoProofError with the reason. What it returns has passed the checker.
-
-    The polytope passes close to the `wanted` states, and closer still to keep the `essential`.
-    """
+def find_polytope(system: System, box: Sequence[Interval], wishes: Wishes) -> PolytopeProof:
+    """Raises NoProofError with the reason. What it returns has passed the checker."""
     try:
         centred = Centred.of(system, box)
         limits = centred.limits
     except (ValueError, ZeroDivisionError) as error:
         raise NoProofError(f"no polytope can be proved for it: {error}") from None
     centre, reach = floats(centred.equilibrium)[:, 0], floats(centred.scale).diagonal()
-    wishes = _Wishes((wanted - centre) / reach, (essential - centre) / reach)
+    wishes = wishes.scaled(centre, reach)
     polytope = Polytope(system.size)
     with ctx.workprec(BITS):
         parts = slices_of(centred)
@@ -184,9 +188,9 @@ def _cover(tracks: list[_Track], polytope: Polytope) -> None:
             raise NoProofError("its linear programs could not be solved accurately enough")
         for step in steps:
             heapq.heappush(queue, (-doubt, next(order), track, *step))
-        if len(polytope.faces) > MOST_FACES or len(track.instants) > _MOST_INSTANTS:
+        if len(polytope.faces) > _MOST_FACES or len(track.instants) > _MOST_INSTANTS:
             raise NoProofError(
-                f"it swings for too long: a polytope would need over {MOST_FACES:,} faces or "
+                f"it swings for too long: a polytope would need over {_MOST_FACES:,} faces or "
                 f"{_MOST_INSTANTS:,} instants"
             )
 
