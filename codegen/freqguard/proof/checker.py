@@ -24,7 +24,7 @@ def certificate_failures(certificate: Certificate) -> Iterator[str]:
     """One line for each condition that does not hold; none means proved."""
     for guard in certificate.guards:
         for number, proof in enumerate(guard.proofs, 1):
-            place = f"{guard.name}, band {number}" if len(guard.proofs) > 1 else guard.name
+            place = f"{guard.name}, proof {number}" if len(guard.proofs) > 1 else guard.name
             yield from (f"{place}: {failure}" for failure in proof_failures(proof))
             if isinstance(proof, PolytopeProof) and not _inside(guard.box, proof.box):
                 yield f"{place}: the guard's box reaches outside the box that was proved"
@@ -41,7 +41,7 @@ def proof_failures(proof: AnyProof) -> list[str]:
         if isinstance(proof, PolytopeProof):
             return polytope_failures(proof)
         return list(_proof_failures(proof))
-    except (ValueError, IndexError, ZeroDivisionError, FlintError) as error:
+    except (ValueError, IndexError, ArithmeticError, FlintError) as error:
         return [f"its parts do not fit together ({error})"]
 
 

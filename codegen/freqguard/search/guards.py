@@ -104,7 +104,7 @@ def _useful(problems: Sequence[ModeProblem], found: Searched) -> Searched:
     for problem, proof in _proofs(problems, found):
         # A support guard must at least accept the point before the fault.
         support = problem.mode == problem.modes.case.supervisor.support
-        states = np.zeros((1, problem.modes.size)) if support else problem.wanted.states
+        states = problem.modes.standing[0][None] if support else problem.wanted.states
         if not _accepts(proof)(states).any():
             missed = "the state before the fault" if support else "any of the states it is for"
             raise NoProofError(
@@ -155,17 +155,20 @@ def require_regions(modes: Modes) -> None:
         limit = int(oracle.room.argmin())
         if limit < 2:
             where = (
-                f"the frequency settles at {case.grid.nominal_hz + oracle.equilibrium[0]:.4g} Hz"
+                f"the frequency settles at {case.grid.nominal_hz + oracle.equilibrium[0]:.4g} Hz,"
             )
             advice = "Lower the loss or the droop, widen the limit"
+        elif limit >= len(modes.limits[1]):
+            where = "a source's command settles"
+            advice = "Lower the mode's k_droop or boost, raise that source's power limit"
         else:
             rotor = modes.plant.rotors[limit - 2]
             where = (
-                f"the rotor settles at {rotor.speed_hz + oracle.equilibrium[rotor.index]:.4g} Hz"
+                f"the rotor settles at {rotor.speed_hz + oracle.equilibrium[rotor.index]:.4g} Hz,"
             )
             advice = "Lower the mode's k_droop or safety.rotor_floor_hz"
         raise NoProofError(
-            f"{case.origin}: mode {mode} has no guard: under the loss {where}, past the limit, so "
+            f"{case.origin}: mode {mode} has no guard: under the loss {where} past the limit, so "
             f"no state is safe in it for all time. {advice}, or leave the mode out."
         )
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from freqguard.design.statement import guard_name
-from freqguard.design.switching import from_rest, truly_safe
+from freqguard.design.switching import truly_safe
 from freqguard.errors import NoProofError
 from freqguard.progress import progress_bar
 from freqguard.proof.certificate import Guard, Interval, PolytopeProof
@@ -45,9 +45,9 @@ def _solve(problem: ModeProblem, box: tuple[Interval, ...]) -> PolytopeProof:
 
 
 def _essential(problem: ModeProblem) -> np.ndarray:
-    """The fall from rest, until just short of the exact deadband."""
+    """The unsupported fall, until just short of the exact deadband."""
     modes, band = problem.modes, problem.band
-    leg = from_rest(modes.oracle(1, band[0]))
+    leg = modes.held(1, band[0])
     moments = [leg.last_moment(truly_safe(modes.oracle(problem.mode, end))) for end in set(band)]
     times, states = leg.samples
     if None in moments:

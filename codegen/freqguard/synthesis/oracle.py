@@ -5,6 +5,7 @@ It aims the search and measures how tight a guard is. It proves nothing.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.linalg import expm
@@ -12,6 +13,7 @@ from scipy.linalg import expm
 _PHASE_STEP = 0.02  # radians of the fastest live mode; a peak is then missed by under 5e-5 of it
 _DIED_OUT = 12.0  # time constants
 _MOST_STEPS = 4000  # for each step length; only a nearly undamped system needs more
+_ROWS, _BLOCK = 128, 2**16  # states, and products, at a time: they stay in the cache
 
 
 def time_steps(a: np.ndarray, phase_step: float = _PHASE_STEP) -> list[tuple[float, int]]:
@@ -29,13 +31,18 @@ def time_steps(a: np.ndarray, phase_step: float = _PHASE_STEP) -> list[tuple[flo
 
 def flow(a: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Times from 0, and e^{a·t}·start at each of them."""
-    times, values = [0.0], [start]
+    times, values = [np.zeros(1)], [start.T.reshape(1, -1, len(a))]  # [time, column, state]
     for length, count in time_steps(a):
-        step = expm(a * length)
-        for _ in range(count):
-            times.append(times[-1] + length)
-            values.append(step @ values[-1])
-    return np.array(times), np.array(values)
+        leap = expm(a * length).T
+        run = values[-1][-1] @ leap
+        columns = len(run)
+        while (missing := count * columns - len(run)) > 0:  # each pass doubles the run
+            run, leap = np.vstack([run, run[:missing] @ leap]), leap @ leap
+        times.append(times[-1][-1] + length * np.arange(1, count + 1))
+        values.append(run.reshape(count, columns, -1))
+    return np.concatenate(times), np.concatenate(values).transpose(0, 2, 1).reshape(
+        -1, *start.shape
+    )
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,14 @@ class Oracle:
 
     def peaks(self, offsets: np.ndarray) -> np.ndarray:
         """The most that each offset from the equilibrium ever adds toward each limit."""
-        chunks = np.array_split(offsets, max(1, len(offsets) // 512))
-        return np.concatenate([(chunk @ self.views).max(axis=2).T for chunk in chunks])
+        peaks = np.full((len(self.normals), len(offsets)), -np.inf)
+        times = _BLOCK // int(np.clip(len(offsets), 1, _ROWS))
+        for peak, view in zip(peaks, self.views, strict=True):
+            for row, time in product(range(0, len(offsets), _ROWS), range(0, view.shape[1], times)):
+                rows = slice(row, row + _ROWS)
+                block = offsets[rows] @ view[:, time : time + times]
+                np.maximum(peak[rows], block.max(axis=1), out=peak[rows])
+        return peaks.T
 
     def room_used(self, states: np.ndarray) -> np.ndarray:
         """The share of the room that each state's future uses: it is safe below 1."""
