@@ -48,21 +48,16 @@ def retuned(shipped, tmp_path_factory):
     """A shipped folder again with other [supervisor] settings, which need no new proof."""
     from dataclasses import replace
 
-    from freqguard.case import case_from_table
-    from freqguard.design.modes import Modes
-    from freqguard.design.statement import statement
-    from freqguard.design.supervisor_fit import fit_supervisor
-    from freqguard.emit.bundle import Bundle, read_bundle
+    from freqguard.emit.bundle import read_bundle
     from freqguard.emit.folder import write_folder
+    from freqguard.verification.derivation import refitted
 
     def write(name, **settings):
         bundle, folder = read_bundle(shipped(name)), tmp_path_factory.mktemp(name)
         table = dict(bundle.manifest.case)
         table["supervisor"] = table["supervisor"] | settings
-        modes = Modes(case_from_table(table, name))
-        fitted = fit_supervisor(modes)
-        manifest = replace(bundle.manifest, case=table, proved=statement(modes, fitted))
-        write_folder(folder, Bundle(manifest, bundle.certificate, fitted))
+        changed = replace(bundle, manifest=replace(bundle.manifest, case=table))
+        write_folder(folder, refitted(changed, name))
         return folder
 
     return write

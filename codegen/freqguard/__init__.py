@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from freqguard.jobs.describe import describe
     from freqguard.jobs.export import export
     from freqguard.jobs.generate import generate
+    from freqguard.jobs.load import load
     from freqguard.jobs.prove import prove
     from freqguard.jobs.report import report
     from freqguard.jobs.screen import screen
     from freqguard.jobs.simulate import simulate
+    from freqguard.jobs.stress import stress
+    from freqguard.jobs.upgrade import upgrade
     from freqguard.jobs.verify import verify
 
 # Resolved on first use: the numerical libraries behind them take seconds to import.
@@ -28,9 +31,12 @@ _HOMES = {
     "derive": "jobs.derive",
     "generate": "jobs.generate",
     "verify": "jobs.verify",
+    "upgrade": "jobs.upgrade",
+    "load": "jobs.load",
     "prove": "jobs.prove",
     "export": "jobs.export",
     "simulate": "jobs.simulate",
+    "stress": "jobs.stress",
     "screen": "jobs.screen",
     "report": "jobs.report",
 }
@@ -43,11 +49,14 @@ __all__ = [
     "describe",
     "export",
     "generate",
+    "load",
     "load_case",
     "prove",
     "report",
     "screen",
     "simulate",
+    "stress",
+    "upgrade",
     "verify",
 ]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from freqguard.cli.outcome import Outcome, table
 if TYPE_CHECKING:
     from freqguard.design.figures import Deadband, Span
     from freqguard.jobs.generate import Generated
+    from freqguard.search.summary import Figures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,17 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("case", nargs="?", type=Path, metavar="CASE", help="a case file; default: four_bus")
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="the folder to write")
     add("--precision", choices=("float64", "float32"), default="float64", help="of the C")
-    add("--degree", type=int, metavar="N", help="of each guard: even; default: 6 where it fits")
+    add("--guard", choices=("polynomial", "polytope"), help="default: polynomials where they suit")
+    add("--degree", type=int, metavar="N", help="of each guard: even; default: as needed")
     add("--order", type=int, metavar="N", help="source states kept; 1 is the paper's reduction")
     add("--solver", choices=("qics", "clarabel", "scs", "mosek"), help="default: qics")
     add("--method", choices=("direct", "grow"), help="grow is the paper's iteration")
+    add("--formulation", choices=("fast", "stock"), help="stock is the unmodified SumOfSquares")
     add("--start", choices=("one", "several"), default="several", help="safe states to grow from")
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.generate import generate
 
-    options = ("precision", "degree", "order", "solver", "method", "start")
+    options = ("precision", "guard", "degree", "order", "solver", "method", "formulation", "start")
     chosen = {name: getattr(arguments, name) for name in options}
     result = generate(arguments.case, arguments.output, **chosen)
     return Outcome(result, "\n\n".join(_paragraphs(result)))
@@ -38,12 +42,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
 def _paragraphs(result: Generated) -> Iterator[str]:
     figures = result.figures
-    remainder = f" What the reduction drops is bounded by {figures.remainder_hz * 1e3:.2f} mHz."
     yield _wrapped(str(result.unsupported))
     yield _wrapped(
-        f"Proved {', '.join(result.guards)} exactly, on {result.proved.model}. Their degree is at "
-        f"most {figures.degree}, in at most {figures.variables} variables."
-        + (remainder if figures.remainder_hz else "")
+        f"Proved {', '.join(result.guards)} exactly, on {result.proved.model}. {_shape(figures)}"
     )
     if figures.deadbands:
         header = ["deadband", "H s", "guard Hz", "exact Hz", "share", "guard s", "exact s"]
@@ -60,16 +61,47 @@ def _paragraphs(result: Generated) -> Iterator[str]:
             for window in figures.windows
         )
         yield table(["step down", "H s", "entered Hz", "guard s", "exact s"], rows)
-    gap = f" The nonlinear turbine was at most {figures.linearisation_gap_hz * 1e3:.2f} mHz worse."
-    allowance_hz = sum(part.hz for part in result.allowances)
-    yield _wrapped(
-        f"The loss is at t = 1 s. The supervisor keeps a further {allowance_hz * 1e3:.1f} mHz from "
-        "the limit, for noise, sampling and what the linear model leaves out."
-        + (gap if figures.linearisation_gap_hz else "")
-    )
+    yield _wrapped(" ".join(_switching(figures)))
+    yield _wrapped(_given_up(result))
     uncovered = (line for line in result.proved.not_proved if line.startswith("NOT COVERED"))
     yield from map(_wrapped, (*uncovered, *result.notes))
     yield f"Wrote {len(result.files)} files to {result.folder}; start with its README.md."
+
+
+def _shape(figures: Figures) -> str:
+    if figures.guard == "polytope":
+        return f"They are polytopes of at most {figures.faces} faces."
+    remainder = f" What the reduction drops is bounded by {figures.remainder_hz * 1e3:.2f} mHz."
+    return (
+        f"Their degree is at most {figures.degree}, in at most {figures.variables} variables."
+        + (remainder if figures.remainder_hz else "")
+    )
+
+
+def _switching(figures: Figures) -> Iterator[str]:
+    yield "Those are the guards alone, with the loss at t = 1 s."
+    for entry in figures.entries:
+        what, side = ("generation", "low") if entry.event == "loss" else ("load", "high")
+        yield (
+            f"In the design loss of {what} the supervisor really switches when the meter reads "
+            f"{entry.called_hz:.3f} Hz {side}, and support takes effect at {entry.acts_hz:.3f} Hz, "
+            f"{entry.acts_s:.2f} s after the loss."
+        )
+    if (fixed_hz := figures.fixed_deadband_hz) is not None:
+        yield "For a plant that can only set a fixed deadband,"
+        widest = f"{math.floor(fixed_hz * 1e3) / 1e3:.3f} Hz"
+        yield f"the widest safe one is {widest}." if fixed_hz >= 1e-3 else "none is safe."
+
+
+def _given_up(result: Generated) -> str:
+    largest = sorted(result.allowances, key=lambda part: -part.hz)[:3]
+    named = ", ".join(f"{part.cause} {part.hz * 1e3:.1f}" for part in largest if part.hz >= 5e-5)
+    gap_hz = result.figures.linearisation_gap_hz
+    return (
+        f"The supervisor keeps a further {sum(part.hz for part in result.allowances) * 1e3:.1f} "
+        f"mHz from the limit. Its largest allowances, in mHz: {named or 'none'}."
+        + (f" The nonlinear turbine was at most {gap_hz * 1e3:.2f} mHz worse." if gap_hz else "")
+    )
 
 
 def _wrapped(text: str) -> str:

@@ -9,67 +9,82 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from freqguard.design.estimator import EXTRA_STATES, SMOOTHING_S, estimator, held, prediction
+from freqguard.design.corners import Corners
+from freqguard.design.estimator import estimator, forgetting_rate, look_ahead_s, prediction
+from freqguard.design.futures import Detail
 from freqguard.design.modes import Modes
 from freqguard.design.supervisor_tables import Allowance
-from freqguard.design.switching import Leg, from_rest, truly_safe
-from freqguard.errors import InputError
-from freqguard.synthesis.oracle import Oracle, flow
+from freqguard.design.switching import truly_safe
+from freqguard.synthesis.oracle import Oracle
 
-DWELL_S = 6 * SMOOTHING_S
+DWELL_S = 0.3
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there
-_MOST_TAPS = 20_000
+_MOST_TAPS = 16_384
+_SEARCH_FACTOR = 1.5  # on what a search finds, for what it misses
+SEARCHED = {
+    Detail.INERTIA: "inertia within a band",
+    Detail.SMALLER_LOSS: "smaller losses",
+    Detail.LOSS_IN_STEPS: "loss in steps",
+    Detail.SAMPLED_COMMAND: "sampled power command",
+    Detail.METER_LAG: "meter lag",
+    Detail.OTHER_VALUES: "between corners",
+}
 
 
-def allowances(modes: Modes, mode: int) -> tuple[Allowance, ...]:
-    """For staying in `mode`: the worst over the bands of inertia."""
-    settings = modes.case.supervisor
-    per_band = [dict(_in_band(modes, mode, *band)) for band in modes.case.grid.bands]
-    found = {cause: max(band[cause] for band in per_band) for cause in per_band[0]}
-    found["linearisation"] = settings.nonlinear_hz
-    return tuple(Allowance(cause, float(hz)) for cause, hz in found.items())
+def allowances(corners: Corners) -> dict[int, tuple[Allowance, ...]]:
+    """For staying in each mode that the supervisor may wait in."""
+    settings = corners.case.supervisor
+    searched = {detail: corners.misjudgements(detail) for detail in SEARCHED}
+
+    def parts(mode: int) -> Iterator[tuple[str, float]]:
+        bounds = [
+            _reading_errors_hz(modes, mode, low_s)
+            for modes in corners.models
+            for low_s, _ in corners.case.grid.bands
+        ]
+        yield from zip(
+            ("meter noise", "sampling and rounding"), np.max(bounds, axis=0), strict=True
+        )
+        before_hz = 0.0
+        for detail, cause in SEARCHED.items():
+            hz = max(before_hz, *(found.room_hz[mode] for _, found in searched[detail]))
+            yield cause, round(_SEARCH_FACTOR * (hz - before_hz), 9)
+            before_hz = hz
+        yield "linearisation", settings.nonlinear_hz
+
+    return {
+        mode: tuple(Allowance(cause, float(hz)) for cause, hz in parts(mode))
+        for mode in corners.models[0].waiting
+    }
 
 
-def _in_band(modes: Modes, mode: int, low_s: float, high_s: float) -> Iterator[tuple[str, float]]:
-    case, settings = modes.case, modes.case.supervisor
-    own, support = modes.oracle(mode, low_s), modes.oracle(settings.support, low_s)
-    horizon_s = settings.sample_s + settings.latency_s
-    ahead, ahead_by_loss = prediction(modes, mode, low_s, horizon_s)
-
+def _reading_errors_hz(modes: Modes, mode: int, inertia_s: float) -> tuple[float, float]:
+    """The most that noise can do, and the most that the frequency's curve between samples can."""
+    case, settings, size = modes.case, modes.case.supervisor, modes.size
+    own, support = modes.oracle(mode, inertia_s), modes.oracle(settings.support, inertia_s)
+    ahead = np.eye(size) + prediction(modes, mode, inertia_s, look_ahead_s(modes))[:, :size]
     taps = _noise_taps(modes, mode)
     gain = max(_worst_sum(own, taps), _worst_sum(support, taps @ ahead.T))
-    yield "meter noise", gain * settings.noise_hz
-
-    falling = _falling(modes, low_s)
-    first = modes.oracle(1, low_s)
+    first = modes.oracle(1, inertia_s)
     start, middle, end = (expm(first.a * settings.sample_s * share)[0] for share in (0, 0.5, 1))
-    between = abs((falling - first.equilibrium) @ (middle - (start + end) / 2)).max()
-    yield "sampling and rounding", gain * (between + _SINGLE_PRECISION * case.grid.nominal_hz)
-
-    # The prediction takes the band's lowest inertia; a higher one differs by this much.
-    slower, slower_by_loss = prediction(modes, mode, high_s, horizon_s)
-    errors = falling @ (slower - ahead).T + (slower_by_loss - ahead_by_loss) * case.safety.loss_pu
-    yield "inertia within a band", max(0.0, support.peaks(errors)[:, 0].max())
-
-    ends = {low_s, high_s}
-    yield "smaller losses", max(_wrong_way(modes, mode, end, horizon_s) for end in ends)
-    yield "sampled power command", _sampled_command(modes, low_s) if settings.filter_s else 0.0
+    between = abs((_falling(modes, inertia_s) - first.equilibrium) @ (middle - (start + end) / 2))
+    rounding = between.max() + _SINGLE_PRECISION * case.grid.nominal_hz
+    return gain * settings.noise_hz, gain * rounding
 
 
 def hysteresis_hz(modes: Modes) -> float:
     """The further room asked of a step down at the design loss: for noise, and unknown latency."""
-    case, settings = modes.case, modes.case.supervisor
-    inertia_s, size = case.grid.inertia_s, modes.size
-    first, support = estimator(modes, 1), estimator(modes, settings.support)
+    settings, inertia_s, size = modes.case.supervisor, modes.case.grid.inertia_s, modes.size
+    first, support = (estimator(modes, mode)[:size, : size + 1] for mode in (1, settings.support))
     # If support took effect at once, the estimator has missed a latency's worth of its command.
-    state = np.append(_falling(modes, inertia_s)[-1], np.zeros(EXTRA_STATES))
-    fall = -modes.plant.rate_gain(1) * case.safety.loss_pu * settings.sample_s
-    missed = (support.step - first.step) @ state + (
-        support.by_frequency - first.by_frequency
-    ) * fall
+    fall = -modes.plant.rate_gain(1) * modes.case.safety.loss_pu * settings.sample_s
+    missed = (support - first) @ np.append(_falling(modes, inertia_s)[-1], fall)
+    missed += settings.sample_s * np.subtract(
+        *(modes.constant_inputs(k)[0] for k in (settings.support, 1))
+    )
     missed *= settings.latency_s / settings.sample_s
     dwell = math.ceil(DWELL_S / settings.sample_s)
-    left = (np.linalg.matrix_power(np.eye(len(state)) + support.step, dwell) @ missed)[:size]
+    left = np.linalg.matrix_power(np.eye(size) + support[:, :size], dwell) @ missed
     taps, worst = _noise_taps(modes, settings.support), 0.0
     for lower in settings.recovery:
         oracle = modes.oracle(lower, inertia_s)
@@ -80,7 +95,7 @@ def hysteresis_hz(modes: Modes) -> float:
 
 def _falling(modes: Modes, inertia_s: float) -> np.ndarray:
     """The states of the design loss in mode 1, for as long as support may wait."""
-    leg = from_rest(modes.oracle(1, inertia_s))
+    leg = modes.held(1, inertia_s)
     latest = leg.last_moment(truly_safe(modes.oracle(modes.case.supervisor.support, inertia_s)))
     times, states = leg.samples
     return states[times <= (latest or 0.0)]
@@ -88,81 +103,17 @@ def _falling(modes: Modes, inertia_s: float) -> np.ndarray:
 
 def _noise_taps(modes: Modes, mode: int) -> np.ndarray:
     """The estimate's error, one row for each age, from one frequency reading that was 1 Hz off."""
-    running = estimator(modes, mode)
-    transition = np.eye(len(running.step)) + running.step
-    taps = [running.by_frequency, (transition @ running.by_frequency) - running.by_frequency]
-    count = 6 / (running.slowest_rate * modes.case.supervisor.sample_s)
-    for _ in range(min(math.ceil(count), _MOST_TAPS)):
-        taps.append(transition @ taps[-1])
-    return np.array(taps)[:, : modes.size]
+    size, changes = modes.size, estimator(modes, mode)
+    jump, by_frequency = (np.eye(size) + changes[:size, :size]).T, changes[:size, size]
+    count = 6 / (forgetting_rate(modes, range(1, size)) * modes.case.supervisor.sample_s)
+    taps = (by_frequency @ jump - by_frequency)[None]
+    while len(taps) < min(count, _MOST_TAPS):
+        taps, jump = np.concatenate([taps, taps @ jump]), jump @ jump
+    return np.vstack([by_frequency, taps])
 
 
 def _worst_sum(oracle: Oracle, errors: np.ndarray) -> float:
     """The most that the errors, each with its worst sign, add to the frequency at any one time."""
-    views = oracle.views[0][:, ::8]
-    chunks = np.array_split(errors, max(1, len(errors) // 1000))
+    views = oracle.views[0][:, :: max(1, oracle.views.shape[2] // 400)]
+    chunks = np.array_split(errors, max(1, len(errors) // 256))
     return float(np.sum([abs(chunk @ views).sum(axis=0) for chunk in chunks], axis=0).max())
-
-
-def _wrong_way(modes: Modes, mode: int, inertia_s: float, horizon_s: float) -> float:
-    """How much worse than the design loss a smaller one can be.
-
-    It is never worse while the step response keeps its sign. That is checked here, for the mode
-    alone and for the mode followed by support; a hydro governor can make it swing past zero.
-    """
-    own = from_rest(modes.oracle(mode, inertia_s))
-    support = modes.oracle(modes.case.supervisor.support, inertia_s)
-    worst = 0.0
-    for leg in (own, own.then(support, horizon_s)):
-        states = leg.mode.equilibrium + flow(leg.mode.a, leg.start - leg.mode.equilibrium)[1]
-        helpful = -(states @ leg.mode.normals.T).min(axis=0)
-        # Room on a rotor's floor is bought through the frequency's, in proportion.
-        as_frequency = np.delete(helpful / leg.mode.room * leg.mode.room[0], 1)
-        worst = max(worst, as_frequency.max())
-    safety = modes.case.safety
-    return worst * max(1.0, safety.surplus_pu / safety.loss_pu)
-
-
-def _sampled_command(modes: Modes, inertia_s: float) -> float:
-    """How much lower the nadir is with the supervisor's held and delayed command.
-
-    The proof is of a filter that runs continuously in the converter.
-    """
-    case, settings = modes.case, modes.case.supervisor
-    entry = _falling(modes, inertia_s)[-1]
-    support = modes.oracle(settings.support, inertia_s)
-    continuous = Leg(support, entry).samples[1][:, 0].min()
-    for mode in {settings.support, *settings.recovery}:
-        if abs(np.linalg.eigvals(_sampled_loop(modes, mode, inertia_s)[0])).max() >= 1:
-            raise InputError(
-                f"{case.origin}: supervisor.filter_s: with {settings.filter_s:g} s, the power "
-                f"command of mode {mode} is unstable once it is sampled and delayed; use a longer "
-                "filter, a shorter latency or smaller gains"
-            )
-    transition, by_loss, fill = _sampled_loop(modes, settings.support, inertia_s)
-    state, lowest = fill @ entry, entry[0]
-    times, states = Leg(support, entry).samples
-    for _ in range(
-        min(_MOST_TAPS, int(2 * times[states[:, 0].argmin()] / settings.sample_s) + 100)
-    ):
-        state = transition @ state + by_loss * case.safety.loss_pu
-        lowest = min(lowest, state[0])
-    return max(0.0, float(continuous - lowest))
-
-
-def _sampled_loop(modes: Modes, mode: int, inertia_s: float) -> tuple[np.ndarray, ...]:
-    """One sample of the plant and its queue of commands: the transition, the loss's share in it,
-    and the map from a plant state to that state with a full queue."""
-    plant, settings, size = modes.plant, modes.case.supervisor, modes.size
-    count, command = len(modes.case.sources), plant.open_loop(mode).command
-    drive, direct = plant.command_inputs()
-    drive += np.outer(plant.open_loop(mode).rate_input * plant.rate_gain(mode, inertia_s), direct)
-    a, b = plant.closed_loop(mode, inertia_s)
-    moved, inputs = held(a - drive @ command, np.column_stack([drive, b]), settings.sample_s)
-    queue = count * math.ceil(settings.latency_s / settings.sample_s - 1e-9)
-    newest = np.hstack([command, np.zeros((count, queue))])
-    commands = np.vstack([newest, np.eye(size + queue)[size:]])
-    plant_rows = np.hstack([moved, np.zeros((size, queue))]) + inputs[:, :count] @ commands[-count:]
-    by_loss = np.append(inputs[:, count], np.zeros(queue))
-    fill = np.vstack([np.eye(size), *[command] * (queue // count)])
-    return np.vstack([plant_rows, commands[:queue]]), by_loss, fill

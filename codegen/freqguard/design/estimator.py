@@ -1,31 +1,13 @@
-"""The supervisor's estimator and predictions, discretised exactly."""
+"""The supervisor's estimator and predictions, discretised exactly.
 
-from dataclasses import dataclass
+The sources' states follow from the supervisor's own commands, and not from the rotor's measured
+speed: what the wind does to a rotor is no debt that support has run up.
+"""
 
 import numpy as np
 from scipy.linalg import expm
 
 from freqguard.design.modes import Modes
-
-# The estimated loss passes through two lags of this length: quiet, and settled within 0.3 s.
-SMOOTHING_S = 0.05
-EXTRA_STATES = 5
-
-
-@dataclass(frozen=True)
-class Estimator:
-    """Over one sample: x += step·x + by_frequency·(change of frequency) + by_rotor·(of rotor).
-
-    x is the plant's states, the smoothed slope, the smoothed balance, the command's rate, and
-    last the slope and the balance after their first lag.
-    """
-
-    step: np.ndarray
-    by_frequency: np.ndarray
-    by_rotor: np.ndarray
-    rotor_step: np.ndarray
-    rotor_by_frequency: float
-    slowest_rate: float  # at which it forgets a wrong start, 1/s
 
 
 def command_filter_s(modes: Modes) -> float:
@@ -34,40 +16,29 @@ def command_filter_s(modes: Modes) -> float:
     return settings.filter_s or float(f"{5 * (settings.sample_s + settings.latency_s):.6g}")
 
 
-def estimator(modes: Modes, mode: int) -> Estimator:
-    loop, size, sample_s = modes.plant.open_loop(mode), modes.size, modes.case.supervisor.sample_s
-    count = size + EXTRA_STATES
-    slope, balance, rate, rough_slope, rough_balance = range(size, count)
-    # Each row is a derivative, from the estimates and then the rates of frequency and rotor.
-    rows, unit = np.zeros((count, count + 2)), np.eye(count + 2)
-    rows[:size, :size], rows[:size, count] = loop.a, loop.rate_input
-    power = loop.balance @ unit[:size] + loop.balance_rate * unit[count]
-    for index, source, time_s in (
-        (rate, unit[count], command_filter_s(modes)),
-        (rough_slope, unit[count], SMOOTHING_S),
-        (slope, unit[rough_slope], SMOOTHING_S),
-        (rough_balance, power, SMOOTHING_S),
-        (balance, unit[rough_balance], SMOOTHING_S),
-    ):
-        rows[index] = (source - unit[index]) / time_s
-    a, inputs = rows[:, :count], rows[:, count:]
+def estimator(modes: Modes, mode: int) -> np.ndarray:
+    """Each state's change in one sample, and last the mean power balance over that sample.
 
-    measured, rotor_step, rotor_by_frequency = [0], np.zeros(size), 0.0
-    if modes.plant.rotors:
-        rotor = modes.plant.rotors[0].index
-        unmeasured, response = held(a, inputs, sample_s)
-        rotor_step = (unmeasured - np.eye(len(a)))[rotor, :size]
-        rotor_by_frequency = float(response[rotor, 0] / sample_s)
-        a[rotor], inputs[rotor] = 0, (0, 1)
-        measured.append(rotor)
+    The columns are the states, the change of frequency, what lies within each fleet's deadband,
+    and what each source's command has beyond the mode's gains.
+    """
+    plant, size, sample_s = modes.plant, modes.size, modes.case.supervisor.sample_s
+    loop, (by_demand, at_once, gains) = plant.open_loop(mode), plant.governor_inputs()
+    drive, direct = plant.command_inputs()
+    rates = np.column_stack([loop.a, loop.rate_input / sample_s, by_demand * gains, drive])
+    balance = np.hstack([loop.balance, loop.balance_rate / sample_s, at_once * gains, direct])
+    count = len(balance)
+    whole = np.zeros((count + 1, count + 1))
+    whole[:size, :count], whole[count, :count] = rates, balance / sample_s
+    changes = (expm(whole * sample_s) - np.eye(count + 1))[[*range(size), count], :count]
+    changes[0] = np.eye(count)[size]  # the frequency is its reading, without rounding
+    return changes
 
-    transition, response = held(a, inputs, sample_s)
-    step, response = transition - np.eye(len(a)), response / sample_s
-    # A measured state is its reading, without the exponential's rounding.
-    step[measured], response[measured] = 0, inputs[measured]
-    hidden = np.delete(np.delete(a, measured, axis=0), measured, axis=1)
-    slowest = float(-np.linalg.eigvals(hidden).real.max())
-    return Estimator(step, response[:, 0], response[:, 1], rotor_step, rotor_by_frequency, slowest)
+
+def forgetting_rate(modes: Modes, states: range) -> float:
+    """At which the estimates of these states forget a wrong start, 1/s."""
+    block = modes.plant.open_loop(1).a[np.ix_(states, states)]
+    return float(-np.linalg.eigvals(block).real.max(initial=-np.inf)) if states else np.inf
 
 
 def held(a: np.ndarray, b: np.ndarray, time_s: float) -> tuple[np.ndarray, np.ndarray]:
@@ -79,6 +50,14 @@ def held(a: np.ndarray, b: np.ndarray, time_s: float) -> tuple[np.ndarray, np.nd
     return moved[:, :size], moved[:, size:].reshape(b.shape)
 
 
-def prediction(modes: Modes, mode: int, inertia_s: float, time_s: float) -> tuple[np.ndarray, ...]:
-    """The state `time_s` from now is first·x + second·loss."""
-    return held(*modes.plant.closed_loop(mode, inertia_s), time_s)
+def prediction(modes: Modes, mode: int, inertia_s: float, time_s: float) -> np.ndarray:
+    """Each state's change in `time_s`, from the states, the loss and a constant 1."""
+    field, size = modes.field(mode, inertia_s), modes.size
+    moved, by_inputs = held(field[:, :size], field[:, size:], time_s)
+    return np.hstack([moved - np.eye(size), by_inputs])
+
+
+def look_ahead_s(modes: Modes) -> float:
+    """From the instant that a reading shows until the answer to the next has taken effect."""
+    settings = modes.case.supervisor
+    return settings.sample_s + settings.latency_s + settings.meter_time_s

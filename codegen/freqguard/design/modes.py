@@ -39,6 +39,34 @@ class Modes:
     def size(self) -> int:
         return len(self.plant.states)
 
+    @property
+    def commanded(self) -> bool:
+        """Whether the supervisor's own power command is the law that is proved."""
+        derivative = any(any(mode.k_inertia) for mode in self.case.modes)
+        return self.case.supervisor.filter_s > 0 or not derivative
+
+    @property
+    def waiting(self) -> list[int]:
+        """The modes in which the supervisor may wait, with support in hand."""
+        settings = self.case.supervisor
+        return sorted({1, *settings.recovery} - {settings.support}) or [1]
+
+    @cached_property
+    def mirrored(self) -> "Modes":
+        """The loss of load, seen as a loss of generation."""
+        safety = self.case.safety
+        other = dataclasses.replace(
+            safety,
+            below_hz=safety.above_hz,
+            above_hz=safety.below_hz,
+            loss_pu=safety.surplus_pu,
+            surplus_pu=safety.loss_pu,
+        )
+        if other == safety:
+            return self
+        other = dataclasses.replace(other, rotor_floor_hz=None)
+        return Modes(dataclasses.replace(self.case, safety=other))
+
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """Unsafe is normals·x ≥ bounds, in any row: too low, too high, then each rotor too slow."""
@@ -52,7 +80,7 @@ class Modes:
 
     @cached_property
     def standing(self) -> tuple[np.ndarray, float]:
-        """The states before the loss, at the lowest standing offset, and the imbalance behind it."""
+        """The states at the lowest standing offset, and the imbalance that holds them there."""
         states, offset_hz = np.zeros(self.size), self.case.safety.offset_hz
         if not offset_hz:
             return states, 0.0

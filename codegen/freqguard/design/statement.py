@@ -2,97 +2,166 @@
 
 from collections.abc import Iterator
 
+from freqguard.case import Case
+from freqguard.design.corners import Corners
 from freqguard.design.modes import Modes
+from freqguard.design.ranges import in_words, searched
 from freqguard.design.results import Statement
 from freqguard.design.supervisor_tables import SupervisorTables
+
+_NOTICEABLE_HZ = 5e-6
 
 
 def guard_name(mode: int) -> str:
     return f"B_d{mode}"
 
 
-def statement(modes: Modes, fitted: SupervisorTables) -> Statement:
-    safety, nominal = modes.case.safety, modes.case.grid.nominal_hz
-    low, high = nominal - modes.limits[1][0], nominal + modes.limits[1][1]
-    floor = safety.rotor_floor_hz
-    promise = (
-        f"under a constant loss of {safety.loss_pu:.6g} pu, the frequency stays between "
-        f"{low:.6g} and {high:.6g} Hz for all time"
-        + ("." if floor is None else f", and each rotor above {floor:.6g} Hz.")
+def guard_statement(corners: Corners) -> Statement:
+    """What follows from the proofs alone, with nothing of the supervisor."""
+    modes = corners.models[0]
+    promises = {
+        guard_name(k): f"From x, held in mode {k} {_promise(corners)}" for k in modes.numbers
+    }
+    return Statement(
+        _model(corners), promises, tuple(_plant_assumptions(modes)), tuple(_uncovered(corners))
     )
-    promises = {guard_name(k): f"From x, held in mode {k} {promise}" for k in modes.numbers}
-    assumptions, not_proved = _assumptions(modes, fitted), _not_proved(modes, fitted)
-    return Statement(_model(modes), promises, tuple(assumptions), tuple(not_proved))
+
+
+def statement(corners: Corners, fitted: SupervisorTables) -> Statement:
+    guards = guard_statement(corners)
+    return Statement(
+        guards.model,
+        guards.promises,
+        (*guards.assumptions, *_supervisor_assumptions(corners.case)),
+        (*guards.not_proved, *_searched(fitted)),
+    )
+
+
+def _promise(corners: Corners) -> str:
+    case, bounds = corners.case, corners.models[0].limits[1]
+    safety, nominal = case.safety, case.grid.nominal_hz
+    standing = (
+        f" on top of a standing offset of {safety.offset_hz:g} Hz" if safety.offset_hz else ""
+    )
+    floor = (
+        f", and each rotor above {safety.rotor_floor_hz:.6g} Hz" if safety.rotor_floor_hz else ""
+    )
+    limited = any(source.power_limit_pu for source in case.sources)
+    return (
+        f"under a constant loss of {safety.loss_pu:.6g} pu{standing}, the frequency stays between "
+        f"{nominal - bounds[0]:.6g} and {nominal + bounds[1]:.6g} Hz for all time{floor}"
+        + (", and each command within its power limit." if limited else ".")
+    )
 
 
 def _is_first_order(modes: Modes) -> bool:
     return modes.case.first_order or any(source.model == "reduced" for source in modes.case.sources)
 
 
-def _model(modes: Modes) -> str:
-    case, grid = modes.case, modes.case.grid
-    turbine = "first-order (SMA)" if modes.case.first_order else "full-order linearised"
-    kinds = {
-        "type3": f"a {turbine} type-3 turbine",
-        "reduced": "a first-order (reduced) turbine",
-        "battery": "a battery",
-        "state_space": "a linear source",
-    }
+def _model(corners: Corners) -> str:
+    modes, case, grid = corners.models[0], corners.case, corners.case.grid
+    order = "first-order (SMA)" if case.first_order else "full-order linearised"
+    sources = [
+        f"a {order} {source.description}" if source.nonlinear else f"a {source.description}"
+        for source in case.sources
+    ]
     inertia = f"H = {grid.inertia_s:.6g} s"
     if grid.inertia_max_s > grid.inertia_s:
         inertia = f"any H from {grid.inertia_s:.6g} to {grid.inertia_max_s:.6g} s"
     filter_s = case.supervisor.filter_s
     derivative = f"a derivative filter of {filter_s:g} s" if filter_s else "an ideal derivative"
+    points = [f"({in_words(point)})" for point in corners.points if point]
+    where = (
+        f", at {'the corner' if len(points) == 1 else 'each of the corners'} {' and '.join(points)}"
+    )
     return (
         f"the linear frequency response model ({modes.size} states) of a {grid.nominal_hz:g} Hz "
         f"grid with {inertia} and a {grid.governor} governor, supported by "
-        f"{' and '.join(kinds[source.model] for source in case.sources)} through {derivative}"
+        f"{' and '.join(sources)}"
+        + (f" through {derivative}" if filter_s or not modes.commanded else "")
+        + (where if points else "")
     )
 
 
-def _assumptions(modes: Modes, fitted: SupervisorTables) -> Iterator[str]:
-    safety, settings = modes.case.safety, modes.case.supervisor
-    yield "The grid has one frequency, its parameters are the case's, and nothing saturates."
-    if modes.plant.rotors:
-        yield "The wind is steady, and each turbine starts at the case's operating point."
+def _plant_assumptions(modes: Modes) -> Iterator[str]:
+    case, fleets = modes.case, modes.case.grid.fleets
+    capped = any(fleet.reserve_pu is not None for fleet in fleets)
     yield (
-        f"The supervisor covers one step of imbalance, from a loss of {safety.loss_pu:.6g} pu of "
-        f"generation to a loss of {safety.surplus_pu:.6g} pu of load. That counts from nominal "
-        "frequency: the imbalance behind a standing offset is part of it."
+        "The grid has one frequency, its parameters are the case's, and nothing saturates"
+        + (" but at the limits that the case gives." if capped else ".")
+    )
+    if widest_hz := max(fleet.deadband_hz for fleet in fleets):
+        yield (
+            f"The governors' deadband, of up to {widest_hz:g} Hz, is proved as a constant that "
+            "they withhold, which is exact once the frequency is below it."
+        )
+    if modes.plant.rotors:
+        yield "Each turbine's states count from its operating point in a wind that the case gives."
+    if case.grid.inertia_max_s > case.grid.inertia_s:
+        yield "During an event the inertia is constant. Every value in its range is proved."
+
+
+def _supervisor_assumptions(case: Case) -> Iterator[str]:
+    safety, settings = case.safety, case.supervisor
+    start = (
+        "That counts from nominal frequency: the imbalance behind a standing offset is part of it."
+    )
+    if safety.offset_hz:
+        start = f"Before it, the frequency may stand up to {safety.offset_hz:g} Hz from nominal."
+    yield (
+        f"The supervisor covers an imbalance, in one step or several, of up to "
+        f"{safety.loss_pu:.6g} pu of generation or {safety.surplus_pu:.6g} pu of load in all. "
+        + start
     )
     yield (
         f"It is called every {settings.sample_s:g} s, and the mode it returns takes effect "
         f"within {settings.latency_s:g} s of the sample."
     )
-    yield f"The frequency meter is live, and right to within {settings.noise_hz:g} Hz."
-    if fitted.constants.bands > 1:
-        yield "During an event the inertia stays within one of the bands."
+    lag = f", lags by at most {settings.meter_time_s:g} s" if settings.meter_time_s else ""
+    yield f"The frequency meter is live{lag}, and right to within {settings.noise_hz:g} Hz."
 
 
-def _not_proved(modes: Modes, fitted: SupervisorTables) -> Iterator[str]:
-    case = modes.case
-    if _is_first_order(modes):
+def _uncovered(corners: Corners) -> Iterator[str]:
+    case = corners.case
+    if _is_first_order(corners.models[0]):
         yield (
             "NOT COVERED: the turbine's electrical and control dynamics, which a first-order model "
             "drops. A real turbine can cross the limit from a state that these guards call safe. "
-            'For guards that hold on it, use model = "type3" with an order above 1.'
+            "For guards that hold on it, give the turbine's own model and an order above 1."
+        )
+    if spans := searched(case):
+        listed = ", ".join(f"{key} from {low:.4g} to {high:.4g}" for key, low, high in spans)
+        yield (
+            f"The guards are proved only at the corners named. The rest of the ranges ({listed}) "
+            "is searched in floating point, and carried by the supervisor as its allowance "
+            "'between corners'."
+        )
+    if any(fleet.reserve_pu is not None for fleet in case.grid.fleets):
+        yield (
+            "Governors that can reach their reserve are proved with the lower response that meets "
+            "it only at the limit. That a saturating governor does no worse is searched."
         )
     if case.has_dae:
         yield (
             "The nonlinear turbine is only simulated. The guards carry no allowance for it, "
             f"beyond safety.margin_hz = {case.safety.margin_hz:g}; the supervisor does."
         )
-    if any(source.model == "battery" for source in case.sources):
+    if any(source.model == "battery" and not source.power_limit_pu for source in case.sources):
         yield "That a battery stays within its rating is checked in floating point."
-    parts = ", ".join(f"{a.cause} {a.hz * 1e3:.2f}" for a in fitted.allowances if a.hz >= 5e-6)
+
+
+def _searched(fitted: SupervisorTables) -> Iterator[str]:
+    parts = (f"{a.cause} {a.hz * 1e3:.2f}" for a in fitted.allowances if a.hz >= _NOTICEABLE_HZ)
     yield (
         "The supervisor is argued and simulated, not proved: it asks the proved guards about an "
-        f"estimated state, with the limit tightened by these allowances, in mHz: {parts}."
+        f"estimated state, with the limit tightened by these allowances, in mHz: "
+        f"{', '.join(parts)}."
     )
     yield (
-        "That a smaller loss is safer, and the mirror image for over-frequency, rest on the "
-        "model's linearity and on its step response, which is checked in floating point. The "
-        "rebound past the opposite limit after a smaller loss is only simulated."
+        "Smaller losses, a loss in several steps, the sampled power command and the meter's lag "
+        "are searched in floating point, and carried as allowances of those names where they cost "
+        "anything. Over-frequency is the mirror image, by the model's linearity. The rebound past "
+        "the opposite limit after a smaller loss is only simulated."
     )
     if not fitted.filter_is_proved:
         yield (

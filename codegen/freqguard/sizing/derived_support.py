@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from freqguard.case import Case
+from freqguard.design.corners import Corners
 from freqguard.design.modes import Modes
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.errors import FreqguardError, InputError
@@ -35,7 +36,7 @@ def workable(draft: Draft) -> Draft:
             case = trial.case()
             check_case(case)
             require_regions(Modes(case))
-            fit_supervisor(Modes(case))
+            fit_supervisor(Corners(case))
         except (FreqguardError, ValueError) as error:
             refusals.append(str(error).removeprefix(f"{draft.origin}: "))
         else:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from freqguard.case import case_from_table
-from freqguard.design.modes import Modes
+from freqguard.design.corners import Corners
 from freqguard.design.results import Statement
 from freqguard.design.statement import statement
 from freqguard.design.supervisor_fit import fit_supervisor
@@ -26,9 +26,9 @@ def refitted(bundle: Bundle, origin: str, tables: SupervisorTables | None = None
     """The same proofs, with today's wording and, unless `tables` are given, today's supervisor."""
     manifest = bundle.manifest
     if manifest.case is not None:
-        modes = Modes(case_from_table(dict(manifest.case), origin))
-        tables = tables or fit_supervisor(modes)
-        proved = statement(modes, tables)
+        corners = Corners(case_from_table(dict(manifest.case), origin), manifest.corners)
+        tables = tables or fit_supervisor(corners)
+        proved = statement(corners, tables)
     else:
         problem = problem_from_table(dict(manifest.problem or {}), origin)
         (proof,) = bundle.certificate.guards[0].proofs

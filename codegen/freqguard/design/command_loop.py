@@ -1,0 +1,47 @@
+"""Whether the power command is still stable once it is metered, sampled and delayed."""
+
+import math
+
+import numpy as np
+
+from freqguard.design.estimator import held
+from freqguard.design.modes import Modes
+from freqguard.errors import InputError
+
+
+def check_command_loop(modes: Modes) -> None:
+    case, settings = modes.case, modes.case.supervisor
+    if not modes.commanded:
+        return
+    for mode in sorted({settings.support, *settings.recovery}):
+        if abs(np.linalg.eigvals(_transition(modes, mode))).max() < 1:
+            continue
+        key, advice = "latency_s", "a shorter latency, a quicker meter or smaller gains"
+        if settings.filter_s:
+            key, advice = "filter_s", f"a longer filter, {advice}"
+        raise InputError(
+            f"{case.origin}: supervisor.{key}: with {getattr(settings, key):g} s, the power "
+            f"command of mode {mode} is unstable once it is sampled and delayed; use {advice}"
+        )
+
+
+def _transition(modes: Modes, mode: int) -> np.ndarray:
+    """One sample of the plant, the meter, the last reading, its filtered rate, and the queue."""
+    plant, settings, size = modes.plant, modes.case.supervisor, modes.size
+    count, gains = len(modes.case.sources), modes.case.modes[mode - 1]
+    (a, by_loss), (drive, direct) = plant.closed_loop(mode), plant.command_inputs()
+    drive = drive - np.outer(by_loss, direct)
+    idle = np.zeros((size + 1, size + 1))
+    idle[:size, :size] = a - drive @ plant.open_loop(mode).command
+    idle[size, [0, size]] = np.array([1, -1]) / (settings.meter_time_s or settings.sample_s)
+    moved, by_command = held(idle, np.vstack([drive, np.zeros(count)]), settings.sample_s)
+
+    queue = count * math.ceil(settings.latency_s / settings.sample_s - 1e-9)
+    unit = np.eye(size + 3 + queue)
+    reading, last, rate = unit[size if settings.meter_time_s else 0], unit[size + 1], unit[size + 2]
+    share = -math.expm1(-settings.sample_s / settings.filter_s) if settings.filter_s else 1.0
+    rate = rate + share * ((reading - last) / settings.sample_s - rate)
+    newest = np.outer(gains.k_inertia, rate) + np.outer(gains.k_droop, reading)
+    commands = np.vstack([newest, unit[size + 3 :]])
+    plant_rows = moved @ unit[: size + 1] + by_command @ commands[-count:]
+    return np.vstack([plant_rows, reading, rate, commands[:queue]])

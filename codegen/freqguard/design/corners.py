@@ -1,0 +1,147 @@
+"""The corner models that the guards are proved for, and how well they stand for all the others."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from freqguard.case import Case
+from freqguard.design.futures import Detail, Plant, at_rest, clock_for
+from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
+from freqguard.design.modes import Modes
+from freqguard.design.ranges import Point, in_words, sample, vertices
+from freqguard.errors import InputError
+from freqguard.models import check_case
+
+MOST_CORNERS = 4
+# Of the limit. Each corner costs the controller as much again, so it must win back this much.
+_WORTH_A_CORNER = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Corners:
+    case: Case
+    points: tuple[Point, ...] = ({},)
+    _models: dict[tuple[tuple[str, float], ...], Modes] = field(default_factory=dict, repr=False)
+
+    def model_at(self, point: Point) -> Modes:
+        key = tuple(sorted(point.items()))
+        if key not in self._models:
+            self._models[key] = Modes(self.case.at(point))
+        return self._models[key]
+
+    @cached_property
+    def models(self) -> tuple[Modes, ...]:
+        """The weakest first."""
+        return tuple(map(self.model_at, self.points))
+
+    def for_case(self, case: Case) -> "Corners":
+        return self if case == self.case else Corners(case, self.points)
+
+    def in_extreme_winds(self) -> list[Case]:
+        """Each corner, with all winds at their lowest and at their highest."""
+        winds = [span for span in self.case.ranges if span.key.endswith("wind_m_s")]
+        ends = [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
+        return list(dict.fromkeys(modes.case.at(end) for modes in self.models for end in ends))
+
+    @cached_property
+    def judges(self) -> list[Judge]:
+        """Below nominal, and above if that side differs."""
+        mirrored = [modes.mirrored for modes in self.models]
+        return [Judge(self.models)] + [Judge(mirrored)] * (mirrored[0] is not self.models[0])
+
+    def misjudgements(self, detail: Detail) -> list[tuple[Point, Misjudgement]]:
+        """For each plant searched at this detail, at each edge of the bands, on each side."""
+        everywhere = detail >= Detail.OTHER_VALUES
+        return self._everywhere if everywhere else list(self._search(self.points, detail))
+
+    @cached_property
+    def _everywhere(self) -> list[tuple[Point, Misjudgement]]:
+        return list(self._search(sample(self.case, self.points), Detail.OTHER_VALUES))
+
+    def _search(
+        self, points: Sequence[Point], detail: Detail
+    ) -> Iterator[tuple[Point, Misjudgement]]:
+        settings = self.case.supervisor
+        for point in points:
+            modes = self.model_at(point)
+            for judge, side in zip(self.judges, (modes, modes.mirrored), strict=False):
+                for inertia_s in _edges(self.case):
+                    plant = Plant(side, inertia_s, detail, judge.clock)
+                    spare_hz = settings.nonlinear_hz + settings.noise_hz
+                    yield point, Encounter(plant, judge, spare_hz).misjudgement()
+
+    def worst(self) -> tuple[float, Point]:
+        """The largest misjudgement in mode 1, and the plant that causes it."""
+        point, found = max(self._everywhere, key=lambda entry: entry[1].room_hz[1])
+        return found.room_hz[1], point
+
+
+def weakest_corner(case: Case) -> Corners:
+    """The corner at which the frequency falls furthest. Refuses a case that fails at any."""
+    corners = Corners(case)
+    points = vertices(case)
+    if len(points) > 1:
+        points.sort(key=lambda point: -_weakness_hz(corners.model_at(point)))
+    _check_at(case, points[0])
+    chosen = Corners(case, (points[0],), corners._models)
+    for point in sample(case, chosen.points)[1:]:
+        if not _surely_holds(chosen.model_at(point)):
+            _check_at(case, point)
+    return chosen
+
+
+def with_further_corners(corners: Corners) -> Corners:
+    """Add the plant that is misjudged most, for as long as that wins back enough room."""
+    enough_hz = _WORTH_A_CORNER * min(corners.case.safety.below_hz, corners.case.safety.above_hz)
+    best = trial = corners
+    while len(trial.points) < MOST_CORNERS and best.worst()[0] > enough_hz:
+        if trial.worst()[1] in trial.points:
+            break
+        trial = Corners(trial.case, (*trial.points, trial.worst()[1]), trial._models)
+        added = len(trial.points) - len(best.points)
+        if trial.worst()[0] < best.worst()[0] - added * enough_hz:
+            best = trial
+    return best
+
+
+def _edges(case: Case) -> list[float]:
+    return sorted({edge for band in case.grid.bands for edge in band})
+
+
+def _is_stable(modes: Modes) -> bool:
+    loops = (modes.plant.closed_loop(k, edge) for k in modes.numbers for edge in _edges(modes.case))
+    return all(np.linalg.eigvals(loop.a).real.max() < 0 for loop in loops)
+
+
+def _slack_hz(modes: Modes, mode: int, inertia_s: float) -> float:
+    """In the design event, with `mode` from the start."""
+    plant = Plant(modes, inertia_s, Detail.INERTIA, clock_for(modes))
+    return float(plant.future(mode).slack_hz(at_rest(modes)[None])[0])
+
+
+def _weakness_hz(modes: Modes) -> float:
+    if not _is_stable(modes):
+        return np.inf
+    used = {1, modes.case.supervisor.support}
+    # Rounded, so that corners which differ in nothing that matters keep their order.
+    return round(-sum(_slack_hz(modes, mode, modes.case.grid.inertia_s) for mode in used), 9)
+
+
+def _surely_holds(modes: Modes) -> bool:
+    grid, support = modes.case.grid, modes.case.supervisor.support
+    return _is_stable(modes) and all(
+        _slack_hz(side, support, inertia_s) > 0
+        for side in {modes, modes.mirrored}
+        for inertia_s in {grid.inertia_s, grid.inertia_max_s}
+    )
+
+
+def _check_at(case: Case, point: Point) -> None:
+    try:
+        check_case(case.at(point))
+    except InputError as error:
+        if not point:
+            raise
+        raise InputError(f"{error}. That is at the corner {in_words(point)}") from None
