@@ -7,6 +7,7 @@ import numpy as np
 from freqguard.proof.algebra import Affine
 from freqguard.proof.certificate import AnyProof, PolytopeProof
 from freqguard.proof.conditions import Piece, pieces
+from freqguard.synthesis.floating import evaluate
 
 Value = Callable[[np.ndarray], np.ndarray]
 
@@ -28,7 +29,5 @@ def _mapping(affine: Affine) -> Value:
 
 
 def _piece_value(piece: Piece) -> Value:
-    from freqguard.synthesis.sos.unknown import evaluate  # loads the solvers
-
     coordinates = _mapping(piece.coordinates)
     return lambda states: evaluate(piece.polynomial, coordinates(states))
