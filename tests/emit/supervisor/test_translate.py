@@ -4,8 +4,10 @@ from freqguard.emit.supervisor.translate import Translator
 
 
 def body(statement):
-    text = Translator(f"def f(s: State) -> None:\n    {statement}", "p", "f", ()).text()
-    return text.splitlines()[2].strip()
+    text = Translator(
+        f"def f(s: State) -> None:\n    {statement}", "p", "f", (), {"T", ".x"}
+    ).text()
+    return text.partition("*s)\n{\n")[2].splitlines()[0].strip()
 
 
 @pytest.mark.parametrize(
@@ -19,9 +21,9 @@ def body(statement):
         ("a = b - c - (d - e) % 2", "a = b - c - ((d - e) % 2);"),
         ("a = (b < c) == True", "a = (b < c) == true;"),
         ("s.a[i, j] = int(b) // 2  # why", "s->a[i][j] = (int)b / 2; /* why */"),
-        ("a = 2 * min(b, c + 1)", "a = 2 * (((c + 1) < b) ? (c + 1) : b);"),
-        ("a = max(b, c)", "a = (c > b) ? c : b;"),
-        ("a = abs(b - c)", "a = ((b - c) < 0) ? -(b - c) : (b - c);"),
+        ("a = 2 * min(b, c + 1)", "a = 2 * int_min(b, c + 1);"),
+        ("a = max(-s.x[i], T[0])", "a = real_max(-s->x[i], T[0]);"),
+        ("a: real = abs(min(a, b))", "real a = real_abs(real_min(a, b));"),
         ("for i in range(a, b + 1): break", "for (int i = a; i < (b + 1); i++) {"),
         ("for i in range(a, -1, -1): continue", "for (int i = a; i > -1; i--) {"),
         ("for i in range(1, N): a += T[i]", "UNROLLED for (int i = 1; i < N; i++) {"),
@@ -42,7 +44,10 @@ def test_meaning_survives_the_different_precedences(python, c):
         "a = 'text'",
         "a = b ** 2",
         "a = sqrt(b)",
-        "a = abs(f(s))",
+        "a = b / 2",
+        "a /= 2",
+        "a = s.x[0] % 2",
+        "a = min(b, c, d)",
         "for i in range(0, 9, 2): break",
     ],
 )

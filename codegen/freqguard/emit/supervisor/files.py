@@ -37,8 +37,15 @@ class _Declared(NamedTuple):
 def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str]:
     name, precision = bundle.manifest.name, bundle.manifest.precision
     logic = (shipped("templates") / "supervisor" / "logic.py.in").read_text(encoding="utf-8")
-    translator = Translator(logic, name, "f" if precision == "float32" else "", _PUBLIC_FUNCTIONS)
     constants = _constants(fitted.constants)
+    kept = [
+        _Declared(name, kind, tuple(np.atleast_1d(length).tolist()) if length else (), about)
+        for name, kind, length, about in members(fitted.constants)
+    ]
+    reals = [c.name for c in constants if c.kind == "real"]
+    reals += [f".{member.name}" for member in kept if member.kind == "real"]
+    suffix = "f" if precision == "float32" else ""
+    translator = Translator(logic, name, suffix, _PUBLIC_FUNCTIONS, reals)
     flags = [_constant(flag, 1 << bit, about) for bit, (flag, about) in enumerate(FLAGS.items())]
     defined = [*(_constant(*integer) for integer in translator.integers()), *flags, *constants]
     if twice := [name for name, count in Counter(c.name for c in defined).items() if count > 1]:
@@ -51,10 +58,7 @@ def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str
         "fitted": fitted,
         "flags": flags,
         "states": states,
-        "members": [
-            _Declared(name, kind, tuple(np.atleast_1d(length).tolist()) if length else (), about)
-            for name, kind, length, about in members(fitted.constants)
-        ],
+        "members": kept,
     }
     c_context = context | {
         "public": [constant for constant in constants if constant.name in _PUBLIC_CONSTANTS],

@@ -2,9 +2,8 @@
 
 The subset: `NAME = integer` at the top; annotated functions and locals; assignment, `if`, `for`
 over `range`, `break`, `continue` and `return`; `real`, `int`, `abs`, `min` and `max`.
-Anything else is an error, so that the two languages cannot drift apart unnoticed. They would in
-two ways that only types or values show: `/` is for reals, and `//` and `%` for whole numbers that
-are not negative.
+Anything else is an error, so that the two languages cannot drift apart unnoticed. So `/` is for
+reals, and `//` and `%` are for whole numbers, which must not be negative.
 """
 
 import ast
@@ -45,13 +44,31 @@ _TYPES = {
     "State": "Supervisor *",
     "ConstState": "const Supervisor *",
 }
+# Python's own choices, which decide what a NaN gives.
+_BUILT_IN = {
+    "abs": ("{0} a", "(a < {1}) ? -a : a"),
+    "min": ("{0} a, {0} b", "(b < a) ? b : a"),
+    "max": ("{0} a, {0} b", "(b > a) ? b : a"),
+}
 _INDENT = "    "
 
 
 class Translator:
-    """Only the `public` functions and `guard` take the prefix; the rest are local to the file."""
+    """Only the `public` functions and `guard` take the prefix; the rest are local to the file.
 
-    def __init__(self, source: str, prefix: str, float_suffix: str, public: Collection[str]):
+    `reals` names the constants that are not whole numbers, and such members with a leading dot.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        prefix: str,
+        float_suffix: str,
+        public: Collection[str],
+        reals: Collection[str] = (),
+    ):
+        self._reals, self._real_locals = {*reals, "real", "guard"}, set[str]()
+        self._built_ins: set[tuple[str, str]] = set()
         self._lines, self._tree = source.splitlines(), ast.parse(source)
         self._functions = {n.name: n for n in self._tree.body if isinstance(n, ast.FunctionDef)}
         self._prefix, self._float_suffix, self._public = prefix, float_suffix, public
@@ -78,13 +95,25 @@ class Translator:
                     raise _unsupported(node)
 
     def text(self) -> str:
-        return "\n\n".join("\n".join(self._function(node)) for node in self._functions.values())
+        functions = ["\n".join(self._function(node)) for node in self._functions.values()]
+        return "\n\n".join([*(self._built_in(*use) for use in sorted(self._built_ins)), *functions])
 
     def local(self, name: str) -> str:
         """Keeps clear of the headers' names, as LOWER_MODES must in a case named LOWER."""
         return f"{name}_" if name.startswith(f"{self._prefix}_") else name
 
+    def _built_in(self, kind: str, name: str) -> str:
+        zero = f"0.0{self._float_suffix}" if kind == "real" else "0"
+        arguments, value = (part.format(kind, zero) for part in _BUILT_IN[name])
+        heading = f"static inline {kind} {self.local(f'{kind}_{name}')}({arguments})"
+        return f"{heading}\n{{\n{_INDENT}return {value};\n}}"
+
     def _function(self, node: ast.FunctionDef) -> Iterator[str]:
+        self._real_locals = {
+            part.arg if isinstance(part, ast.arg) else ast.unparse(part.target)
+            for part in ast.walk(node)
+            if isinstance(part, ast.arg | ast.AnnAssign) and "real" in _type(part.annotation)
+        }
         docstring = ast.get_docstring(node)
         if docstring:
             yield from _comment(docstring.splitlines())
@@ -120,7 +149,7 @@ class Translator:
                 yield f"{_type(annotation)}{show(target)} = {show(value)};"
             case ast.Assign([target], value):
                 yield f"{show(target)} = {show(value)};"
-            case ast.AugAssign(target, operator, value) if type(operator) in _OPERATORS:
+            case ast.AugAssign(target, operator, value) if self._agree(operator, target, value):
                 yield f"{show(target)} {_OPERATORS[type(operator)][0]}= {show(value)};"
             case ast.Expr(ast.Call(ast.Name(name)) as call) if name in self._functions:
                 discarded = _type(self._functions[name].returns) != _TYPES["None"]
@@ -199,14 +228,18 @@ class Translator:
                 return show(array) + "".join(f"[{show(i)}]" for i in indices), "atom"
             case ast.Call(ast.Name("real" | "int" as kind), [value], []):
                 return f"({kind}){operand(value, ())}", "unary"
-            case ast.Call(ast.Name("abs" | "min" | "max" as name), arguments, []):
-                return self._ranked(self._as_choice(node, name, arguments))
+            case ast.Call(ast.Name("abs" as name), [_] as arguments, []) | ast.Call(
+                ast.Name("min" | "max" as name), [_, _] as arguments, []
+            ):
+                kind = "real" if self._is_real(node) else "int"
+                self._built_ins.add((kind, name))
+                return f"{self.local(f'{kind}_{name}')}({', '.join(map(show, arguments))})", "atom"
             case ast.Call(ast.Name(name) as callee, arguments, []) if self._is_function(callee):
                 return f"{self._callee(name)}({', '.join(map(show, arguments))})", "atom"
             case ast.UnaryOp(operator, value) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)][0] + operand(value, ()), "unary"
             case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]) if (
-                type(operator) in _OPERATORS
+                self._agree(operator, left, right)
             ):
                 sign, rank = _OPERATORS[type(operator)]
                 chained = ("unary",) if rank == "comparison" else ("unary", rank)
@@ -218,18 +251,29 @@ class Translator:
                 return f"{operand(test)} ? {operand(yes)} : {operand(no)}", "choice"
         raise _unsupported(node)
 
-    def _as_choice(self, node: ast.expr, name: str, arguments: list[ast.expr]) -> ast.expr:
-        """This evaluates an argument twice, so none may call a function."""
-        parts = (part for argument in arguments for part in ast.walk(argument))
-        if not any(map(self._is_function, parts)):
-            match name, arguments:
-                case "abs", [a]:
-                    negated = ast.UnaryOp(ast.USub(), a)
-                    return ast.IfExp(ast.Compare(a, [ast.Lt()], [ast.Constant(0)]), negated, a)
-                case "min" | "max", [a, b]:
-                    beats = ast.Lt() if name == "min" else ast.Gt()
-                    return ast.IfExp(ast.Compare(b, [beats], [a]), b, a)
-        raise _unsupported(node)
+    def _agree(self, operator: ast.AST, left: ast.expr, right: ast.expr) -> bool:
+        """Whether the two languages mean the same by it."""
+        if isinstance(operator, ast.Div | ast.FloorDiv | ast.Mod):
+            return isinstance(operator, ast.Div) == (self._is_real(left) or self._is_real(right))
+        return type(operator) in _OPERATORS
+
+    def _is_real(self, node: ast.expr) -> bool:
+        match node:
+            case ast.Constant(value):
+                return isinstance(value, float)
+            case ast.Call(ast.Name(name), arguments) if name in _BUILT_IN:
+                return any(map(self._is_real, arguments))
+            case ast.Call(ast.Name(name)) if name in self._functions:
+                return "real" in _type(self._functions[name].returns)
+            case ast.Name(name):
+                return name in self._reals or name in self._real_locals
+            case ast.Attribute(_, member):
+                return f".{member}" in self._reals
+            case ast.Call(inner) | ast.Subscript(inner) | ast.UnaryOp(ast.USub(), inner):
+                return self._is_real(inner)
+            case ast.BinOp(a, _, b) | ast.IfExp(_, a, b):
+                return self._is_real(a) or self._is_real(b)
+        return False
 
 
 def _type(annotation: ast.expr | None) -> str:
