@@ -37,33 +37,76 @@ def test_noise_drift_and_offset_leave_it_in_mode_1(module, offset):
 
 @pytest.mark.parametrize("offset", [0, 0.05, -0.05])
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 0, 59.7, 60.3, 1e300, -60])
-def test_a_bad_frequency_fails_toward_support_and_is_forgotten(module, bad, offset):
+def test_a_bad_frequency_is_flagged_ridden_through_and_forgotten(module, bad, offset):
     clean = np.full(800, 60.0 + offset)
     spoilt = clean.copy()
     spoilt[200] = bad
     modes, margins, flags = module.Supervisor().run(spoilt)
-    assert (modes[199], modes[200], modes[-1]) == (1, 5, 1)
+    assert (modes == 1).all()
     assert list(np.flatnonzero(flags)) == [200] and flags[200] == module.BAD_FREQUENCY
     assert margins[-1] == pytest.approx(module.Supervisor().run(clean)[1][-1], abs=0.01)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 0, 70, 75])
-def test_a_bad_rotor_speed_fails_toward_support_and_is_forgotten(module, bad):
+def test_a_bad_rotor_speed_is_flagged_and_calls_no_support(module, bad):
     rotor = np.full(400, 72.0)
     rotor[100] = bad
     modes, _, flags = replay(module, np.full(400, 60.0), rotor)
-    assert (modes[100], flags[100], modes[-1]) == (5, module.BAD_ROTOR, 1)
+    assert (modes == 1).all() and list(flags[99:102]) == [0, module.BAD_ROTOR, 0]
 
 
-def test_a_dead_meter_holds_support_until_readings_return(module):
-    modes, _, _ = replay(module, [60] * 50 + [0] * 3000 + [59.98] * 300)
-    assert (modes[50:3050] == 5).all() and modes[-1] == 1
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.95, 1.02, 1.2])
+def test_another_wind_is_flagged_and_leaves_it_at_maximum_power(module, share):
+    modes, _, flags = replay(module, np.full(3000, 59.97), 72 * share)
+    assert (modes == 1).all() and (flags == module.WIND_OUT_OF_RANGE).all()
+
+
+def test_a_dead_meter_gets_support_when_a_loss_at_that_moment_would_have(module, event):
+    usual = np.argmax(replay(module, event.frequency_hz)[0] == 5) - 100
+    modes, _, flags = replay(module, [60] * 50 + [0] * 3000 + [59.98] * 300)
+    assert usual - 2 <= np.argmax(modes == 5) - 49 <= usual
+    assert (modes[49 + usual : 3050] == 5).all() and modes[-1] == 1
+    assert (flags[50:3050] == module.BAD_FREQUENCY).all()
+
+
+def test_it_starts_in_support_without_any_reading(module):
+    assert module.Supervisor().step(np.nan, 72) == 5
+
+
+def test_a_noisy_meter_that_freezes_is_taken_for_dead(module):
+    noise = np.random.default_rng(2).uniform(-0.001, 0.001, 600)
+    modes, _, flags = replay(module, 60 + np.concatenate([noise, np.full(900, noise[-1]), noise]))
+    assert (modes[:640] == 1).all() and (modes[650:1500] == 5).all() and modes[-1] == 1
+    assert (flags[610:1500] == module.BAD_FREQUENCY).all()
+
+
+@pytest.mark.parametrize("resolution", [0.001, 0.01])
+def test_a_coarse_meter_is_not(module, resolution):
+    time = np.arange(60_000) * module.SAMPLE_S
+    true = 0.04 * np.sin(time / 9) + np.random.default_rng(4).normal(0, 2e-4, len(time))
+    assert (replay(module, 60 + np.round(true / resolution) * resolution)[0] == 1).all()
+
+
+@pytest.mark.parametrize("fault", ["gap", "hold", "blip"])
+@pytest.mark.parametrize("begins", [125, 138, 146])
+def test_a_fault_during_the_fall_does_not_delay_support(module, event, fault, begins):
+    usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
+    readings, span = event.frequency_hz.copy(), slice(begins, begins + 25)
+    spoilt = {"gap": np.nan, "hold": readings[begins - 1], "blip": readings[span] + 0.11}
+    readings[span] = spoilt[fault]
+    assert usual - 2 <= np.argmax(replay(module, readings)[0] == 5) <= usual
 
 
 def test_a_lasting_jump_is_believed_in_the_end(module):
     modes, _, flags = replay(module, [60] * 50 + [59.0] * 300)
     assert not flags[-1] & module.BAD_FREQUENCY
-    assert (modes[50:] == 5).all()
+    assert (modes[81:] == 5).all()
+
+
+def test_noise_far_above_the_cases_calls_no_support(shipped):
+    generated = load_generated(shipped("great_britain"), "supervisor")
+    noise = np.random.default_rng(5).normal(0, 0.005, 20_000)
+    assert (generated.Supervisor().run(50 + noise)[0] == 1).all()
 
 
 @pytest.mark.parametrize("spike", [0.01, 0.03, 0.045, 0.2])
