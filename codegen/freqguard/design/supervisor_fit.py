@@ -130,6 +130,7 @@ def _meter(modes: Modes) -> Fields:
         "plausible_hz": max(0.1 * grid.nominal_hz, 1.5 * safety.below_hz, 1.5 * safety.above_hz),
         "jump_hz": 3 * fall_hz + 8 * settings.noise_hz,
         "reach_hz": 1.5 * fall_hz,
+        "good_news_share": 0.4,
         "moving_hz_s": 0.03 * fastest_hz_s,
         "quiet_hz": 0.01 * limit_hz + settings.noise_hz,
         "calm_hz": max(0.2 * limit_hz, 1.2 * safety.offset_hz + settings.noise_hz),

@@ -45,6 +45,7 @@ class Constants:
     plausible_hz: Annotated[float, "largest believable deviation"]
     jump_hz: Annotated[float, "largest believable change in one sample"]
     reach_hz: Annotated[float, "and more for each sample missed"]
+    good_news_share: Annotated[float, "of those two, for a change toward nominal"]
     moving_hz_s: Annotated[float, "at this slope a sound meter does not repeat itself"]
     quiet_hz: Annotated[float, "nearer to nominal than this, a boost has no direction"]
     calm_hz: Annotated[float, "this near nominal there is no event"]
