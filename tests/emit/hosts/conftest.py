@@ -11,7 +11,7 @@ import pytest
 from freqguard import export
 from freqguard.case import case_from_table, case_to_table, example_path, load_case
 from freqguard.design.modes import Modes
-from freqguard.emit.bundle import read_bundle
+from freqguard.emit.bundle import State, read_bundle
 from freqguard.emit.folder import write_folder
 from freqguard.emit.hosts.block import block_of
 from freqguard.emit.hosts.compiler import shared_library
@@ -59,7 +59,10 @@ def unsolved(made_up, retuned):
         table |= {key: table[key] | keys for key, keys in sections.items()}
         modes = Modes(case_from_table(table, name))
         shapes = [(2, 2, len(modes.case.grid.bands))] * len(modes.case.modes)
-        return retuned(made_up.random(modes.size, shapes, name=name), table, precision)
+        bundle = made_up.random(modes.size, shapes, name=name)
+        states = tuple(State(*state) for state in modes.plant.states)
+        bundle = replace(bundle, manifest=replace(bundle.manifest, states=states))
+        return retuned(bundle, table, precision)
 
     return build
 

@@ -1,5 +1,7 @@
 """The float32 supervisor beside the float64 one."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -25,8 +27,9 @@ def test_the_estimator_follows_a_slow_governor(example, unsolved, built, tmp_pat
     the spacing of floats, so they count only if what rounding takes is carried over."""
     narrow = built(unsolved("nordic", "float32", supervisor={"sample_s": 0.002}))
     source = narrow.folder / "supervisor.c"
-    assert source.read_text().count(" + s->carry[i]") == 1
-    source.write_text(source.read_text().replace(" + s->carry[i]", ""))
+    uncarried, count = re.subn(r" \+ s->carry(\[\w+\])+", "", source.read_text())
+    assert count == 1
+    source.write_text(uncarried)
     native = example("native")
     forgetful = native.Supervisor(native.Library(narrow.folder, tmp_path / "forgetful.so"))
 
