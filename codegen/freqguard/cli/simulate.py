@@ -131,6 +131,7 @@ def _network_lines(network: OnNetwork) -> list[str]:
         f"The slowest machine reaches {network.lowest_machine_hz:.4f} Hz.",
         f"Gap between the one-frequency model and the network: {network.gap_hz:.4f} Hz; "
         f"the case's margin: {network.margin_hz:g} Hz.",
+        "The governors' peak below is that of the case's governors, at the network's frequency.",
         *network.notes,
     ]
 

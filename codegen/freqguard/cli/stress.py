@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="written by generate")
     add("--against", type=Path, metavar="CASE", help=AGAINST)
-    add("--runs", type=int, metavar="N", help="default: 3000, about a minute on two cores")
+    add("--runs", type=int, metavar="N", help="default: up to 3000, about a minute on two cores")
     add("--seed", type=int, default=0, help="of every draw")
     add("--faults", action="store_true", help="add a fault of the meter to each run")
 

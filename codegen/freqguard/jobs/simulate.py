@@ -19,11 +19,10 @@ from freqguard.simulation.loop import Plant, run
 from freqguard.simulation.network_study import NetworkStudy
 from freqguard.simulation.policies import fixed_deadband, stored_supervisor
 from freqguard.simulation.results import Simulation
-from freqguard.simulation.scenario import Scenario
+from freqguard.simulation.scenario import MAX_SAMPLES, Scenario
 from freqguard.simulation.settings import checked_faults, checked_steps, checked_values
 from freqguard.simulation.trace_file import write_trace
 
-MAX_SAMPLES = 1_000_000
 _AFTER_LOSS_S = 59
 _AFTER_TRIP_S = 19  # a network takes about as long to simulate as to run
 

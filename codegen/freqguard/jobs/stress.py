@@ -8,14 +8,17 @@ from threadpoolctl import threadpool_limits
 
 from freqguard.arguments import within
 from freqguard.case import Case
+from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.models.demands import Demands, demands
 from freqguard.simulation.bench import Bench
+from freqguard.simulation.scenario import MAX_SAMPLES
 from freqguard.simulation.stress.results import Stress, StressRun
 from freqguard.simulation.stress.search import danger, least_runs, search
 from freqguard.simulation.stress.space import Space
 
-DEFAULT_RUNS = 3000
+_DEFAULT_RUNS = 3000
+_DEFAULT_SAMPLES = 30_000_000  # so there are fewer runs where each is long
 MAX_RUNS = 200_000
 
 
@@ -24,22 +27,29 @@ def stress(
     folder: str | PathLike[str],
     *,
     against: str | PathLike[str] | None = None,
-    runs: int = DEFAULT_RUNS,
+    runs: int | None = None,
     seed: int = 0,
     faults: bool = False,
 ) -> Stress:
     """Try to break the supervisor in `folder`, on the most detailed plant that its case has.
 
     The `runs` cover the corners of the case's ranges, draws from the inside, calm runs and small
-    losses, and a search toward the worst. The same `seed` gives the same result on any number of
-    cores. `against` is a case file with the same modes, which then gives the plant, its ranges,
-    the limits and the design loss. `faults` adds one fault of the meter to each run.
+    losses, and a search toward the worst. The default is 3,000, or fewer if each is long. The
+    same `seed` gives the same result on any number of cores. `against` is a case file with the
+    same modes, which then gives the plant, its ranges, the limits and the design loss. `faults`
+    adds one fault of the meter to each run.
     """
     bench = Bench.of(folder, against)
     case = bench.case
-    sampled = bool(case.supervisor.filter_s) or any(any(mode.boost_pu) for mode in case.modes)
     banded = against is None and case.grid.inertia_max_s > case.grid.inertia_s
-    space = Space(case, sampled, banded, faults)
+    space = Space(case, banded, faults)
+    if space.most_samples > MAX_SAMPLES:
+        raise InputError(
+            f"{case.origin}: with this supervisor.hold_s and sample_s a run would have "
+            f"{space.most_samples:,} samples; the limit is {MAX_SAMPLES:,}"
+        )
+    if runs is None:
+        runs = max(least_runs(space), min(_DEFAULT_RUNS, _DEFAULT_SAMPLES // space.most_samples))
     runs = int(within("runs", runs, least_runs(space), MAX_RUNS))
     seed = int(within("seed", seed, 0, 2**53))
     with threadpool_limits(1):
@@ -56,7 +66,7 @@ def stress(
         name=bench.design.name,
         against=None if against is None else str(bench.against),
         plant=bench.finest,
-        command_law="sampled" if sampled else "ideal",
+        command_law="sampled" if space.sampled_command else "ideal",
         seed=seed,
         limits_hz=(nominal_hz - case.safety.below_hz, nominal_hz + case.safety.above_hz),
         runs=len(every),

@@ -60,13 +60,12 @@ def demands(
 
     for n, model in enumerate(frequency_response(case, False).sources):
         source, peak = case.sources[n], peaks_pu[n]
-        rating = getattr(source, "rating_pu", None)
+        rating = source.rating_pu
         share = abs(peak) / rating if rating else None
         speed = None if model.rotor is None else next(speeds)
         powers = (peak, in_mw(peak), rating, in_mw(rating), share)
-        found.append(
-            SourceDemand(case.source_key(n), *powers, speed, getattr(source, "min_speed_hz", None))
-        )
+        name = case.user_key(f"{case.source_key(n)}.model").removesuffix(".model")
+        found.append(SourceDemand(name, *powers, speed, source.min_speed_hz))
     reserves = [fleet.reserve_pu for fleet in case.grid.fleets]
     reserve = None if None in reserves else sum(each or 0.0 for each in reserves)
     warnings = tuple(_warnings(case, found))
@@ -78,12 +77,8 @@ def demands(
 def _warnings(case: Case, found: Sequence[SourceDemand]) -> Iterator[str]:
     for source, each in zip(case.sources, found, strict=True):
         share, unit = round(each.share_of_rating or 0, 3), "pu" if each.peak_mw is None else "mw"
-        if share > (
-            USUAL_BOOST_SHARE if getattr(source, "is_turbine", source.model == "type3") else 1
-        ):
-            usual = f"; real turbines allow about {USUAL_BOOST_SHARE:.0%}" * getattr(
-                source, "is_turbine", source.model == "type3"
-            )
+        if share > (USUAL_BOOST_SHARE if source.is_turbine else 1):
+            usual = f"; real turbines allow about {USUAL_BOOST_SHARE:.0%}" * source.is_turbine
             yield (
                 f"{each.source} is asked for {share:.1%} of its rating{usual}. "
                 f"Set {each.source}.power_limit_{unit} to what it can give."

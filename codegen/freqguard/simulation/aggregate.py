@@ -3,16 +3,15 @@
 At every level of detail the governors have their deadband and reserve, and commands are capped.
 """
 
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
-import numba
 import numpy as np
 
 from freqguard.case import Case
 from freqguard.models import LinearPlant, linear_plant
-from freqguard.simulation.turbines import NonlinearSource, nonlinear_sources
+from freqguard.models.nonlinear import NonlinearSource, nonlinear_sources
 from freqguard.simulation import integrator
-from freqguard.simulation.compiling import address_of
+from freqguard.simulation.compiling import residual_address
 from freqguard.simulation.integrator import System
 from freqguard.simulation.loop import STALLED, PlantError, Reading
 
@@ -20,6 +19,15 @@ Detail = Literal["reduced", "linear", "nonlinear"]
 _LONGEST_STEP_S = 0.01
 _SETTLING_STEPS_S = (0.1, 1.0, 10.0, 100.0, 1e3, 1e4, 1e4)
 _NO_COMMANDS = np.zeros(0)
+
+
+class Course(NamedTuple):
+    """A row for each reading."""
+
+    frequency_hz: np.ndarray
+    rotors_hz: np.ndarray
+    powers_pu: np.ndarray
+    governors_pu: np.ndarray
 
 
 class AggregatePlant:
@@ -62,10 +70,22 @@ class AggregatePlant:
         self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
     ) -> None:
         held = _NO_COMMANDS if commands is None else np.array(commands, float)
-        if not 1 <= mode < len(self.system.laws) or len(held) not in (0, len(self.system.held)):
-            raise IndexError(f"there is no mode {mode}, or not one command for each source")
+        self._check(mode, held)
         if not integrator.advance(self.system, float(time_s), int(mode), float(loss_pu), held):
             raise PlantError(STALLED)
+
+    def coast(self, count: int, stride_s: float, mode: int, loss_pu: float) -> Course:
+        """Run on under the mode's own law, and read now and after each of `count` strides."""
+        self._check(mode, _NO_COMMANDS)
+        rows, rotors = np.zeros((count + 1, len(self._row))), 4 + len(self.system.held)
+        if not integrator.coast(self.system, float(stride_s), int(mode), float(loss_pu), rows):
+            raise PlantError(STALLED)
+        return Course(rows[:, 0], rows[:, rotors:], rows[:, 4:rotors], rows[:, 3])
+
+    def _check(self, mode: int, commands: np.ndarray) -> None:
+        """Compiled code checks no index."""
+        if not 1 <= mode < len(self.system.laws) or len(commands) not in (0, len(self.system.held)):
+            raise IndexError(f"there is no mode {mode}, or not one command for each source")
 
     def _settle(self, offset_hz: float) -> None:
         now, w = self.system.now, self.system.w
@@ -81,10 +101,8 @@ class AggregatePlant:
         system, rest = self.system, self.system.w.copy()
         system.winds[:] += gusts
         system.now["pinned"], system.now["longest_step_s"] = 1, integrator.GUST_STEP_S
-        rows = np.zeros((len(gusts), len(self._row)))
-        if not integrator.coast(system, rows):
-            raise PlantError(f"in the gusts, {STALLED}")
-        system.balanced[:] = (rows - rows[0]).T[4 + system.daes["source"]]
+        powers = self.coast(len(gusts) - 1, integrator.GUST_STEP_S, 1, 0.0).powers_pu
+        system.balanced[:] = (powers - powers[0]).T[system.daes["source"]]
         system.w[:] = rest
         self._release()
 
@@ -107,7 +125,7 @@ def _system(
         rest[m, :width], parameters[m, : len(dae.parameters)] = dae.z0, dae.parameters
         wind = -1 if dae.wind_index is None else dae.wind_index
         speeds[m] = dae.parameters[wind] if wind >= 0 else 0.0
-        address = _residual(dae.code, dae.kernels[0])[0]
+        address = residual_address(dae.code)
         records.append(
             (address, dae.source, width, places[m, dae.power_index], wind, dae.fleet_scale)
         )
@@ -177,14 +195,3 @@ def _linear_part(case: Case, linear: LinearPlant, size: int, inertia_s: float) -
 
 def _or_unlimited(limit: float | None) -> float:
     return np.inf if limit is None else float(limit)
-
-
-_RESIDUALS: dict[str, tuple[int, Any]] = {}
-
-
-def _residual(code: str, function: Any) -> tuple[int, Any]:
-    """Its address, and the compiled function, which must stay alive."""
-    if code not in _RESIDUALS:
-        jitted, array = numba.njit(error_model="numpy")(function), numba.types.CPointer(numba.f8)
-        _RESIDUALS[code] = address_of(jitted, array, numba.f8, array, array), jitted
-    return _RESIDUALS[code]

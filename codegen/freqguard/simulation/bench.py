@@ -51,12 +51,14 @@ class Bench:
     @classmethod
     def of(cls, folder: str | os.PathLike[str], against: str | os.PathLike[str] | None) -> Self:
         folder = Path(folder)
-        table, facts = read_manifest(folder).case, stored_facts(folder)
-        if table is None or facts is None:
+        manifest, facts = read_manifest(folder), stored_facts(folder)
+        if manifest.case is None or facts is None:
             raise InputError(
                 f"{folder}: holds a guard from 'prove', which has no supervisor to run"
             )
-        design = case_from_table(dict(table), str(folder / "manifest.json"))
+        design = case_from_table(
+            dict(manifest.case), str(folder / "manifest.json"), manifest.written
+        )
         if against is None:
             return cls(folder, design, design, None, facts)
         other = load_case(against)
@@ -119,7 +121,7 @@ class Bench:
         }
         conditions = {key: value for key in CONDITIONS if (value := getattr(scenario, key))}
         words = [
-            *("freqguard", "simulate", os.path.join(".", folder) if folder[0] == "-" else folder),
+            *("freqguard", "simulate", f".{os.sep}{folder}" if folder[0] == "-" else folder),
             *(f"--{flag}={value}" for flag, value in flags.items() if value is not None),
             *["--sampled-command"] * scenario.sampled_command,
             *(f"--step={at_s}:{loss_pu}" for at_s, loss_pu in scenario.steps),

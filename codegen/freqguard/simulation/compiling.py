@@ -6,6 +6,7 @@ is the same for all, and numba's cache can keep it.
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FILES = ("compiling.py", "integrator.py", "loop.py", "policies.py")
 _DIGEST = hashlib.sha256(b"".join(Path(__file__).with_name(f).read_bytes() for f in _FILES))
 
+_ALIVE: list[Any] = []  # an address lasts only as long as its function
 
 # Nothing may allocate, since counting references to a plant's arrays would take most of the time.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
@@ -42,6 +44,18 @@ def address_of(function: Any, *arguments: numba.types.Type) -> int:
     """Of a jitted function, as C would call it. A record is passed by its own address."""
     function.compile(arguments)
     return int(numba.types.CompileResultWAP(function.overloads[arguments]).address)
+
+
+@cache
+def residual_address(code: str) -> int:
+    """Of `residual(z, u, parameters, out)` in a nonlinear source's text, which models wrote."""
+    # numba's cache needs a file and a module that it can find again, and knows a function by name.
+    namespace: dict[str, Any] = {"__name__": __name__}
+    exec(compile(code, __file__, "exec"), namespace)
+    namespace["residual"].__qualname__ += "_" + hashlib.sha256(code.encode()).hexdigest()[:16]
+    _ALIVE.append(compiled(namespace["residual"]))
+    array = numba.types.CPointer(numba.float64)
+    return address_of(_ALIVE[-1], array, numba.float64, array, array)
 
 
 @intrinsic

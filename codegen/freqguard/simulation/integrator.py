@@ -74,7 +74,7 @@ class System(NamedTuple):
     kept: np.ndarray  # what each of `inverses` is for
     inverses: np.ndarray  # of Newton's matrix, transposed
     matrix: np.ndarray
-    work: np.ndarray  # five rows
+    work: np.ndarray  # a stage's base, two stages' changes, and two rows of scratch
 
 
 @inner
@@ -165,7 +165,7 @@ def _linearise(s: System, slot: int, step_s: float, capped: bool) -> None:
 
 @inner
 def _stages(s: System, slot: int, step_s: float, most: int) -> int:
-    """Leaves the step's end in the inputs. The most iterations that a stage took; 0 if it failed."""
+    """Leaves the step's end in the inputs. Gives a stage's most iterations; 0 on failure."""
     size, x, inverse, base, change = len(s.w), s.inputs, s.inverses[slot], s.work[0], s.work[3]
     taken = 0
     for i in range(size):
@@ -287,10 +287,10 @@ def read(s: System, row: np.ndarray) -> None:
 
 
 @compiled
-def coast(s: System, rows: np.ndarray) -> bool:
-    """Mode 1 with no loss, read at each GUST_STEP_S."""
+def coast(s: System, stride_s: float, mode: int, loss_pu: float, rows: np.ndarray) -> bool:
+    """Under the mode's own law, read now and after each stride."""
     for k in range(len(rows)):
-        read(s, rows[k])
-        if not advance(s, GUST_STEP_S, 1, 0.0, s.held[:0]):
+        if k and not advance(s, stride_s, mode, loss_pu, s.held[:0]):
             return False
+        read(s, rows[k])
     return True

@@ -37,7 +37,7 @@ _DECISION = np.dtype(
 class PlantError(FreqguardError):
     """The plant cannot be integrated further."""
 
-    so_far: Run | None = None
+    so_far: Run | None = None  # the run until then
 
 
 class Reading(NamedTuple):
@@ -110,8 +110,9 @@ def run(case: Case, plant: Plant, policy: Policy, label: str, scenario: Scenario
     try:
         for last in (*range(_SAMPLES_AT_ONCE, count, _SAMPLES_AT_ONCE), count):
             if not drive(driven, policy, script, log, last):
-                asked = log.decisions["asked"][log.clock["sample"][0]]
-                raise PlantError(STALLED if 1 <= asked <= script.modes else f"no mode is {asked}")
+                if 1 <= (asked := log.decisions["asked"][log.clock["sample"][0]]) <= script.modes:
+                    raise PlantError(STALLED)
+                raise FreqguardError(f"{case.name}, {label}: there is no mode {asked} to switch to")
     except PlantError as cause:
         error = PlantError(f"{case.name}, {label}, at {log.clock['time_s'][0]:.2f} s: {cause}")
         error.so_far = _result(case, label, log, log.clock["sample"][0] + 1)
@@ -202,39 +203,44 @@ def _follow(clock: Any, frequency_hz: float, span_s: float, lag_s: float) -> Non
 # ---- The loop's three calls, each in Python and then as numba is to compile it ----
 
 
-def _read(plant, row):  # type: ignore[no-untyped-def]
+def _read(plant: Any, row: Any) -> None:
     frequency_hz, rotors_hz, powers_pu, *others = plant.read()
     row[:] = frequency_hz, *others, *powers_pu, *rotors_hz
 
 
-@overload(_read, inline="always")
-def _compiled_read(plant, row):  # type: ignore[no-untyped-def]
-    return lambda plant, row: integrator.read(plant, row)
+@overload(_read, jit_options=OPTIONS)
+def _compiled_read(plant: Any, row: Any) -> Any:
+    def read(plant: Any, row: Any) -> Any:
+        integrator.read(plant, row)
+
+    return read
 
 
-def _advance(plant, span_s, mode, loss_pu, commands):  # type: ignore[no-untyped-def]
+def _advance(plant: Any, span_s: Any, mode: Any, loss_pu: Any, commands: Any) -> float:
     plant.advance(float(span_s), int(mode), float(loss_pu), commands if len(commands) else None)
     return plant.read().frequency_hz
 
 
-@overload(_advance, inline="always")
-def _compiled_advance(plant, span_s, mode, loss_pu, commands):  # type: ignore[no-untyped-def]
-    def advance(plant, span_s, mode, loss_pu, commands):  # type: ignore[no-untyped-def]
+@overload(_advance, jit_options=OPTIONS)
+def _compiled_advance(plant: Any, span_s: Any, mode: Any, loss_pu: Any, commands: Any) -> Any:
+    def advance(plant: Any, span_s: Any, mode: Any, loss_pu: Any, commands: Any) -> Any:
         solved = integrator.advance(plant, span_s, mode, loss_pu, commands)
         return plant.levels_hz[0] + plant.w[0] if solved else math.nan
 
     return advance
 
 
-def _decide(policy, frequency_hz, rotor_hz, decision, commands):  # type: ignore[no-untyped-def]
+def _decide(policy: Any, frequency_hz: Any, rotor_hz: Any, decision: Any, commands: Any) -> None:
     decision["asked"] = policy.step(frequency_hz, rotor_hz)
     decision["margin"], decision["flags"] = policy.margin, policy.flags
     commands[:] = [policy.power(source) for source in range(len(commands))]
 
 
 @overload(_decide, jit_options=OPTIONS)
-def _compiled_decide(policy, frequency_hz, rotor_hz, decision, commands):  # type: ignore[no-untyped-def]
-    def decide(policy, frequency_hz, rotor_hz, decision, commands):  # type: ignore[no-untyped-def]
+def _compiled_decide(
+    policy: Any, frequency_hz: Any, rotor_hz: Any, decision: Any, commands: Any
+) -> Any:
+    def decide(policy: Any, frequency_hz: Any, rotor_hz: Any, decision: Any, commands: Any) -> Any:
         decision["asked"] = call(0, policy.step_at, (policy.state, frequency_hz, rotor_hz))
         decision["margin"], decision["flags"] = policy.margins[0], policy.raised[0]
         for source in range(len(commands)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from freqguard.case import Case
 from freqguard.design.modes import Modes
-from freqguard.design.switching import Leg, from_rest, truly_safe
+from freqguard.design.switching import Leg, truly_safe
 from freqguard.errors import InputError
 from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.loop import PlantError
@@ -26,15 +26,18 @@ def with_allowance(case: Case, gap_hz: float) -> Case:
 
 
 def linearisation_gap_hz(case: Case) -> float:
-    """The worst over both design events, for switches made at the very edge of what is safe."""
+    """The worst over both design events and both ends of the wind's range, for switches made at
+    the very edge of what is safe."""
     if case.first_order or not case.has_dae:
         return 0.0
-    modes = Modes(case)
+    winds = [axis for axis in case.ranges if axis.key.endswith(".wind_m_s")]
+    ends = ({key: low for key, low, _ in winds}, {key: high for key, _, high in winds})
     gaps = [
-        _last_extreme_hz(case, "nonlinear", inertia_s, loss_pu, schedule)
-        - _last_extreme_hz(case, "linear", inertia_s, loss_pu, schedule)
+        _last_extreme_hz(blown, "nonlinear", inertia_s, loss_pu, schedule)
+        - _last_extreme_hz(blown, "linear", inertia_s, loss_pu, schedule)
+        for blown in dict.fromkeys(map(case.at, ends))
         for inertia_s, _ in case.grid.bands
-        for schedule in _schedules(modes, inertia_s)
+        for schedule in _schedules(Modes(blown), inertia_s)
         for loss_pu in (case.safety.loss_pu, -case.safety.surplus_pu)
     ]
     return max([0.0, *gaps])
@@ -42,7 +45,7 @@ def linearisation_gap_hz(case: Case) -> float:
 
 def _schedules(modes: Modes, inertia_s: float) -> Iterator[Schedule]:
     """The latest entry into support, then each step down from it as its window closes."""
-    settings, unsupported = modes.case.supervisor, from_rest(modes.oracle(1, inertia_s))
+    settings, unsupported = modes.case.supervisor, modes.held(1, inertia_s)
     support = modes.oracle(settings.support, inertia_s)
     latest_s = unsupported.last_moment(truly_safe(support)) or 0.0
     if latest_s == np.inf:
@@ -66,23 +69,21 @@ def _last_extreme_hz(
     case: Case, detail: Detail, inertia_s: float, loss_pu: float, schedule: Schedule
 ) -> float:
     """The furthest from nominal, toward the event's side, in the schedule's last mode."""
-    plant, depths = AggregatePlant(case, detail, inertia_s), [0.0]
-    floor_hz = case.safety.rotor_floor_hz
+    offset_hz, floor_hz = -math.copysign(case.safety.offset_hz, loss_pu), case.safety.rotor_floor_hz
+    plant = AggregatePlant(case, detail, inertia_s, offset_hz, longest_step_s=_STRIDE_S / 4)
     for mode, span_s in schedule:
-        count, depths = int(np.ceil(span_s / _STRIDE_S)), depths[-1:]
-        for _ in range(count):
-            try:
-                plant.advance(span_s / count, mode, loss_pu, None)
-            except PlantError as error:
-                raise InputError(
-                    f"{case.origin}: modes[{mode}]: under the design loss {error}; "
-                    "use smaller gains or a larger fleet"
-                ) from None
-            if detail == "nonlinear" and floor_hz and plant.read().rotors_hz.min() <= floor_hz:
-                raise InputError(
-                    f"{case.origin}: safety.rotor_floor_hz: in mode {mode} the nonlinear turbine "
-                    f"slows to {floor_hz:g} Hz, though the linear one does not; lower the floor "
-                    "or that mode's gains"
-                )
-            depths.append(-np.sign(loss_pu) * plant.states[0])
-    return float(max(depths))
+        count = math.ceil(span_s / _STRIDE_S)
+        try:
+            course = plant.coast(count, span_s / max(count, 1), mode, loss_pu)
+        except PlantError as error:
+            raise InputError(
+                f"{case.origin}: modes[{mode}]: under the design loss {error}; "
+                "use less support or a larger fleet"
+            ) from None
+        if detail == "nonlinear" and floor_hz and (course.rotors_hz <= floor_hz).any():
+            raise InputError(
+                f"{case.origin}: safety.rotor_floor_hz: in mode {mode} the nonlinear turbine "
+                f"slows to {floor_hz:g} Hz, though the linear one does not; lower the floor "
+                "or that mode's support"
+            )
+    return float(max(np.sign(loss_pu) * (case.grid.nominal_hz - course.frequency_hz)))

@@ -35,7 +35,7 @@ class Policy(Protocol):
 
 
 class CompiledPolicy(NamedTuple):
-    """A policy that compiled code can call. Its two arrays are views, which keep the state alive."""
+    """A policy that compiled code can call. Its arrays are views, which keep the state alive."""
 
     state: int
     step_at: int
@@ -59,7 +59,7 @@ class CompiledPolicy(NamedTuple):
 
 
 def compiled_policy(state: np.ndarray, step: Any, power: Any = None) -> CompiledPolicy:
-    """From one record with `margin` and `flags`, and jitted functions of it, as a supervisor has."""
+    """From one record with `margin` and `flags`, and jitted functions of that record."""
     step_at, power_at = _addresses(state.dtype, step, power or _no_power)
     return CompiledPolicy(state.ctypes.data, step_at, power_at, state["margin"], state["flags"])
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+MAX_SAMPLES = 1_000_000
 FAULTS = {"spike": "Hz", "phase": "degrees", "hold": "s", "gap": "s"}  # the unit of each one's size
 _GUST_TURNS_S = (3.0, 10.0)  # the least and most time from one turn of the wind to the next
 
@@ -57,7 +58,7 @@ class Scenario:
         return self.gust_m_s * (before + (after - before) * (1 - np.cos(np.pi * part)) / 2)
 
     def meter_errors(self, sample_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each sample: the frequency's error, whether it repeats the last, the rotor's error."""
+        """For each sample: the frequency's error, whether it is held, and the rotor's error."""
         count = round(self.duration_s / sample_s) + 1
         error = np.random.default_rng(self.seed).uniform(-1, 1, count) * self.noise_hz
         error += self.bias_hz

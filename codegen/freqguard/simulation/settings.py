@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from freqguard.arguments import within
 from freqguard.case import Case, keys
-from freqguard.case.turbine import PARAMETERS
+from freqguard.case.sources import MODELS
 from freqguard.errors import InputError
 from freqguard.simulation.bench import CONDITIONS
 from freqguard.simulation.coverage import plant_settings
@@ -26,20 +26,31 @@ def checked_values(
             limits[key] = _limits(key)
     numbers: dict[str, float] = {}
     conditions: dict[str, float] = {}
-    for key, value in values.items():
+    for written, value in values.items():
+        key, per_unit = _own_key(case, str(written))
         if key not in limits:
             close = [each for each in limits if each.endswith(f".{key}")]
-            close = close or get_close_matches(str(key), limits, 1)
+            close = close or get_close_matches(key, limits, 1)
             hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(limits)}"
-            raise InputError(f"{key}: is no number of this plant that can be set; {hint}")
-        (conditions if key in CONDITIONS else numbers)[key] = within(key, value, *limits[key])
+            raise InputError(f"{written}: is no number of this plant that can be set; {hint}")
+        checked = within(written, value, *(per_unit * end for end in limits[key]))
+        (conditions if key in CONDITIONS else numbers)[key] = checked / per_unit
     return numbers, conditions
+
+
+def _own_key(case: Case, key: str) -> tuple[str, float]:
+    """The key as `Case.at` takes it, and how many of the user's units make one of its own."""
+    if key.startswith("sources[1]."):
+        key = case.source_key(0) + key.removeprefix("sources[1]")
+    if key.endswith(("rating_mw", "reserve_mw", "power_limit_mw")) and case.grid.base_mva:
+        return key.removesuffix("mw") + "pu", case.grid.base_mva
+    return key, 1.0
 
 
 def _limits(key: str) -> tuple[float, float]:
     table, name = key.partition(".")[0], key.rpartition(".")[2]
     places = {"grid": (keys.GRID, *keys.GOVERNORS.values()), "supervisor": (keys.SUPERVISOR,)}
-    for place in places.get(table, (PARAMETERS, keys.SOURCE, *keys.SOURCES.values())):
+    for place in places.get(table, (keys.SOURCE, *MODELS.values())):
         found = place.get(name)
         if found and found.low is not None and found.high is not None:
             return found.low, found.high

@@ -5,6 +5,8 @@ import numpy as np
 from freqguard.case import Case
 from freqguard.simulation.results import Run, Switch, Trace
 
+_TRANSIENT_S = 0.005  # a machine's electrical one after a switch, which is no peak of power
+
 
 def summary(
     case: Case,
@@ -22,6 +24,10 @@ def summary(
     slowest, floor_hz = tuple(trace.rotor_speed_hz.min(axis=0).tolist()), safety.rotor_floor_hz
     energy = _furthest(np.cumsum(trace.power_pu.sum(axis=1)) * sample_s)
     side = 1 if start_hz - low >= high - start_hz else -1
+    steady = np.ones(len(trace.time_s), bool)
+    for switch in switches:
+        first, last = trace.time_s.searchsorted(switch.time_s + np.array([1e-9, _TRANSIENT_S]))
+        steady[first:last] = False
     return Run(
         policy=label,
         nadir_hz=low,
@@ -35,7 +41,7 @@ def summary(
         trace=trace,
         command_law="sampled" if sampled_command else "ideal",
         clearance_hz=clearance_hz,
-        peak_powers_pu=tuple((side * (side * trace.power_pu).max(axis=0) + 0.0).tolist()),
+        peak_powers_pu=tuple((side * (side * trace.power_pu[steady]).max(axis=0) + 0.0).tolist()),
         governors_peak_pu=_furthest(trace.governors_pu),
         lowest_rotors_hz=slowest,
     )

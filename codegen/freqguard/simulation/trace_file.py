@@ -18,6 +18,7 @@ def write_trace(path: Path, runs: Sequence[Run]) -> None:
     for other in runs[1:]:
         prefix = "unsupported" if other.policy == "no support" else "deadband"
         columns |= {f"{prefix}_{name}": values for name, values in _columns(other).items()}
+    columns |= {name: getattr(runs[0].trace, name) for name in ("measured_hz", "governors_pu")}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

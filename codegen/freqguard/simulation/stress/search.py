@@ -18,7 +18,7 @@ from freqguard.simulation.policies import fixed_deadband
 from freqguard.simulation.stress.results import Sensitivity, Stage, StressRun
 from freqguard.simulation.stress.space import HOME_S, Point, Space
 
-_CORNER_SHARE, _QUIET_SHARE, _SEARCH_SHARE = 0.3, 0.15, 0.3  # of the runs; the rest are inside
+_CORNER_SHARE, _QUIET_SHARE, SEARCH_SHARE = 0.3, 0.15, 0.3  # of the runs; the rest are inside
 _GENERATIONS = 12
 _LARGEST_BATCH = 64
 _PARENTS = 8
@@ -61,7 +61,7 @@ def search(
     try:
         free = runs - 2 * len(space.surroundings)
         corners = space.corners(max(2, round(_CORNER_SHARE * free)), random)
-        quiet, searched = round(_QUIET_SHARE * free), round(_SEARCH_SHARE * free)
+        quiet, searched = round(_QUIET_SHARE * free), round(SEARCH_SHARE * free)
         batch("corner", corners[:1])
         batch("corner", corners[1:])
         batch("inside", [space.draw(random) for _ in range(free - len(tried) - quiet - searched)])

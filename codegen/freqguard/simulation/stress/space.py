@@ -24,9 +24,14 @@ Point = Mapping[str, float]
 @dataclass(frozen=True)
 class Space:
     case: Case
-    sampled_command: bool
-    may_tell_inertia: bool
-    faults: bool
+    may_tell_inertia: bool = False
+    faults: bool = False
+
+    @property
+    def sampled_command(self) -> bool:
+        """Whether the case expects a converter to follow the supervisor's own command."""
+        boosted = any(any(mode.boost_pu) for mode in self.case.modes)
+        return boosted or bool(self.case.supervisor.filter_s)
 
     @cached_property
     def surroundings(self) -> tuple[Range, ...]:
@@ -46,11 +51,17 @@ class Space:
         shares += ["fault", "fault_at", "fault_size"] * self.faults
         return (*self.surroundings, *(Range(name, 0.0, 1.0) for name in shares))
 
+    @property
+    def most_samples(self) -> int:
+        settings = self.case.supervisor
+        events_s = _LEAD_IN_S + 2 * _LONGEST_PAUSE_S + settings.sample_s + 1
+        return round((events_s + settings.hold_s + HOME_S + _AFTER_HOME_S) / settings.sample_s)
+
     @cached_property
     def _winds(self) -> tuple[Range, ...]:
         """A gust moves every turbine's wind, so each must have a range to move in."""
         winds = tuple(axis for axis in self.case.ranges if axis.key.endswith(".wind_m_s"))
-        blown = sum(hasattr(source, "wind_m_s") for source in self.case.sources)
+        blown = sum(getattr(source, "wind_m_s", None) is not None for source in self.case.sources)
         return winds if len(winds) == blown else ()
 
     def corners(self, most: int, random: np.random.Generator) -> list[Point]:

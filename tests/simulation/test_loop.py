@@ -1,0 +1,154 @@
+"""The loop's timing and its meters, and that compiling it changes nothing."""
+
+import math
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from scipy.signal import lsim
+
+import freqguard
+from freqguard.models.demands import demands
+from freqguard.simulation.aggregate import AggregatePlant
+from freqguard.simulation.bench import Bench, Trial
+from freqguard.simulation.loop import PlantError, run
+from freqguard.simulation.policies import fixed_deadband
+from freqguard.simulation.scenario import Fault, Scenario, Step
+
+CALM = Scenario(0, 0.5, 2, 0.02, 0, 0)
+
+
+class Scripted:
+    """Mode 2 and a fixed command from its eleventh sample on."""
+
+    margin, flags = math.nan, 0
+
+    def __init__(self, command=0.0, mode=2):
+        self.rotors, self.command, self.mode = [], command, mode
+
+    def step(self, frequency_hz, rotor_speed_hz):
+        self.rotors.append(rotor_speed_hz)
+        return self.mode if len(self.rotors) > 10 else 1
+
+    def power(self, source):
+        return self.command * (len(self.rotors) > 10)
+
+
+@pytest.fixture(scope="module")
+def case(root):
+    return freqguard.load_case(root / "examples/four_bus.toml")
+
+
+def alone(case, policy=None, **changes):
+    plant = AggregatePlant(case, "nonlinear", case.grid.inertia_s)
+    return run(case, plant, policy or fixed_deadband(case, math.inf), "", replace(CALM, **changes))
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_the_compiled_loop_and_the_plain_one_agree_exactly(shipped, sampled):
+    bench = Bench.of(shipped("four_bus"), None)
+    scenario = Scenario(0.1, 0.203, 3, 0.013, 0.001, 1, sampled, (Step(0.3, 0.05),))
+    trial = Trial(replace(scenario, meter_time_s=0.01, faults=(Fault("gap", 2, 0.02),)))
+    quick = bench.run(trial)
+    plain = run(
+        bench.case, bench.plant(trial), bench.module.Supervisor(), "supervisor", trial.scenario
+    )
+    assert quick == plain and len(quick.switches) > 1
+    for field in fields(quick.trace):
+        np.testing.assert_array_equal(*(getattr(r.trace, field.name) for r in (quick, plain)))
+
+
+@pytest.mark.parametrize("latency_s", [0, 0.004, 0.01, 0.0237, 0.03])
+@pytest.mark.parametrize("sampled", [False, True])
+def test_a_decision_takes_effect_one_latency_after_its_sample(case, latency_s, sampled):
+    result = alone(
+        case, Scripted(0.02), loss_pu=0.1, loss_at_s=0.0517, duration_s=0.3, latency_s=latency_s,
+        sampled_command=sampled,
+    )  # fmt: skip
+    plant = AggregatePlant(case, "nonlinear", 4)
+    plant.advance(0.0483 + latency_s, 1, 0.1, None)
+    (switch,) = result.switches
+    assert (switch.time_s, switch.mode) == (round(0.1 + latency_s, 9), 2)
+    assert switch.frequency_hz == pytest.approx(plant.read().frequency_hz, abs=1e-6)
+    plant.advance(0.2 - latency_s, 2, 0.1, np.array([0.02]) if sampled else None)
+    assert result.trace.frequency_hz[-1] == pytest.approx(plant.read().frequency_hz, abs=2e-5)
+
+
+def test_the_steps_of_a_loss_add_up_across_a_long_run(case):
+    result = alone(case, loss_pu=0.02, steps=(Step(199.995, 0.05), Step(30, -0.01)), duration_s=230)
+    settled = result.trace.frequency_hz[[2_900, 19_900, -1]]
+    assert settled == pytest.approx(60 - 60 / 21 * np.array([0.02, 0.01, 0.06]), abs=1e-6)
+
+
+def test_the_meter_lags_as_a_first_order_system(case):
+    trace = alone(case, loss_pu=0.1, meter_time_s=0.05).trace
+    lagged = 60 + lsim(([1], [0.05, 1]), trace.frequency_hz - 60, trace.time_s)[1]
+    assert trace.measured_hz == pytest.approx(lagged, abs=1e-9)
+    assert abs(trace.measured_hz - trace.frequency_hz).max() > 0.03
+
+
+def test_noise_and_bias_keep_their_bounds(case):
+    policy = Scripted(mode=1)
+    errors = alone(
+        case, policy, noise_hz=0.002, bias_hz=0.003, rotor_noise_hz=0.1
+    ).trace.measured_hz
+    assert (errors.min(), errors.max()) == pytest.approx((60.001, 60.005), abs=1e-4)
+    assert (min(policy.rotors), max(policy.rotors)) == pytest.approx((71.9, 72.1), abs=5e-3)
+
+
+def test_each_fault_spoils_the_readings_that_it_should(case):
+    faults = [("spike", 0.1, 0.11), ("hold", 0.6, 0.03), ("gap", 0.8, 0.05), ("phase", 1, 9)]
+    clean, spoilt = (
+        alone(case, loss_pu=0.1, meter_time_s=0.02, faults=some).trace.measured_hz
+        for some in ((), tuple(Fault(*fault) for fault in faults))
+    )
+    assert list(np.flatnonzero((clean != spoilt)[:100])) == [10, 60, 61, 62, *range(80, 85)]
+    assert spoilt[10] == pytest.approx(60.11) and set(spoilt[60:63]) == {clean[59]}
+    assert np.isnan(spoilt[80:85]).all()
+    assert 0.01 * (spoilt - clean)[100:].sum() == pytest.approx(9 / 360)
+
+
+def test_a_stall_is_an_error_that_keeps_the_run_so_far(case):
+    with pytest.raises(PlantError, match=r"at \d.*stalled") as caught:
+        alone(case, Scripted(0.6), sampled_command=True, duration_s=60)
+    assert caught.value.so_far.lowest_rotors_hz[0] < 30
+
+
+def test_a_policy_may_not_name_a_mode_that_there_is_not(case):
+    with pytest.raises(freqguard.FreqguardError, match="no mode 6"):
+        alone(case, Scripted(mode=6))
+
+
+def supported(shared, name, deadband_hz, **values):
+    case = freqguard.load_case(shared / f"faults/cases/{name}.toml").at(values)
+    policy = fixed_deadband(case, deadband_hz)
+    result = alone(case, policy, loss_pu=case.safety.loss_pu, duration_s=60)
+    peaks = (result.peak_powers_pu, result.governors_peak_pu, result.lowest_rotors_hz)
+    return result, demands(case, *peaks)
+
+
+def test_an_overloaded_turbine_is_named_and_a_cap_holds_it(shared):
+    _, asked = supported(shared, "overload", 1.4)
+    assert asked.sources[0].peak_mw == pytest.approx(1200, rel=0.1)
+    assert "of its rating of 3,000 MW" in asked.lines()[0] and "power_limit_mw" in asked.warnings[0]
+    capped, asked = supported(shared, "overload", 1.4, **{"turbine.power_limit_pu": 0.015})
+    assert capped.crossed_limit and asked.sources[0].peak_mw < 300 and not asked.warnings
+    assert not supported(shared, "overload", 0.15, **{"turbine.power_limit_pu": 0.015})[
+        0
+    ].crossed_limit
+
+
+def test_the_governors_peak_is_given_and_their_reserve_caps_it(shared):
+    free, asked = supported(shared, "reserve", math.inf)
+    assert (free.nadir_hz, asked.governors_peak_mw) == pytest.approx((49.562, 3867.5), rel=2e-5)
+    capped, asked = supported(shared, "reserve", math.inf, **{"grid.reserve_pu": 0.02})
+    assert capped.nadir_hz == pytest.approx(49.42, abs=0.01) and asked.governors_peak_mw < 3000
+    assert "reserve of 3,000 MW" in asked.lines()[1]
+
+
+def test_a_rotor_below_its_least_speed_is_named(shared):
+    assert "below its least speed of 35 Hz" in supported(shared, "light_wind", 0.1)[1].warnings[-1]
+
+
+def test_no_support_is_mode_1_with_its_own_gains(shared):
+    assert supported(shared, "mixed", math.inf)[0].nadir_hz == pytest.approx(49.268, abs=1e-3)
