@@ -60,3 +60,15 @@ def test_a_folder_in_the_way_is_refused(used):
     with pytest.raises(InputError, match="is a folder"):
         write_files(used, {"a": "new a", "c": ""})
     assert (used / "a").read_text() == "old a"
+
+
+def test_files_are_staged_with_the_permissions_of_any_new_folder(used, monkeypatch):
+    (used / "usual").mkdir()
+    usual, staged = (used / "usual").stat().st_mode, []
+
+    def look():
+        staged.extend(path.stat().st_mode for path in used.glob(".freqguard-*"))
+
+    on_second_rename(monkeypatch, look)
+    write_files(used, {"a": "new a", "b": "new b"})
+    assert staged == [usual] and not list(used.glob(".freqguard-*"))

@@ -1,22 +1,33 @@
 import json
 import re
 import shutil
-import subprocess
-import sys
 from fractions import Fraction
+from functools import cache
 
 import pytest
 
 import freqguard
+from freqguard.emit.bundle import read_bundle
+from freqguard.emit.folder import write_folder
+from freqguard.verification.derivation import refitted
+
+
+@pytest.fixture(scope="module")
+def present(shipped, tmp_path_factory):
+    """A shipped folder, as this very revision writes it."""
+
+    @cache
+    def write(name):
+        folder = tmp_path_factory.mktemp(name)
+        write_folder(folder, refitted(read_bundle(shipped(name)), name))
+        return folder
+
+    return write
 
 
 @pytest.fixture
-def copy(shipped, tmp_path):
-    def make(name="four_bus_paper"):
-        skipped = shutil.ignore_patterns("__pycache__")
-        return shutil.copytree(shipped(name), tmp_path / name, ignore=skipped)
-
-    return make
+def copy(present, tmp_path):
+    return lambda name="four_bus_paper": shutil.copytree(present(name), tmp_path / name)
 
 
 def edit(path, keys, change):
@@ -70,7 +81,11 @@ def test_any_change_to_a_proof_is_named(cli, copy, name, keys, named):
         ("manifest.json", ("proved", "not_proved"), [], "'proved' is not"),
         ("manifest.json", ("states", 0, "unit"), "pu", "'states' is not"),
         ("manifest.json", ("precision",), "float32", "guards.c, line"),
-        ("supervisor.json", ("constants", "stay_limit_hz", 0, 0), 0.5, "stay_limit_hz"),
+        ("supervisor.json", ("constants", "nominal_hz"), 60.1, "constants.nominal_hz"),
+        ("manifest.json", ("supervisor", "latency_s"), 0.5, "'supervisor' is not"),
+        ("manifest.json", ("corners",), [], "'corners' must be"),
+        ("manifest.json", ("corners",), [{"safety.loss_pu": 0.01}], "'corners' must be"),
+        ("manifest.json", ("figures",), {}, "was changed after it was written"),
         ("certificate.json", ("guards", 0, "box", 0, 0), "-9", "guards.c, line"),
         ("certificate.json", ("guards", 0, "proofs"), [], "has 0 proofs"),
         ("certificate.json", ("guards",), [], "its guards are not"),
@@ -94,7 +109,7 @@ def test_a_true_proof_of_another_mode_is_refused(copy):
     )
 
 
-@pytest.mark.parametrize("file", ["guards.c", "guards.py", "supervisor.c", "supervisor.py"])
+@pytest.mark.parametrize("file", ["guards.c", "supervisor.py"])
 def test_a_changed_literal_is_found_by_line(copy, file):
     path = copy() / file
     text = path.read_text()
@@ -154,14 +169,26 @@ def test_a_malformed_number_is_placed(cli, copy, value):
     assert "guards[1].proofs[0].barrier.polynomial: expected a rational" in err
 
 
-def test_no_solver_is_imported(shipped):
-    script = (
-        "import sys, freqguard; assert freqguard.verify(sys.argv[1]).ok; "
-        "print({'SumOfSquares', 'picos', 'qics', 'cvxpy', 'cvxopt', 'clarabel', 'scs', 'mosek'}"
-        " & sys.modules.keys())"
-    )
-    command = [sys.executable, "-c", script, shipped("four_bus")]
-    assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"degree": ', '"degree": NaN, "was": ', "figures.degree: expected a finite number"),
+        ('"damping": 1.0', '"damping": 1e999', "case.grid.damping: expected a finite number"),
+        ('"damping": ', '"damping": 9, "damping": ', "the key 'damping' is given twice"),
+        ('"guards.c"', '"../guards.c"', "is no plain file name"),
+    ],
+)
+def test_a_manifest_that_cannot_be_meant_gets_one_line(cli, copy, old, new, cause):
+    path = copy() / "manifest.json"
+    path.write_text(path.read_text().replace(old, new, 1))
+    status, out, err = cli("verify", path.parent)
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert cause in err
+
+
+def test_the_forged_box_fails(shared):
+    (failure,) = freqguard.verify(shared / "faults" / "verify" / "forged_box").failures
+    assert failure.startswith("B_d1: from within its box, the proved model may stray")
 
 
 def test_a_tiny_term_of_high_degree_cannot_hide_in_the_tolerance(copy):

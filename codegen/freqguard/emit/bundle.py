@@ -88,7 +88,7 @@ class Manifest:
 class Bundle:
     manifest: Manifest
     certificate: Certificate
-    supervisor: SupervisorTables | None = None  # a case has a supervisor; a problem has none
+    supervisor: SupervisorTables | None = None  # fitted for a case that is to be rendered
 
     @cached_property
     def certificate_text(self) -> str:
@@ -112,10 +112,5 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def read_bundle(folder: Path) -> Bundle:
-    manifest = read_manifest(folder)
-    certificate = read_certificate(folder / "certificate.json")
-    try:
-        tables = records.load(folder / "supervisor.json", SupervisorTables, FORMAT)
-    except InputError:  # they are an output, and another revision's have other keys
-        tables = None
-    return Bundle(manifest, certificate, None if manifest.case is None else tables)
+    """Without the supervisor's tables: they are an output, and their keys change by revision."""
+    return Bundle(read_manifest(folder), read_certificate(folder / "certificate.json"))

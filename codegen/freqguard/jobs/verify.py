@@ -1,5 +1,6 @@
 """Rechecks an output folder from its files alone. Imports no solver."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -31,14 +32,16 @@ def verify(folder: str | PathLike[str], *, strict: bool = False) -> Verification
 
 
 def verified(folder: Path, purpose: str) -> Bundle:
-    """The folder's records, for a job that refuses a folder that does not pass."""
+    """The folder's records and its checked statement, for a job that refuses one that fails."""
     bundle = read_bundle(folder)
-    if failures := _check(bundle, folder, strict=False).failures:
+    check = _check(bundle, folder, strict=False)
+    if check.proved is None:
+        failures = check.failures
         more = f" (and {len(failures) - 1} more)" if failures[1:] else ""
         raise NoProofError(
             f"{folder}: does not pass 'verify', so it was not {purpose}: {failures[0]}{more}"
         )
-    return bundle
+    return replace(bundle, manifest=replace(bundle.manifest, proved=check.proved))
 
 
 def _check(bundle: Bundle, folder: Path, strict: bool) -> Verification:

@@ -24,8 +24,8 @@ _NOT_STRICT = (
     "'freqguard upgrade' writes the folder again from its proofs"
 )
 _OTHER_SUPERVISOR = (
-    "What is said here of the supervisor is true of today's. The stored one is another "
-    "revision's: the folder's README.md describes it, and that text was checked by its hash alone."
+    "The supervisor, which is another revision's. The folder's README.md says what it assumes, "
+    "and that text was checked by its hash alone."
 )
 _ALWAYS = ("certificate.json", "guards.h", "guards.c", "guards.py")
 _SUPERVISED = ("supervisor.json", "supervisor.h", "supervisor.c", "supervisor.py")
@@ -59,8 +59,9 @@ def check_code(bundle: Bundle, folder: Path, strict: bool) -> CodeCheck:
     if strict:
         return CodeCheck((_NOT_STRICT,))
     # Never the manifest's own words, which nothing but a hash has checked.
-    caveats = today.proved.not_proved + (_OTHER_SUPERVISOR,) * (manifest.case is not None)
-    return CodeCheck((), replace(today.proved, not_proved=caveats), False, _HASHED)
+    proved = derivation.promised(bundle, str(folder / "manifest.json"))
+    caveats = proved.not_proved + (_OTHER_SUPERVISOR,) * (manifest.case is not None)
+    return CodeCheck((), replace(proved, not_proved=caveats), False, _HASHED)
 
 
 def _record_faults(manifest: Manifest, derived: Derived) -> dict[str, str]:

@@ -1,19 +1,20 @@
 """A folder as today's generator makes it from the stored proofs, with no solver."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
 from freqguard.case import case_from_table
 from freqguard.design.corners import Corners
 from freqguard.design.results import Statement
-from freqguard.design.statement import statement
+from freqguard.design.statement import guard_statement, statement
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.design.supervisor_tables import SupervisorTables
-from freqguard.emit.bundle import FORMAT, Bundle
+from freqguard.emit.bundle import FORMAT, Bundle, Manifest
 from freqguard.emit.facts import facts_of
 from freqguard.emit.folder import render_folder
-from freqguard.emit.guards import operation_counts
 from freqguard.emit.hashes import revision
+from freqguard.errors import InputError
 from freqguard.files import records
 from freqguard.problem import problem_from_table
 from freqguard.problem import statement as problem_statement
@@ -22,32 +23,51 @@ from freqguard.verification.results import Derived
 from freqguard.verification.tolerance import table_faults
 
 
+def corners_of(manifest: Manifest, origin: str) -> Corners:
+    case = case_from_table(dict(manifest.case or {}), origin, written=manifest.written)
+    return Corners(case, manifest.corners)
+
+
+def promised(bundle: Bundle, origin: str) -> Statement:
+    """What follows from the proofs and the case or problem alone: nothing of a supervisor."""
+    if bundle.manifest.problem is None:
+        return guard_statement(corners_of(bundle.manifest, origin))
+    (proof,) = bundle.certificate.guards[0].proofs
+    assert isinstance(proof, Proof)
+    problem = problem_from_table(dict(bundle.manifest.problem), origin)
+    return Statement(*problem_statement(problem, proof.barrier.claim))
+
+
 def refitted(bundle: Bundle, origin: str, tables: SupervisorTables | None = None) -> Bundle:
     """The same proofs, with today's wording and, unless `tables` are given, today's supervisor."""
-    manifest = bundle.manifest
-    if manifest.case is not None:
-        corners = Corners(case_from_table(dict(manifest.case), origin), manifest.corners)
+    if bundle.manifest.case is None:
+        proved = promised(bundle, origin)
+    else:
+        corners = corners_of(bundle.manifest, origin)
         tables = tables or fit_supervisor(corners)
         proved = statement(corners, tables)
-    else:
-        problem = problem_from_table(dict(manifest.problem or {}), origin)
-        (proof,) = bundle.certificate.guards[0].proofs
-        claim = proof.barrier.claim if isinstance(proof, Proof) else "global"
-        proved = Statement(*problem_statement(problem, claim))
-    return Bundle(replace(manifest, proved=proved), bundle.certificate, tables)
+    return Bundle(replace(bundle.manifest, proved=proved), bundle.certificate, tables)
 
 
 def derive(bundle: Bundle, folder: Path) -> Derived:
-    origin, path = str(folder / "manifest.json"), folder / "supervisor.json"
-    today, faults = refitted(bundle, origin), []
-    if today.supervisor is not None:
+    manifest, origin, stored = bundle.manifest, str(folder / "manifest.json"), None
+    if manifest.case is not None:
+        path = folder / "supervisor.json"
         stored = records.read_document(path, FORMAT, "a supervisor's tables")
-        faults = list(table_faults(stored, records.plain(today.supervisor)))
-        # The last digits of a fit vary by machine, so the code is rendered from the stored ones.
-        if not faults or bundle.manifest.revision == revision():
-            tables = records.load(path, SupervisorTables, FORMAT)
-            today = today if faults else refitted(bundle, origin, tables)
-        if not faults and bundle.manifest.supervisor != facts_of(tables):
-            faults.append("manifest.json: 'supervisor' is not what supervisor.json gives")
-    files = {name: text for name, text in render_folder(today).items() if name != "manifest.json"}
-    return Derived(today.manifest.proved, files, operation_counts(today), tuple(faults))
+        if manifest.revision == revision():  # then other keys mean damage
+            records.build(stored, SupervisorTables, f"{path}: not a supervisor's tables")
+    try:
+        today = refitted(bundle, origin)
+        if faults := tuple(table_faults(stored, records.plain(today.supervisor))):
+            return Derived(manifest.proved, faults=faults)
+        if stored is not None:
+            # A fit's last digits vary by machine, so the code is rendered from the stored ones.
+            tables = records.build(stored, SupervisorTables, str(path))
+            today = refitted(bundle, origin, tables)
+            if manifest.supervisor != facts_of(tables):
+                faults = ("manifest.json: 'supervisor' is not what supervisor.json gives",)
+        files = render_folder(today)
+    except InputError as error:  # another revision may have taken what today's refuses
+        return Derived(manifest.proved, faults=(str(error),))
+    operations = json.loads(files.pop("manifest.json"))["operations"]
+    return Derived(today.manifest.proved, files, operations, faults)

@@ -1,24 +1,26 @@
 """Whether a certificate is about the case or problem that its manifest names."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-from freqguard.case import Case, case_from_table
-from freqguard.design.modes import Modes
+from freqguard.design.ranges import is_within
+from freqguard.design.statement import guard_name
 from freqguard.emit.bundle import Bundle, State
 from freqguard.problem import GUARD, problem_from_table, problem_system
 from freqguard.proof.certificate import Guard, Proof
+from freqguard.verification.derivation import corners_of
 from freqguard.verification.tolerance import system_faults
 
 
 def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
     assert bundle.manifest.case is not None
-    case, corners = case_from_table(dict(bundle.manifest.case), origin), bundle.manifest.corners
-    if faults := list(_corner_faults(case, corners)):
-        yield from faults
+    corners, guards = corners_of(bundle.manifest, origin), bundle.certificate.guards
+    case = corners.case
+    if not corners.points or not all(is_within(case, point) for point in corners.points):
+        yield "manifest.json: 'corners' must be one or more points within the case's ranges"
         return
-    models, guards = [Modes(case.at(corner)) for corner in corners], bundle.certificate.guards
-    parts, first = [(modes, band) for modes in models for band in case.grid.bands], models[0]
-    names = [f"B_d{mode}" for mode in first.numbers]
+    first = corners.models[0]
+    parts = [(modes, band) for modes in corners.models for band in case.grid.bands]
+    names = [guard_name(mode) for mode in first.numbers]
     if shape := _shape_fault(guards, names, len(parts), first.size):
         yield shape
         return
@@ -50,16 +52,6 @@ def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
             yield f"{GUARD}: the proof's '{part}' is not that of the problem in manifest.json"
     states = tuple(State(name, "") for name in problem.states)
     yield from _manifest_faults(bundle, problem.name, states)
-
-
-def _corner_faults(case: Case, corners: Sequence[Mapping[str, float]]) -> Iterator[str]:
-    if not corners:
-        yield "manifest.json: 'corners' is empty, so nothing is proved"
-    ranges = {each.key: each for each in case.ranges}
-    for corner in corners:
-        for key, value in corner.items():
-            if key not in ranges or not ranges[key].low <= value <= ranges[key].high:
-                yield f"manifest.json: corners: {key} = {value:g} is outside the case's ranges"
 
 
 def _shape_fault(guards: Sequence[Guard], names: list[str], proofs: int, size: int) -> str | None:
