@@ -102,7 +102,7 @@ def test_simulate_screen_and_report_run_the_stored_code(released, root, tmp_path
     before = contents(folder)
     assert cli("simulate", folder)[0] == 0
     screening = freqguard.screen(folder, recording, jobs=1)
-    assert screening.read_all and screening.files[0].channels[0].events
+    assert screening.read_all and screening.files[0].events
     for name in ("case", "problem"):
         assert freqguard.report(released / name, tmp_path / f"{name}.html").verification.derived
         assert "derived again" in (tmp_path / f"{name}.html").read_text(encoding="utf-8")
