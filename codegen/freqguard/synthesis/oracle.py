@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 _PHASE_STEP = 0.02  # radians of the fastest live mode; a peak is then missed by under 5e-5 of it
+_OFF_CHORD = 2e-5  # of the most that a state ever adds toward a limit
 _DIED_OUT = 12.0  # time constants
 _MOST_STEPS = 4000  # for each step length; only a nearly undamped system needs more
 _ROWS, _BLOCK = 128, 2**16  # states, and products, at a time: they stay in the cache
@@ -45,6 +46,21 @@ def flow(a: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def _without_straight_runs(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Drop the times at which every entry is on the chord between its neighbours: no peak is there."""
+    allowed = _OFF_CHORD * abs(values).max(axis=0)
+    while True:
+        middle = np.arange(1, len(times) - 1, 2)
+        share = (times[middle] - times[middle - 1]) / (times[middle + 1] - times[middle - 1])
+        chord = values[middle - 1] + share[:, None, None] * (
+            values[middle + 1] - values[middle - 1]
+        )
+        straight = middle[(abs(values[middle] - chord) <= allowed).all(axis=(1, 2))]
+        if len(straight) <= len(times) // 20:
+            return values
+        times, values = np.delete(times, straight), np.delete(values, straight, axis=0)
+
+
 @dataclass(frozen=True)
 class Oracle:
     """For x' = a·(x − equilibrium), which is unsafe once any of normals·x ≥ bounds."""
@@ -62,7 +78,7 @@ class Oracle:
     @cached_property
     def views(self) -> np.ndarray:
         """[limit, state, time]: what a unit offset in a state adds toward a limit by that time."""
-        return flow(self.a.T, self.normals.T)[1].transpose(2, 1, 0).copy()
+        return _without_straight_runs(*flow(self.a.T, self.normals.T)).transpose(2, 1, 0).copy()
 
     def peaks(self, offsets: np.ndarray) -> np.ndarray:
         """The most that each offset from the equilibrium ever adds toward each limit."""

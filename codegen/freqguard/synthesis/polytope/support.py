@@ -9,7 +9,7 @@ from freqguard.errors import NoProofError
 from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
 
 _UNIT = float(MULTIPLIER_UNIT)
-_OPTIONS = {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1}
+_OPTIONS: dict[str, bool | str] = {"output_flag": False, "presolve": "off", "solver": "simplex"}
 
 
 @dataclass(frozen=True)
