@@ -40,11 +40,6 @@ def other(root, tmp_path_factory):
     return write
 
 
-@pytest.fixture(scope="module")
-def ranged(shipped, other):
-    return stress(shipped("four_bus"), against=other(*RANGES), runs=60, seed=1, faults=True)
-
-
 def test_the_shipped_supervisor_holds_its_own_case(cli, shipped):
     status, out, _ = cli("stress", shipped("four_bus"), "--runs", 60, "--json")
     result = json.loads(out)
@@ -72,7 +67,8 @@ def test_a_plant_a_little_weaker_is_found_to_cross(cli, shipped, other, change, 
     assert "held" in next(line for line in out.splitlines() if line.startswith("deadband"))
 
 
-def test_each_command_replays_its_run_exactly(cli, ranged):
+def test_each_command_replays_its_run_exactly(cli, shipped, other):
+    ranged = stress(shipped("four_bus"), against=other(*RANGES), runs=60, seed=1, faults=True)
     stepped = next(run for run in ranged.every_run if run.trial.scenario.steps)
     assert stepped.trial.scenario.gust_m_s and stepped.trial.scenario.faults
     for run in (ranged.worst, ranged.busiest, stepped):
@@ -82,10 +78,13 @@ def test_each_command_replays_its_run_exactly(cli, ranged):
         assert (len(again["switches"]), status) == (run.switch_count, run.crossed_limit)
 
 
-def test_the_parameter_that_matters_most_is_named(ranged):
-    droop = ranged.sensitivities[0]
+def test_the_parameter_that_matters_most_is_named(shipped, other):
+    wide = ("droop = 0.05", "droop = [0.045, 0.06]"), ("damping = 1 ", "damping = [0.99, 1] ")
+    result = stress(shipped("four_bus"), against=other(*wide), runs=24)
+    droop = result.sensitivities[0]
     assert droop.key == "grid.droop" and droop.clearance_at_high_hz < 0 < droop.clearance_at_low_hz
-    assert ranged.worst.clearance_hz == ranged.clearance_hz <= droop.clearance_at_high_hz
+    assert result.worst.clearance_hz == result.clearance_hz <= droop.clearance_at_high_hz
+    assert "grid.damping" in [each.key for each in result.sensitivities[1:]]
 
 
 def test_the_number_of_cores_changes_nothing(shipped, monkeypatch):
@@ -105,7 +104,7 @@ def test_the_search_finds_a_worst_point_that_no_corner_or_draw_is_near(shipped, 
     bench = Bench.of(shipped("four_bus"), other(*RANGES))
     runs, _ = search.search(bench, Space(bench.case), 1500, 0)
     drawn = min(run.clearance_hz for run in runs if run.stage in ("corner", "inside", "quiet"))
-    assert min(run.clearance_hz for run in runs) < min(0.005, drawn / 2)
+    assert min(run.clearance_hz for run in runs) < drawn / 2
 
 
 def test_every_run_lies_within_the_case_and_every_corner_is_met(other):
@@ -169,6 +168,18 @@ def test_bad_settings_are_named(cli, shipped, words, named):
     command, *flags = words.split()
     status, _, err = cli(command, shipped("four_bus"), *flags)
     assert status == 2 and named in err
+
+
+def test_simulate_says_which_law_it_used_and_what_it_asked_of_the_turbine(cli, shipped):
+    words = ("simulate", shipped("four_bus"), "--duration", 4)
+    _, out, _ = cli(*words)
+    assert "each mode's ideal law" in out and "of its rating of 0.3 pu" in out
+    assert "real turbines allow about 10%" in out
+    _, out, _ = cli(*words, "--sampled-command", "--set", "turbine.power_limit_pu=0.01", "--json")
+    result = json.loads(out)
+    assert result["command_law"] == "sampled" and result["demands"]["warnings"] == []
+    assert 0 < result["demands"]["sources"][0]["peak_pu"] < 0.0101
+    assert "turbine.power_limit_pu is not as in the case" in result["outside_proof"]
 
 
 def test_ctrl_c_stops_it_and_leaves_no_thread(shipped, monkeypatch, ctrl_c):

@@ -92,7 +92,8 @@ def stress(
 
 
 def _most_demanded(case: Case, runs: Sequence[StressRun]) -> Demands:
+    """Without their signs, since events of both signs were run."""
     peaks = zip(*(run.peak_powers_pu for run in runs), strict=True)
     speeds = zip(*(run.lowest_rotors_hz for run in runs), strict=True)
-    governors_pu = max((run.governors_peak_pu for run in runs), key=abs)
-    return demands(case, [max(each, key=abs) for each in peaks], governors_pu, [*map(min, speeds)])
+    governors_pu = max(abs(run.governors_peak_pu) for run in runs)
+    return demands(case, [max(map(abs, each)) for each in peaks], governors_pu, [*map(min, speeds)])

@@ -23,7 +23,7 @@ _DIGEST = hashlib.sha256(b"".join(Path(__file__).with_name(f).read_bytes() for f
 _ALIVE: list[Any] = []  # an address lasts only as long as its function
 
 # Nothing may allocate, since counting references to a plant's arrays would take most of the time.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 
 
 def compiled(function: Function) -> Function:
@@ -43,7 +43,7 @@ def inner(function: Function) -> Function:
 def address_of(function: Any, *arguments: numba.types.Type) -> int:
     """Of a jitted function, as C would call it. A record is passed by its own address."""
     function.compile(arguments)
-    return int(numba.types.CompileResultWAP(function.overloads[arguments]).address)
+    return int(numba.types.CompileResultWAP(function.overloads[arguments]).__wrapper_address__())
 
 
 @cache
@@ -58,9 +58,8 @@ def residual_address(code: str) -> int:
     return address_of(_ALIVE[-1], array, numba.float64, array, array)
 
 
-@intrinsic
-def call(_: Any, like: Any, address: Any, arguments: Any) -> Any:
-    """In compiled code: the C function at `address`, whose result has the type of `like`."""
+def _call(_: Any, like: Any, address: Any, arguments: Any) -> Any:
+    """The C function at `address`, whose result has the type of `like`."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = numba.core.cgutils.unpack_tuple(builder, values[2])
@@ -68,3 +67,6 @@ def call(_: Any, like: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[1], kind.as_pointer()), given)
 
     return like(like, address, arguments), build
+
+
+call: Any = intrinsic(_call)  # for compiled code, which leaves out the first argument

@@ -48,6 +48,8 @@ def _own_key(case: Case, key: str) -> tuple[str, float]:
 
 
 def _limits(key: str) -> tuple[float, float]:
+    if key.endswith(".wind_m_s"):
+        return 1, 100  # a rotor in no wind has no operating point
     table, name = key.partition(".")[0], key.rpartition(".")[2]
     places = {"grid": (keys.GRID, *keys.GOVERNORS.values()), "supervisor": (keys.SUPERVISOR,)}
     for place in places.get(table, (keys.SOURCE, *MODELS.values())):

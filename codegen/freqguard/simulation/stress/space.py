@@ -75,7 +75,8 @@ class Space:
             point = self.draw(random) | {"surplus": surplus, "size": 1, "later": 0, "told": 0}
             for bit, axis in enumerate(self.surroundings, 1):
                 # An offset toward the event is the worse, and a bias away from it.
-                worse = {"offset_hz": axis[1 + surplus], "bias_hz": axis[2 - surplus]}
+                toward = axis.high if surplus else axis.low
+                worse = {"offset_hz": toward, "bias_hz": -toward}
                 end = worse.get(axis.key, axis.weakest)
                 other = axis.low if end == axis.high else axis.high
                 point[axis.key] = other if flips >> bit & 1 else end
