@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 CASE ?= examples/four_bus.toml
 OUTPUT ?= build/four_bus
+# CI gives --constraint .ci/constraints.txt, whose versions are for Python 3.11.
+PIP_FLAGS ?=
 
-.PHONY: guards test lint benchmarks generated
+.PHONY: guards test lint benchmarks generated rendered constraints
 
 guards: .venv/product
 	$(BIN)/freqguard generate $(CASE) -o $(OUTPUT)
@@ -27,13 +29,27 @@ generated: .venv/product
 		$(BIN)/freqguard generate examples/$$name.toml -o generated/$$name || exit; \
 	done
 
+# Writes the committed output again from its own proofs, with no solver.
+rendered: .venv/product
+	for name in $(notdir $(wildcard generated/*)); do \
+		$(BIN)/freqguard upgrade generated/$$name -o build/rendered/$$name || exit; \
+		cp build/rendered/$$name/* generated/$$name; \
+	done
+
+# Pins CI to the newest versions. Run it with Python 3.11.
+constraints:
+	$(PYTHON) -m venv --clear build/newest
+	build/newest/bin/pip install --quiet --editable '.[test]'
+	build/newest/bin/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools \
+		> .ci/constraints.txt
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet $(PIP_FLAGS) --editable .
 	touch $@
 
 .venv/tests: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[test]'
+	$(BIN)/pip install --quiet $(PIP_FLAGS) --editable '.[test]'
 	touch $@ .venv/product
