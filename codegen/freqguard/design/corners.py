@@ -10,7 +10,7 @@ from freqguard.case import Case
 from freqguard.design.futures import Detail, Plant, at_rest, clock_for
 from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
-from freqguard.design.ranges import Point, in_words, sample, vertices
+from freqguard.design.ranges import Point, in_words, sample, saturated, vertices
 from freqguard.errors import InputError
 from freqguard.models import check_case
 
@@ -39,11 +39,10 @@ class Corners:
     def for_case(self, case: Case) -> "Corners":
         return self if case == self.case else Corners(case, self.points)
 
-    def in_extreme_winds(self) -> list[Case]:
-        """Each corner, with all winds at their lowest and at their highest."""
-        winds = [span for span in self.case.ranges if span.key.endswith("wind_m_s")]
-        ends = [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
-        return list(dict.fromkeys(modes.case.at(end) for modes in self.models for end in ends))
+    def in_any_wind(self) -> list[Case]:
+        """Each corner, with the ranges of wind left open."""
+        kept = ({k: v for k, v in p.items() if not k.endswith("wind_m_s")} for p in self.points)
+        return list(dict.fromkeys(map(self.case.at, kept)))
 
     @cached_property
     def judges(self) -> list[Judge]:
@@ -97,9 +96,9 @@ def with_further_corners(corners: Corners) -> Corners:
     enough_hz = _WORTH_A_CORNER * min(corners.case.safety.below_hz, corners.case.safety.above_hz)
     best = trial = corners
     while len(trial.points) < MOST_CORNERS and best.worst()[0] > enough_hz:
-        if trial.worst()[1] in trial.points:
+        if (point := saturated(trial.case, trial.worst()[1])) in trial.points:
             break
-        trial = Corners(trial.case, (*trial.points, trial.worst()[1]), trial._models)
+        trial = Corners(trial.case, (*trial.points, point), trial._models)
         added = len(trial.points) - len(best.points)
         if trial.worst()[0] < best.worst()[0] - added * enough_hz:
             best = trial

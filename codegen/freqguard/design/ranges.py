@@ -12,7 +12,7 @@ Point = Mapping[str, float]  # values of dotted keys, for `Case.at`
 _NOT_SEARCHED = ("grid.inertia_s", "deadband_hz", "meter_time_s")
 _MOST_VERTICES = 32
 _INNER_POINTS = 16
-_LEAST_RESPONSE = 1e-4  # of its own, for a fleet with no reserve at all
+_LEAST_RESERVE_PU = 1e-7  # stands in for none at all
 
 
 def searched(case: Case) -> tuple[Range, ...]:
@@ -29,8 +29,9 @@ def saturated(case: Case, point: Point) -> Point:
         if fleet.reserve_pu is None:
             continue
         demand_pu = (case.safety.below_hz - fleet.deadband_hz) / (fleet.droop * grid.nominal_hz)
-        if demand_pu > fleet.reserve_pu:
-            share = max(fleet.reserve_pu / demand_pu, _LEAST_RESPONSE)
+        # The droop is rounded, which must not call for lowering it again.
+        if demand_pu > (reserve_pu := max(fleet.reserve_pu, _LEAST_RESERVE_PU)) * (1 + 1e-8):
+            share = reserve_pu / demand_pu
             prefix = f"grid.governors[{number}]." if grid.governors else "grid."
             for name in ("droop", "transient_droop"):
                 if getattr(fleet, name):
@@ -63,7 +64,7 @@ def sample(case: Case, corners: Sequence[Point]) -> list[Point]:
 
 
 def is_within(case: Case, point: Point) -> bool:
-    """Whether `point` is in the ranges, but for what saturation takes from the response."""
+    """Whether `point` may be a corner: it fixes every range, within it but for saturation."""
     spans = {span.key: span for span in searched(case)}
     strongest = {key: span.low for key, span in spans.items()}
     capped = {k for k, value in saturated(case, strongest).items() if value != strongest.get(k)}
@@ -73,7 +74,8 @@ def is_within(case: Case, point: Point) -> bool:
             return 0 < value < math.inf
         return key in spans and spans[key].low <= value <= spans[key].high
 
-    return all(allowed(*entry) for entry in point.items())
+    inside = spans.keys() <= point.keys() and all(allowed(*entry) for entry in point.items())
+    return inside and saturated(case, point) == point
 
 
 def in_words(point: Point) -> str:

@@ -132,6 +132,7 @@ def _meter(modes: Modes) -> Fields:
         "reach_hz": 1.5 * fall_hz,
         "good_news_share": 0.4,
         "moving_hz_s": 0.03 * fastest_hz_s,
+        "urgent_share": 0.6,
         "quiet_hz": 0.01 * limit_hz + settings.noise_hz,
         "calm_hz": max(0.2 * limit_hz, 1.2 * safety.offset_hz + settings.noise_hz),
         "deep_hz": 0.5 * limit_hz,
@@ -152,7 +153,7 @@ def _loss_estimate(modes: Modes, overestimate_pu: float) -> Fields:
         "smoothing": smoothing,
         "band_edges": _table(edges),
         "swing": _table(swing),
-        "loss_doubt_pu": 0.1 * safety.loss_pu + noise_pu,
+        "loss_doubt_pu": 0.1 * safety.loss_pu,
         "loss_error_pu": noise_pu + round(overestimate_pu, 9),
         "excess_rise_pu": safety.loss_pu * settings.sample_s,
         "alarm_pu": (0.05 * safety.loss_pu, 0.05 * safety.surplus_pu),
@@ -163,7 +164,9 @@ def _rotor(corners: Corners, allowance_hz: float) -> Fields:
     case, modes, settings = corners.case, corners.models[0], corners.case.supervisor
     speeds, rest_hz, fading = [1.0], 0.0, 1.0
     if modes.plant.rotors:
-        speeds = [Modes(windy).plant.rotors[0].speed_hz for windy in corners.in_extreme_winds()]
+        winds = [span for span in case.ranges if span.key.endswith("wind_m_s")]
+        ends = [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
+        speeds = [corners.model_at(point).plant.rotors[0].speed_hz for point in ends]
         rest_hz = corners.model_at({}).plant.rotors[0].speed_hz
         fading = forgetting_rate(modes, range(1 + modes.plant.governor_size, modes.size))
     low, high = min(speeds), max(speeds)

@@ -47,6 +47,7 @@ class Constants:
     reach_hz: Annotated[float, "and more for each sample missed"]
     good_news_share: Annotated[float, "of those two, for a change toward nominal"]
     moving_hz_s: Annotated[float, "at this slope a sound meter does not repeat itself"]
+    urgent_share: Annotated[float, "of the design loss: above it, all is feared in such a repeat"]
     quiet_hz: Annotated[float, "nearer to nominal than this, a boost has no direction"]
     calm_hz: Annotated[float, "this near nominal there is no event"]
     deep_hz: Annotated[float, "past this, a loss beyond the design is acted on"]

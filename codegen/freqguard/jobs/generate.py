@@ -73,7 +73,7 @@ def generate(
     check_destination(folder, supervised=True)
     with threadpool_limits(1):
         corners = with_further_corners(_with_regions(weakest_corner(case)))
-        gap_hz = max(map(linearisation_gap_hz, _with_regions(corners).in_extreme_winds()))
+        gap_hz = max(map(linearisation_gap_hz, _with_regions(corners).in_any_wind()))
         corners = corners.for_case(with_allowance(case, gap_hz))
         fitted = fit_supervisor(corners)
         found = search_guards(corners.models, wanted_states(corners, fitted.constants), start)

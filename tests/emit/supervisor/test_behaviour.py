@@ -88,7 +88,7 @@ def test_a_coarse_meter_is_not(module, resolution):
 
 
 @pytest.mark.parametrize("fault", ["gap", "hold", "blip"])
-@pytest.mark.parametrize("begins", [125, 138, 146])
+@pytest.mark.parametrize("begins", [112, 125, 138, 146])
 def test_a_fault_during_the_fall_does_not_delay_support(module, event, fault, begins):
     usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
     readings, span = event.frequency_hz.copy(), slice(begins, begins + 25)

@@ -37,7 +37,8 @@ def members(constants: Constants) -> list[Member]:
         Member("excess", "real", 0, "how far the loss is believed to be beyond the design"),
         Member("margin", "real", 0, "minus the value of the guard last relied on"),
         Member("reading", "real", 0, "the last deviation of frequency read"),
-        Member("last_change", "real", 0, "from the different one before"),
+        Member("trusted", "real", 0, "the last one that was used"),
+        Member("last_change", "real", 0, "of the reading"),
         Member("rotor_speed", "real", 0, "the last one believed"),
         Member("rotor_swing", "real", 0, "how far support has lately moved the rotor"),
         Member("held", "int", 0, "samples for which the reading has not changed"),
@@ -60,6 +61,7 @@ def members(constants: Constants) -> list[Member]:
         Member("last_band", "int", 0, "the last of them"),
         Member("flags", "int", 0, "of the last step"),
         Member("moving", "bool", 0, "the frequency was on its way when the reading last changed"),
+        Member("urgent", "bool", 0, "and under much of the design loss"),
         Member("by_own_guard", "bool", 0, "which of the two reasons to stay last held"),
         Member("inertia_too_low", "bool", 0, "or not a number"),
     ]
