@@ -59,3 +59,14 @@ def test_instructions_stack_and_flash(folder, compile_c):
         sections = [s for s in elffile.ELFFile(stream).iter_sections() if s["sh_flags"] & 2]
         assert sum(section.data_size for section in sections) <= 48 * 1024
         assert not any(section["sh_flags"] & 1 and section.data_size for section in sections)
+
+
+@pytest.mark.parametrize(("size", "faces", "most"), [(10, 40, 800), (23, 30, 1600)])
+def test_a_polytope_passes_its_selftest_in_few_instructions(
+    made_up, written, compile_c, size, faces, most
+):
+    folder = written(made_up.polytopes(size, [[faces], [1, 7]], precision="float32"))
+    sources, path = (folder / "guards.c", folder / "selftest.c"), folder / "test.elf"
+    compile_c(*CHIP, "-O2", "-Wl,-e,main", *sources, "-o", path, compiler=CROSS)
+    assert run(path, "main")[0] == 0
+    assert size * faces < run(path, "plant_guard", 1, 0, STACK + 64)[1] <= most

@@ -136,6 +136,58 @@ def test_cmake_builds_the_example_and_the_selftest(made_up, written):
     assert b": proved safe" in subprocess.check_output(folder / "build" / "example")
 
 
+@pytest.mark.skipif(not shutil.which("cmake"), reason="there is no CMake")
+def test_two_cases_in_one_cmake_project_each_have_a_header(made_up, written, tmp_path):
+    for name, size in (("north", 2), ("south", 3)):
+        (tmp_path / f"case {size}").mkdir()
+        written(made_up.polytopes(size, [[4]], name=name), tmp_path / f"case {size}")
+    (tmp_path / "CMakeLists.txt").write_text(
+        'cmake_minimum_required(VERSION 3.13)\nproject(both C)\nadd_subdirectory("case 2")\n'
+        'add_subdirectory("case 3")\nadd_executable(both main.c)\n'
+        "target_link_libraries(both PRIVATE north_guards south_guards)\n"
+    )
+    (tmp_path / "main.c").write_text(
+        '#include "guards.h"\n#include "north/guards.h"\n#include "south/guards.h"\n'
+        "int main(void) { const double x[south_STATES] = {0};\n"
+        "return !(north_B_d1(x) < 0 && south_B_d1(x) < 0); }\n"
+    )
+    for command in ("cmake -S . -B build", "cmake --build build", "build/both"):
+        subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("name", ["a", "the_longest_name_that_a_case_may_have_40"])
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_every_line_of_c_fits_100_columns(made_up, written, compile_c, name, precision):
+    (curved,) = made_up.random(12, [(4, 6, 1)]).certificate.guards[0].proofs
+    (flat,) = made_up.polytopes(12, [[3]]).certificate.guards[0].proofs
+    bundle = made_up.bundle([[curved, flat]], name=name, precision=precision)
+    states = (State("n" * 150, "Hz"),) * 12
+    sources = sorted(
+        written(replace(bundle, manifest=replace(bundle.manifest, states=states))).glob("*.[ch]")
+    )
+    assert max(len(line) for path in sources for line in path.read_text().splitlines()) <= 100
+    compile_c("-O1", "-fsyntax-only", *sources)
+
+
+@pytest.mark.parametrize("flags", ["-O2", "-O3 -march=native"])
+def test_the_guards_need_no_library_and_no_writable_data(made_up, written, compile_c, flags):
+    folder = written(made_up.polytopes(10, [[8], [9, 3]]))
+    compile_c(
+        *flags.split(), "-fno-stack-protector", "-c", folder / "guards.c", "-o", folder / "g.o"
+    )
+    kinds = {
+        line.split()[-2] for line in subprocess.check_output(["nm", folder / "g.o"]).splitlines()
+    }
+    assert kinds <= {b"T", b"t", b"r"}
+
+
+def test_the_header_says_how_the_models_are_ordered(mixed):
+    corners = ({}, {"grid.droop": 0.05}, {"grid.droop": 0.06})
+    ranged = replace(mixed, manifest=replace(mixed.manifest, corners=corners))
+    assert "3 models: corner by corner" in render_guards(ranged)["guards.h"]
+    assert "3 models: one for each band of inertia" in render_guards(mixed)["guards.h"]
+
+
 def test_users_text_stays_text(made_up, written, compile_c):
     bundle = made_up.random(6, [(2, 2, 1)])
     names = ("double", "ω", "x_{1}", "lambda", "*/ x /*", '"""\\N??/\n#error |')

@@ -113,6 +113,21 @@ def test_polytopes_and_polynomials_share_a_folder(made_up, library, written, exa
     assert built.c.plant_selftest() == 0
 
 
+def test_states_without_weight_cost_nothing_but_must_be_in_the_box(made_up, library, written):
+    proofs = [made_up.polytope([[0, 1, 0, 0], [0, 0, 0, -2]], [-1, -1])]
+    bundle = made_up.bundle([proofs, [made_up.polytope([[0, 0, 0, 0]], [-1])]])
+    assert operation_counts(bundle)["B_d1"]["multiplications"] == 4
+    states = [[9, 0.5, 9, 0], [9, 0, 9, -3], [12, 0, 0, 0], [0, 0, np.nan, 0]]
+    built, python = library(bundle, "-O1"), load_generated(written(bundle), "guards")
+    for values in (
+        built.each("B_d1", states),
+        built.batch("B_d1", states),
+        python.B_d1_batch(states),
+    ):
+        assert values == pytest.approx([-0.5, 5, 1, 1])
+    assert built.c.plant_selftest() == 0
+
+
 def test_the_selftest_finds_a_safe_state_far_from_the_middle_of_the_box(made_up):
     corner = made_up.polytope([[-1, 0], [1, -1], [0, 1]], [8, 0, -9])
     example = render_guards(made_up.bundle([[corner]]))["example.c"]

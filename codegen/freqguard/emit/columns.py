@@ -8,8 +8,12 @@ from freqguard.emit.literals import WIDTH
 
 _STRING = r'"(?:\\.|[^"\\])*"'
 _OPAQUE = re.compile(rf"{_STRING}|'(?:\\.|[^'\\])*'|/\*.*?(?:\*/|$)")
+_STRING_START = re.compile(r' *"(?:\\[0-7]{3}|\\\D|[^"\\])+')
 # Where a line may end, best first.
-_ENDS = ("; ", "{ ", ", ", " = ", " ? ", " : ", " || ", " && ", " + ", " - ", "(", " ")
+_ENDS = (
+    *("; ", "{ ", ", ", " = ", " ? ", " : ", " || ", " && "),
+    *(" == ", " != ", " <= ", " >= ", " < ", " > ", " + ", " - ", " * ", " / ", "(", "[", " "),
+)
 
 
 def fit_columns(source: str) -> str:
@@ -63,9 +67,7 @@ def _code(line: str, indent: str, width: int) -> Iterator[str]:
         if end := _best_end(line, width):
             yield line[:end].rstrip()
             line = hanging + line[end:].lstrip()
-        elif string := re.match(
-            rf' *"(?:\\[0-7]{{3}}|\\\D|[^"\\]){{1,{width}}}', line[: width - 1]
-        ):
+        elif string := _STRING_START.match(line[: width - 1]):
             yield string[0] + '"'  # adjacent string literals are one
             line = hanging + '"' + line[string.end() :]
         else:
@@ -83,5 +85,6 @@ def _best_end(line: str, width: int) -> int:
         depth += (code[end - 1] in "([") - (code[end - 1] in ")]")
         ranks = [rank for rank, mark in enumerate(_ENDS) if code.endswith(mark, 0, end)]
         if ranks and len(code[:end].rstrip()) <= width:
-            choices.append((_ENDS[ranks[0]] == " ", depth, ranks[0], -end))
+            poor = _ENDS[ranks[0]] == " " or code.endswith((" (", "((", "["), 0, end)
+            choices.append((poor, depth, ranks[0], -end))
     return -min(choices)[-1] if choices else 0

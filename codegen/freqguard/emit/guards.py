@@ -28,12 +28,25 @@ def render_guards(bundle: Bundle) -> dict[str, str]:
         "precision": manifest.precision,
         "unproved": UNPROVED,
         "plan": plan,
+        "models": _about_models(plan.bands, len(manifest.corners)),
         "answers": [known_answers(guard, plan.precision) for guard in plan.guards],
     }
     files = {name: render(f"guards/{name}.j2", **context) for name in _C_FILES}
     if plan.precision != FLOAT64:
         context["plan"] = make_plan(bundle.certificate, len(manifest.states), FLOAT64)
     return files | {"guards.py": render_jitted("guards/guards.py.j2", **context)}
+
+
+def _about_models(models: int, corners: int) -> str:
+    if models == 1:
+        return "This folder has one model, so `band` is 0."
+    order = "one for each band of inertia, from the lowest up"
+    if corners > 1:
+        order = (
+            f"corner by corner of the case's ranges ({corners} corners, listed in manifest.json), "
+            "and within a corner by band of inertia"
+        )
+    return f"There are {models} models: {order}. A mode's own function is the largest over all."
 
 
 def operation_counts(bundle: Bundle) -> dict[str, dict[str, int]]:
@@ -43,13 +56,13 @@ def operation_counts(bundle: Bundle) -> dict[str, dict[str, int]]:
 
 def _counts(guard: GuardPlan) -> dict[str, int]:
     kernels = [table.kernel for table in guard.tables if isinstance(table, PolynomialTable)]
-    faces = sum(len(table.rows) for table in guard.tables if table.is_polytope)
-    size = len(guard.box)
+    rows = [row for table in guard.tables if table.is_polytope for row in table.rows]
+    faces, weights = len(rows), sum(len(row) - 1 for row in rows)
     counts = {
-        "multiplications": sum(kernel.operations[0] for kernel in kernels) + faces * size,
-        "additions": sum(kernel.operations[1] for kernel in kernels) + faces * size,
-        "comparisons": 2 * size + 2 * len(kernels) + faces - 1,
-        "terms": sum(len(kernel.scheme.monomials) for kernel in kernels) + faces * (size + 1),
+        "multiplications": sum(kernel.operations[0] for kernel in kernels) + weights,
+        "additions": sum(kernel.operations[1] for kernel in kernels) + weights,
+        "comparisons": 2 * len(guard.box) + 2 * len(kernels) + faces - 1,
+        "terms": sum(len(kernel.scheme.monomials) for kernel in kernels) + weights + faces,
         "bands": len(guard.bands),
     }
     return counts | {"faces": faces} if faces else counts

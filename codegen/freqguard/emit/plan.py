@@ -1,7 +1,7 @@
 """The evaluation plan: which routines the generated code has, and the numbers they read.
 
 A guard is the largest of its pieces: polynomials, or the faces of a polytope. Each has a table.
-Polynomials of one shape share a kernel, and all polytopes share one loop.
+Pieces of one shape share a kernel, which is the code that reads the table.
 """
 
 import re
@@ -23,6 +23,7 @@ from freqguard.proof.certificate import AnyProof, Certificate, Guard, Interval, 
 from freqguard.proof.conditions import Piece, pieces
 
 UNPROVED = 1.0  # the value outside the box, for NaN, and after an overflow
+Box = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -93,11 +94,20 @@ class PolynomialTable:
 
 
 @dataclass(frozen=True)
+class FaceKernel:
+    """A table holds, for each face, its raised offset and then its weights."""
+
+    name: str
+    columns: tuple[int, ...]  # the states that have a weight
+
+
+@dataclass(frozen=True)
 class FaceTable:
     is_polytope: ClassVar[bool] = True
     name: str
+    kernel: FaceKernel
     exact: Affine
-    rows: tuple[tuple[float, ...], ...]  # each face's raised offset, then its weights
+    rows: tuple[tuple[float, ...], ...]
 
 
 PieceTable = PolynomialTable | FaceTable
@@ -106,7 +116,7 @@ PieceTable = PolynomialTable | FaceTable
 @dataclass(frozen=True)
 class GuardPlan:
     name: str
-    box: tuple[tuple[float, float], ...]  # rounded inward
+    box: Box  # rounded inward
     bands: tuple[tuple[PieceTable, ...], ...]  # the pieces of each model that is proved
 
     @property
@@ -119,15 +129,12 @@ class Plan:
     precision: Format
     routines: tuple[Routine, ...]
     kernels: tuple[Kernel, ...]
+    face_kernels: tuple[FaceKernel, ...]
     guards: tuple[GuardPlan, ...]
 
     @property
     def bands(self) -> int:
         return max(len(guard.bands) for guard in self.guards)
-
-    @property
-    def has_faces(self) -> bool:
-        return any(table.is_polytope for guard in self.guards for table in guard.tables)
 
     def needed(self, use: Literal["plain", "top", "packs"]) -> list[int]:
         """The routines of the plain schemes, or those above or below the packings' cuts."""
@@ -160,14 +167,18 @@ def make_plan(certificate: Certificate, states: int, precision: Format) -> Plan:
         shape: _kernel(f"{shape[0]}_{number}", group, states, routines)
         for number, (shape, group) in enumerate(alike.items(), 1)
     }
+    face_kernels: dict[tuple[int, ...], FaceKernel] = {}
 
     def planned(guard: Guard, bands: Sequence[Sequence[Piece | Affine]]) -> GuardPlan:
         box = tuple(_inward(interval, precision) for interval in guard.box)
+        used = _used([piece for band in bands for piece in band if isinstance(piece, Affine)])
 
         def table(band: int, number: int, piece: Piece | Affine) -> PieceTable:
             name = f"table_{guard.name}_{band}_{number}"
             if isinstance(piece, Affine):
-                return _face_table(name, piece, box, precision)
+                fresh = FaceKernel(f"faces_{len(face_kernels) + 1}", used)
+                kernel = face_kernels.setdefault(used, fresh)
+                return _face_table(name, piece, kernel, box, precision)
             return _polynomial_table(name, piece, kernels[_shape(piece)], precision)
 
         tables = tuple(
@@ -177,7 +188,9 @@ def make_plan(certificate: Certificate, states: int, precision: Format) -> Plan:
         return GuardPlan(guard.name, box, tables)
 
     guards = tuple(map(planned, certificate.guards, banded))
-    return Plan(precision, routines.listed(), tuple(kernels.values()), guards)
+    return Plan(
+        precision, routines.listed(), tuple(kernels.values()), tuple(face_kernels.values()), guards
+    )
 
 
 def _check(certificate: Certificate, states: int) -> None:
@@ -187,9 +200,7 @@ def _check(certificate: Certificate, states: int) -> None:
     for guard in certificate.guards:
         if not re.fullmatch(r"B(_[a-z]?[0-9]{1,9})?", guard.name):
             raise InputError(f"certificate.json: a guard is named {guard.name!r}, not B or B_d1...")
-        if {len(guard.box), *(size for proof in guard.proofs for size in _sizes(proof))} != {
-            states
-        }:
+        if {len(guard.box)}.union(*map(_sizes, guard.proofs)) != {states}:
             raise InputError(
                 f"certificate.json: {guard.name} is not a function of the manifest's "
                 f"{states} states"
@@ -254,12 +265,21 @@ def _kernel(name: str, group: list[Piece], states: int, routines: Routines) -> K
     return Kernel(name, states, columns, scheme, best_packing(scheme.monomials, routines))
 
 
+def _used(polytopes: Sequence[Affine]) -> tuple[int, ...]:
+    """The states on which a face depends. It keeps one, so that no array is empty."""
+    columns = zip(*(row for faces in polytopes for row in faces.matrix), strict=True)
+    return tuple(j for j, column in enumerate(columns) if any(column)) or (0,)
+
+
 def _face_table(
-    name: str, faces: Affine, box: Sequence[tuple[float, float]], precision: Format
+    name: str, faces: Affine, kernel: FaceKernel, box: Box, precision: Format
 ) -> FaceTable:
-    sizes = [rational(max(map(abs, ends))) for ends in box]
-    rows = zip(faces.matrix, faces.offset, strict=True)
-    return FaceTable(name, faces, tuple(raised_face(*row, sizes, precision) for row in rows))
+    sizes = [rational(max(map(abs, box[j]))) for j in kernel.columns]
+    rows = tuple(
+        raised_face([row[j] for j in kernel.columns], offset, sizes, precision)
+        for row, offset in zip(faces.matrix, faces.offset, strict=True)
+    )
+    return FaceTable(name, kernel, faces, rows)
 
 
 def _polynomial_table(

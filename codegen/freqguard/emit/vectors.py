@@ -9,7 +9,7 @@ from operator import add, mul, sub
 
 from flint import fmpq, fmpq_mat
 
-from freqguard.emit.plan import UNPROVED, FaceTable, GuardPlan, PieceTable, PolynomialTable
+from freqguard.emit.plan import UNPROVED, Box, FaceTable, GuardPlan, PieceTable, PolynomialTable
 from freqguard.emit.precision import FLOAT32, Format
 from freqguard.proof.algebra import Affine, rational
 
@@ -73,20 +73,19 @@ def _middle(guard: GuardPlan) -> Point:
     return tuple(int(value.p) / int(value.q) for value in clipped)
 
 
-def _within_faces(table: FaceTable, box: Sequence[tuple[float, float]]) -> Point:
+def _within_faces(table: FaceTable, box: Box) -> Point:
     """From the box's centre, step past the worst face until none is broken."""
-    state = tuple(low / 2 + high / 2 for low, high in box)
-    halves = [high / 2 - low / 2 for low, high in box]
+    state, used = [low / 2 + high / 2 for low, high in box], table.kernel.columns
+    halves = [box[j][1] / 2 - box[j][0] / 2 for j in used]
     for _ in range(PROJECTIONS):
-        worst, (_, *weights) = max((_sum(row, state), row) for row in table.rows)
+        worst, (_, *weights) = max((_sum(row, used, state), row) for row in table.rows)
         normal = list(map(mul, weights, halves))  # where the box is a cube
-        square = _sum((0.0, *normal), normal)
+        square = reduce(add, map(mul, normal, normal))
         if worst < 0 or not 0 < square < inf:
             break
-        steps = (1.9 * worst / square * part for part in normal)
-        moved = map(sub, state, map(mul, steps, halves))
-        state = tuple(max(lo, min(v, hi)) for v, (lo, hi) in zip(moved, box, strict=True))
-    return state
+        for j, part, half in zip(used, normal, halves, strict=True):
+            state[j] = max(box[j][0], min(state[j] - 1.9 * worst / square * part * half, box[j][1]))
+    return tuple(state)
 
 
 def _inside(state: Point, guard: GuardPlan, precision: Format) -> Point:
@@ -114,17 +113,17 @@ def _astride(guard: GuardPlan, near: Point, far: Point) -> tuple[Point, Point]:
     return at(low), at(high)
 
 
-def _sum(row: Sequence[float], values: Sequence[float]) -> float:
+def _sum(row: Sequence[float], used: Sequence[int], state: Sequence[float]) -> float:
     """An offset and weights, applied. `sum` and `**` round differently from machine to machine."""
-    return reduce(add, map(mul, row[1:], values), row[0])
+    return reduce(add, map(mul, row[1:], map(state.__getitem__, used)), row[0])
 
 
 def _estimate(table: PieceTable, state: Point) -> float:
     if isinstance(table, FaceTable):
-        return max(_sum(row, state) for row in table.rows)
+        return max(_sum(row, table.kernel.columns, state) for row in table.rows)
     powers = []
     for row, used in zip(table.rows, table.kernel.columns, strict=True):
-        z = _sum(row, [state[j] for j in used])
+        z = _sum(row, used, state)
         powers.append(list(accumulate([z] * table.kernel.degree, mul, initial=1.0)))
     total = 0.0
     for coefficient, monomial in zip(
