@@ -43,8 +43,9 @@ def _about_models(models: int, corners: int) -> str:
     order = "one for each band of inertia, from the lowest up"
     if corners > 1:
         order = (
-            f"corner by corner of the case's ranges ({corners} corners, listed in manifest.json), "
-            "and within a corner by band of inertia"
+            "corner by corner of the case's ranges (see manifest.json), then by band of inertia. "
+            f"If you know the band b, take the largest value over b + {models // corners}*k, for "
+            f"k from 0 to {corners - 1}: one corner alone does not cover the case"
         )
     return f"There are {models} models: {order}. A mode's own function is the largest over all."
 
