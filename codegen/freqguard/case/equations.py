@@ -178,11 +178,13 @@ def _text(section: Section, key: str, value: Any) -> str:
     try:
         # Once printed, sympy's own E or I would pass for a variable so named.
         constants = [atom for atom in value.atoms() if not atom.is_Symbol and not atom.is_Rational]
-        if unreal := [atom for atom in constants if not atom.is_real]:
-            section.fail(key, f"sympy's {unreal[0]} is no real number")
-        return str(value.xreplace({atom: atom.evalf(17) for atom in constants if str(atom) != PI}))
+        numbers = {atom: atom.evalf(17) for atom in constants if str(atom) != PI}
+        text = str(value.xreplace(numbers))
     except (RecursionError, ValueError):
         section.fail(key, "the expression is nested too deep, or holds too long a number")
+    if unreal := [atom for atom in constants if not atom.is_real]:
+        section.fail(key, f"sympy's {unreal[0]} is no real number")
+    return text
 
 
 def _check_formulas(section: Section, source: Equations) -> None:

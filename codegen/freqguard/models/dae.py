@@ -3,8 +3,8 @@
 Every kind of source is one of these, and takes the same road from here on.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -36,6 +36,7 @@ class Dae:
     power: int  # in z
     rotor: int | None = None  # in z: an electrical speed, in Hz
     command: Symbol = u
+    tex: Mapping[Symbol, str] = field(default_factory=dict)  # of parameters
 
     @cached_property
     def symbolic_jacobian(self) -> sympy.ImmutableMatrix:

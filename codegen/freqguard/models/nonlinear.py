@@ -9,7 +9,6 @@ import numpy as np
 
 from freqguard.case import Case
 from freqguard.case.formulas import WIND
-from freqguard.models import turbine
 from freqguard.models.frequency_response import frequency_response
 from freqguard.models.operating_point import newton
 from freqguard.models.sources import SourceModel
@@ -94,33 +93,3 @@ def stall_share(model: SourceModel) -> float:
             return min(math.floor(100 * largest) / 100, 1.0) or 1.0
         largest = share
     return 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Turbine:
-    source: int
-    x0: Array
-    y0: Array
-    parameters: Array
-    fleet_scale: float
-    plant_indices: tuple[int, ...]
-
-    def f(self, x: Array, y: Array, command: float) -> Array:
-        return turbine.DAE.residual(np.r_[x, y], command / self.fleet_scale, self.parameters)[:7]
-
-    def g(self, x: Array, y: Array, command: float) -> Array:
-        return turbine.DAE.residual(np.r_[x, y], command / self.fleet_scale, self.parameters)[7:]
-
-    def power(self, y: Array) -> float:
-        return float(self.fleet_scale * (y[turbine.POWER] - self.y0[turbine.POWER]))
-
-
-def turbines(case: Case) -> tuple[Turbine, ...]:
-    return tuple(
-        Turbine(s.source, s.z0[:7], s.z0[7:], s.parameters, s.fleet_scale, s.plant_indices)
-        for s in nonlinear_sources(case)
-    )
-
-
-def kernels() -> tuple[Callable[..., None], Callable[..., None]]:
-    return turbine.DAE.kernels

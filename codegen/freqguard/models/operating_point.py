@@ -47,7 +47,16 @@ def operating_point(instance: Instance) -> tuple[Array, Array]:
             "with no command; check it, or give nearer guesses",
             row,
         )
-    return z, jacobian
+    return z, _without_rounding(jacobian, slopes, z)
+
+
+def _without_rounding(jacobian: Array, slopes: Function, z: Array) -> Array:
+    """A slope that z's last digits outweigh is 0, as it must be on every machine that verifies."""
+    nudge = 1e-12 * np.maximum(np.abs(z), 1) * np.sqrt(np.arange(2, len(z) + 2))
+    if (nearby := _value(slopes, z + nudge)) is None:
+        return jacobian
+    negligible = np.abs(jacobian) < 1e-9 * np.abs(jacobian).max(axis=1, keepdims=True)
+    return np.where(negligible & (np.abs(jacobian) < np.abs(nearby - jacobian)), 0.0, jacobian)
 
 
 def newton(error: Function, slope: Function, guess: Array) -> tuple[Array, bool]:

@@ -14,13 +14,27 @@ from freqguard.case.formulas import FUNCTIONS, MAX_MAGNITUDE, PI, WIND, Formula,
 from freqguard.models.dae import Dae, Instance, Variable
 from freqguard.models.operating_point import EquationsError
 
+
+class tanh(sympy.tanh):  # type: ignore[misc]  # printers know it by this name
+    """Sympy's own multiplies its argument out to learn whether it is real, which can take hours."""
+
+    def _eval_is_real(self) -> None:
+        return None
+
+    _eval_is_finite = _eval_is_real
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 - self**2
+
+
 _OPERATIONS: dict[str, Callable[..., Expr]] = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul},
     **{"/": operator.truediv, "^": operator.pow},
     **{name: getattr(sympy, name) for name in FUNCTIONS},
+    "tanh": tanh,
 }
-# Sympy raises whole numbers to their powers exactly, however long that takes.
-_LARGEST_EXACT = 1000
+# Past these, a number is a float. Sympy works out whole powers exactly, however long that takes.
+_LARGEST_EXACT, _LARGEST_EXPONENT = 1000, 6
 
 
 def instance(source: Equations) -> Instance:
@@ -95,7 +109,11 @@ def _expression(formula: Formula, meanings: Mapping[str, Expr]) -> Expr:
         value = value.evalf(17)
     if value.has(sympy.I, sympy.zoo, sympy.nan):
         raise ArithmeticError(f"a part of it, made by {formula.operator}, is no real number")
-    return value.xreplace({atom: _bounded(atom) for atom in value.atoms(sympy.Number)})
+    value = value.xreplace({atom: _bounded(atom) for atom in value.atoms(sympy.Number)})
+    whole = (power for power in value.atoms(sympy.Pow) if power.exp.is_Integer)
+    return value.xreplace(
+        {each: each.base ** float(each.exp) for each in whole if abs(each.exp) > _LARGEST_EXPONENT}
+    )
 
 
 def _bounded(number: sympy.Number) -> sympy.Number:
@@ -103,7 +121,7 @@ def _bounded(number: sympy.Number) -> sympy.Number:
         return number
     if number and not 1 / MAX_MAGNITUDE <= abs(float(number)) <= MAX_MAGNITUDE:
         raise ArithmeticError(f"makes a number outside {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}")
-    return _number(float(number))
+    return sympy.Float(float(number))
 
 
 def _number(value: float) -> sympy.Number:

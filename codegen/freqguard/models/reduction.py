@@ -3,7 +3,7 @@
 The formulas are sympy's matrix expressions, and `evaluate` is the only way to their numbers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -60,6 +60,7 @@ SMA = Formulas(
 )
 
 Blocks = Mapping[Any, Any]
+Solver = Callable[[Any, Any], Any]
 
 
 def kron_blocks(jacobian: Any, state_count: int, output: Any) -> Blocks:
@@ -90,25 +91,26 @@ def sma_blocks(system: System, keep: int) -> Blocks | None:
     }
 
 
-def evaluate(formulas: Formulas, blocks: Blocks) -> System:
-    a, b, c, d = (_value(formula, blocks) + 0.0 for formula in formulas)  # no −0.0
-    return System(a, b[:, 0], c[0], d.item())
+def evaluate(formulas: Formulas, blocks: Blocks, solve: Solver = np.linalg.solve) -> System:
+    """With a solver for them, the blocks may be arrays of sympy expressions."""
 
-
-def _value(formula: Any, blocks: Blocks) -> Any:
     def times(right: Any, left: Any) -> Any:
         if isinstance(left, Inverse):  # solving loses fewer digits than inverting
-            return np.linalg.solve(_value(left.arg, blocks), right)
-        return np.dot(_value(left, blocks), right)
+            return solve(value(left.arg), right)
+        return np.dot(value(left), right)
 
-    if isinstance(formula, MatAdd):
-        return sum(_value(term, blocks) for term in formula.args)
-    if isinstance(formula, MatMul):
-        *factors, last = formula.args
-        return reduce(times, reversed(factors), _value(last, blocks))
-    if isinstance(formula, Identity):
-        return np.eye(blocks[formula.rows])
-    return blocks[formula] if formula in blocks else float(formula)
+    def value(formula: Any) -> Any:
+        if isinstance(formula, MatAdd):
+            return sum(map(value, formula.args))
+        if isinstance(formula, MatMul):
+            *factors, last = formula.args
+            return reduce(times, reversed(factors), value(last))
+        if isinstance(formula, Identity):
+            return np.eye(blocks[formula.rows])
+        return int(formula) if formula.is_Integer else blocks[formula]
+
+    a, b, c, d = (value(formula) + 0 for formula in formulas)  # turns −0.0 into 0.0
+    return System(a, b[:, 0], c[0], d.item())
 
 
 def participation(a: Array) -> tuple[NDArray[np.complex128], Array]:

@@ -24,6 +24,7 @@ class SourceModel:
     rotor_speed_hz: float | None
     instance: Instance
     point: Array  # the operating point, z = [x, y]
+    jacobian: Array  # ∂[f; g]/∂[x, y, u] there
     order: tuple[int, ...]  # where each of `states` is in z
 
     @property
@@ -88,7 +89,9 @@ def _full_order(source: Source, nominal_hz: float) -> SourceModel:
     )
     rotor = None if dae.rotor is None else order.index(dae.rotor)
     named = tuple(states[n] for n in order)
-    return SourceModel(named, system, rotor, speed_hz, instance, frozen(point), tuple(order))
+    return SourceModel(
+        named, system, rotor, speed_hz, instance, frozen(point), frozen(jacobian), tuple(order)
+    )
 
 
 @lru_cache(maxsize=256)

@@ -93,5 +93,12 @@ g = [
 ROTOR = x.index(omega_r)
 POWER = y.index(P)
 DAE = Dae(
-    STATES + ALGEBRAIC, (*x, *y), tuple(parameters), tuple(f), tuple(g), len(x) + POWER, ROTOR
+    variables=STATES + ALGEBRAIC,
+    z=(*x, *y),
+    parameters=tuple(parameters),
+    f=tuple(f),
+    g=tuple(g),
+    power=len(x) + POWER,
+    rotor=ROTOR,
+    tex={Symbol(name): entry.tex for name, entry in PARAMETERS.items()} | {omega_s: r"\omega_s"},
 )

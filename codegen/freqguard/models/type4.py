@@ -21,6 +21,7 @@ P_rated, R, J, rpm, eta = symbols("turbine_mw radius_m rotor_inertia_kg_m2 rated
 Cp_best, ratio_best, rho = symbols("best_cp tip_speed_ratio air_density_kg_m3")
 T_c, omega_r0, v = symbols("converter_time_s rated_speed_hz wind_m_s")
 DATASHEET = (P_rated, R, J, rpm, eta, Cp_best, ratio_best, rho, T_c, omega_r0, v)
+_TEX = r"P_0 R J n_0 \eta C_p^* \lambda^* \rho T_c \omega_{r0} v c_2 c_4"
 c2, c4 = Symbol("cp_2"), Symbol("cp_4")  # fitted to `cp_kept`
 
 # Rotor
@@ -44,7 +45,8 @@ rotor_rate = omega_r0 * (P_wind - P / eta) / (2 * H * w)
 @cache
 def _dae(lagged: bool) -> Dae:
     f, g = ((rotor_rate, (P_order - P) / T_c), ()) if lagged else ((rotor_rate,), (P_order - P,))
-    return Dae(VARIABLES, z, (*DATASHEET, c2, c4), f, g, power=1, rotor=0)
+    tex = dict(zip((*DATASHEET, c2, c4), _TEX.split(), strict=True))
+    return Dae(VARIABLES, z, tuple(tex), f, g, power=1, rotor=0, tex=tex)
 
 
 def instance(source: Type4) -> Instance:
