@@ -27,9 +27,10 @@ from freqguard.synthesis.polytope.lyapunov import floats, slices_of
 from freqguard.synthesis.polytope.search import Wishes, find_polytope
 
 BOX = ((fmpq(-3), fmpq(3)), (fmpq(-2), fmpq(4)))
+DAMPING = fmpq(1, 2)
 
 
-def swing(ranged, damping=fmpq(1, 2), limit=1):
+def swing(ranged, damping=DAMPING, limit=1):
     """A mass on a spring, at rest at (0, 1). Its gain may be anywhere from 0.9 to 1.1."""
     x, y, *rest = ring(2 + ranged).gens()
     gain = rest[0] if ranged else 1

@@ -47,7 +47,7 @@ def flow(a: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _without_straight_runs(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Drop the times at which every entry is on the chord between its neighbours: no peak is there."""
+    """Drop each time whose entries all lie on the chord between its neighbours."""
     allowed = _OFF_CHORD * abs(values).max(axis=0)
     while True:
         middle = np.arange(1, len(times) - 1, 2)

@@ -1,4 +1,4 @@
-"""Polytopes against the matrix exponential: nothing unsafe passes, and little that is safe fails."""
+"""Polytopes against the matrix exponential: nothing unsafe passes, and little else fails."""
 
 import numpy as np
 import pytest
