@@ -21,12 +21,14 @@ if TYPE_CHECKING:
     from freqguard.jobs.screen import screen
     from freqguard.jobs.simulate import simulate
     from freqguard.jobs.stress import stress
+    from freqguard.jobs.symbolic import symbolic
     from freqguard.jobs.upgrade import upgrade
     from freqguard.jobs.verify import verify
 
 # Resolved on first use: the numerical libraries behind them take seconds to import.
 _HOMES = {
     "load_case": "case",
+    "symbolic": "jobs.symbolic",
     "describe": "jobs.describe",
     "derive": "jobs.derive",
     "generate": "jobs.generate",
@@ -56,6 +58,7 @@ __all__ = [
     "screen",
     "simulate",
     "stress",
+    "symbolic",
     "upgrade",
     "verify",
 ]

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 
 import freqguard
 from freqguard.design.allowances import allowances
+from freqguard.design.command_loop import check_command_loop
 from freqguard.design.corners import Corners
 from freqguard.design.estimator import estimator
 from freqguard.design.modes import Modes
@@ -64,12 +65,13 @@ def test_the_fixed_deadband_is_the_latest_safe_switch_less_the_latency(example):
     assert called_hz - 0.005 < fit_supervisor(Corners(modes.case)).fixed_deadband_hz < called_hz
 
 
-def test_a_slow_meter_can_make_the_power_command_unstable(example):
+def test_a_long_latency_can_make_the_power_command_unstable(example):
     case = example("four_bus_filtered")
-    fit_supervisor(Corners(case))
-    slow = case.at({"supervisor.meter_time_s": 0.1, "supervisor.latency_s": 0.3})
+    slow = case.at({"supervisor.latency_s": 0.4})
     with pytest.raises(freqguard.InputError, match=r"filter_s.*unstable once it is sampled"):
-        fit_supervisor(Corners(slow))
+        check_command_loop(Modes(slow))
+    # A slow meter filters the derivative too.
+    check_command_loop(Modes(slow.at({"supervisor.meter_time_s": 0.3})))
 
 
 @pytest.mark.parametrize(
