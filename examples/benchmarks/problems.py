@@ -17,7 +17,7 @@ from SumOfSquares import SOSProblem, poly_variable
 from threadpoolctl import threadpool_limits
 
 import freqguard
-from freqguard.problem import CLAIMS, load_problem, problem_system
+from freqguard.problem import claim_in_words, load_problem, problem_system
 from freqguard.proof.algebra import terms
 from freqguard.proof.conditions import fields
 
@@ -72,7 +72,7 @@ def row(path, folder):
     if not answer:
         return [path.stem, answer.verdict, "", f"{seconds:.1f}", "", "", ""]
     verification, checking = timed(freqguard.verify, folder)
-    found = CLAIMS[answer.claim] if verification else "FAILS TO VERIFY"
+    found = claim_in_words(load_problem(path), answer.claim) if verification else "FAILS TO VERIFY"
     peer = ["", ""]
     if answer.growth:
         area = answer.growth[-1].volume

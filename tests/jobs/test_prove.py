@@ -1,9 +1,11 @@
 import json
+import sys
 
 import numpy as np
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import freqguard
 from freqguard.emit.bundle import read_bundle
@@ -106,7 +108,7 @@ def test_the_text_names_the_weaker_claim(cli, tmp_path):
     keys = LAG | {"name": "p", "dynamics": ["1"], "domain": ["x <= 1.5"]}
     path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
     status, out, _ = cli("prove", path)
-    assert status == 0 and "until the domain is left" in out and "all time" not in out
+    assert status == 0 and "until the domain is left." in out and "all time" not in out
     assert "No unsafe state was found within the domain" in out
 
 
@@ -139,3 +141,78 @@ def test_a_program_too_large_is_refused(power, max_degree):
     keys = {"states": states, "dynamics": [f"-{state}^{power}" for state in states]}
     with pytest.raises(freqguard.InputError, match=r"too large to solve.*limit"):
         freqguard.prove(**LAG | keys, max_degree=max_degree)
+
+
+def boxes(size, low, high):
+    return [f"{low} <= x{i} <= {high}" for i in range(size)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "promise"),
+    [
+        # x escapes by t = 1, so t never gets to 2.
+        (
+            {"dynamics": ["x^2", "1"], "unsafe": ["t >= 2"], "domain": ["x >= 0"]},
+            "for as long as the trajectory exists",
+            "For as long as it exists",
+        ),
+        ({"dynamics": ["-x", "-t"]}, "safe for all time.", "For all time"),
+        (
+            {"dynamics": ["-x^3", "-t"], "domain": ["-3 <= x <= 3", "-3 <= t <= 3"]},
+            "safe for all time, and never leaves",
+            "For all time",
+        ),
+    ],
+    ids=["escapes", "linear", "kept in a box"],
+)
+def test_all_time_is_claimed_only_where_no_trajectory_can_escape(changes, words, promise):
+    sets = {"initial": ["1 <= x <= 2", "0 <= t <= 0.1"], "unsafe": ["x >= 2.8"]}
+    answer = freqguard.prove(states=["x", "t"], **sets | changes)
+    assert words in answer.summary and answer.proved.promises["B"].startswith(promise)
+
+
+@pytest.mark.parametrize("poles", [(1, 1, 2, 2, 3, 3), (1, 2, 3, 5, 8, 13, 21, 34)])
+def test_a_stiff_chain_is_refuted(poles):
+    size, pull = len(poles), np.poly(-np.array(poles))[:0:-1].astype(int)
+    states = [f"x{i}" for i in range(size)]
+    last = " ".join(f"-{gain}*{state}" for gain, state in zip(pull, states, strict=True))
+    path = freqguard.prove(
+        states=states,
+        dynamics=[*states[1:], last],
+        initial=boxes(size, 0.9, 1.1),
+        unsafe=["x0 >= 1.9"],
+        max_degree=2,
+    ).trajectory
+    matrix = np.vstack([np.eye(size)[1:], -pull])
+    assert abs(path.states[0] - 1).max() <= 0.1 + 1e-12
+    assert (expm(matrix * path.times[-1]) @ path.states[0])[0] >= 1.9
+
+
+@pytest.mark.parametrize("rate", ["-x^2", "-x^5"], ids=["only degree 1 fits", "only without x"])
+def test_the_low_degrees_that_fit_are_tried(monkeypatch, rate):
+    monkeypatch.setattr("freqguard.synthesis.polynomial.limits.MAX_EQUATIONS", 6)
+    sets = {"initial": ["1 - x^2 - y^2"], "unsafe": ["y >= 2"], "domain": ["-3 <= x <= 3"]}
+    dynamics = [rate, "x*y/10 - y - 1"]
+    assert freqguard.prove(states=["x", "y"], dynamics=dynamics, **sets).degree == 1
+
+
+@pytest.mark.parametrize("solver", [None, "qics", "scs"])
+def test_a_solver_that_is_missing_is_an_error(cli, example, monkeypatch, solver):
+    monkeypatch.setitem(sys.modules, solver or "clarabel", None)
+    status, _, error = cli("prove", example("barr1"), *(["--solver", solver] if solver else []))
+    assert status == 2 and f"the solver {solver or 'clarabel'} cannot be loaded" in error
+
+
+def test_a_missing_solver_stops_generate_too(cli, root, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "qics", None)
+    status, _, error = cli("generate", root / "examples/four_bus_paper.toml", "-o", tmp_path / "o")
+    assert status == 2 and "the solver qics cannot be loaded" in error
+
+
+def test_a_solver_that_fails_on_any_program_is_an_error(monkeypatch):
+    def solve(_):
+        raise TypeError("built for another numpy")
+
+    monkeypatch.setattr("qics.Solver.solve", solve)
+    with pytest.raises(freqguard.InputError, match=r"qics cannot be loaded.*another numpy"):
+        freqguard.prove(**LAG, solver="qics")

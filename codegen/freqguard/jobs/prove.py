@@ -1,6 +1,6 @@
 """A guard for any polynomial system, or a trajectory that shows there can be none."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -16,9 +16,9 @@ from freqguard.errors import InputError, NoProofError
 from freqguard.files.records import plain
 from freqguard.interrupts import interruptible
 from freqguard.problem import (
-    CLAIMS,
     GUARD,
     Problem,
+    claim_in_words,
     load_problem,
     problem_from_expressions,
     problem_from_table,
@@ -35,6 +35,7 @@ from freqguard.synthesis.polynomial.falsification import Violation
 from freqguard.synthesis.polynomial.limits import degrees_to_try
 from freqguard.synthesis.polynomial.scaling import Frame, fitted_frame
 from freqguard.synthesis.sos.solvers import require_solver
+from freqguard.verification.caveats import problem_notes
 
 
 @dataclass(frozen=True)
@@ -101,16 +102,16 @@ def prove(
         require_solver(solver)
     with threadpool_limits(1), np.errstate(all="ignore"):
         frame = fitted_frame(system)
-        _require_points(problem, frame)
+        _require_points(problem, frame, solver or "clarabel")
         decision = decide(frame, degrees, problem.grow, solver)
         if decision.barrier is None:
             return _negative(problem, decision.violation, degrees[-1])
         bundle = _bundle(problem, decision, decision.barrier, precision)
-        notes = tuple(_notes(problem, decision))
+        notes = tuple(problem_notes(decision.frame, problem.grow and len(decision.growth) < 2))
     claim, degree = decision.barrier.claim, _degree(decision.barrier)
     return Answer(
         "proved",
-        f"Proved exactly, by a barrier of degree {degree}: {CLAIMS[claim]}.",
+        f"Proved exactly, by a barrier of degree {degree}: {claim_in_words(problem, claim)}.",
         *_names(problem),
         degree=degree,
         claim=claim,
@@ -136,7 +137,7 @@ def _resolved(given: Problem | str | PathLike[str] | None, keys: dict[str, Any])
     return read(table | keys, loaded.origin)
 
 
-def _require_points(problem: Problem, frame: Frame) -> None:
+def _require_points(problem: Problem, frame: Frame, solver: str) -> None:
     """A proof about an empty set would be true and worthless."""
     system = frame.system
     places = {"domain": system.domain}
@@ -148,13 +149,15 @@ def _require_points(problem: Problem, frame: Frame) -> None:
         if len(frame.sample(region).points):
             continue
         kind = "domain" if place == "domain" else "initial set"
-        certain = is_proved_empty(region, system.size)
+        certain = is_proved_empty(region, system.size, solver)
         finding = "is empty" if certain else "seems to be empty, since no point of it was found"
         raise InputError(
             f"{problem.origin}: {place}: the {kind} {finding}; "
             "check the signs: every expression must be >= 0 inside the set"
         )
-    if not len(frame.threats) and all(is_proved_empty(r, system.size) for r in system.unsafe):
+    if not len(frame.threats) and all(
+        is_proved_empty(r, system.size, solver) for r in system.unsafe
+    ):
         raise InputError(
             f"{problem.origin}: unsafe: the unsafe set is empty, since all of a list must hold at "
             'once; for "either", give a list of lists, such as [["x >= 1"], ["x <= -1"]]'
@@ -206,20 +209,6 @@ def _bundle(problem: Problem, decision: Decision, barrier: Barrier, precision: P
     )
     guard = Guard(GUARD, (proof,), guard_box(decision.frame, barrier.claim))
     return Bundle(manifest, Certificate((guard,)))
-
-
-def _notes(problem: Problem, decision: Decision) -> Iterator[str]:
-    frame = decision.frame
-    if not len(frame.threats):
-        where = " within the domain" if frame.system.domain else ""
-        yield f"No unsafe state was found{where}, so the proof may say little; check the signs."
-    if not all(found.bounded for found in frame.initial):
-        yield (
-            "The initial set is unbounded. The proof covers all of it, but the generated guard "
-            "answers > 0 outside the box given in certificate.json."
-        )
-    if problem.grow and len(decision.growth) < 2:
-        yield "The first region that was proved could not be enlarged."
 
 
 def _names(problem: Problem) -> tuple[str, tuple[str, ...], tuple[str, ...]]:

@@ -4,7 +4,9 @@ from scipy.integrate import solve_ivp
 
 from freqguard.proof.certificate import Proof
 from freqguard.proof.checker import proof_failures
+from freqguard.synthesis.polynomial import decision
 from freqguard.synthesis.polynomial.decision import decide
+from freqguard.synthesis.sos.program import Program
 
 SQUARE = ["-2 <= x <= 2", "-2 <= y <= 2"]
 ORIGIN = ["-x^2 - y^2"]
@@ -32,6 +34,20 @@ SAFE = {
         ["-x^2 - 2", "y*(y/2 - 1 - 3*x^2/2)"],
         ["0 <= x <= 1", "0 <= y <= 1"],
         ["0.5 - (x + 1)^2 - (y + 1)^2"],
+        {},
+    ),
+    "on a wall": (
+        "global",
+        ["x + x*y", "x/2 - x*y + y/2"],
+        ["0 <= x <= 1", "-1 <= y <= 0"],
+        ["-2 <= x <= -1", "1 <= y <= 2"],
+        {},
+    ),
+    "leading terms cancel": (
+        "global",
+        ["x + y - x*(x^2 + y^2)", "y - x - y*(x^2 + y^2)"],
+        ["x - y^2 - 2", "x", "y"],
+        ["-x^2 - 2 - y", "-y"],
         {},
     ),
     "Lorenz": (
@@ -63,6 +79,19 @@ def test_proves_the_strongest_claim(frame, name):
     assert proof_failures(Proof(start.original, barrier)) == []
 
 
+def test_a_stronger_claim_is_given_up_within_its_budget(frame, monkeypatch):
+    spent, real = [], Program.run_on_face
+    monkeypatch.setattr(Program, "run_on_face", lambda *given: spent.append(1) or real(*given))
+    _, *parts, keys = SAFE["stays"]
+    start, found = frame(*parts, **keys), []
+    for budget in (0, decision._STRENGTHENING):
+        monkeypatch.setattr(decision, "_STRENGTHENING", budget)
+        spent.clear()
+        found.append((decide(start, [2], False, "clarabel").barrier.claim, len(spent)))
+    assert [claim for claim, _ in found] == ["until_exit", "confined"]
+    assert found[0][1] < found[1][1]
+
+
 def test_a_resonant_disturbance_is_found_and_replays(frame):
     # No constant force takes x past 0.2; one that switches in step with the swing reaches 1.27.
     start = frame(["y", "-x - y/10 + d"], ORIGIN, ["x - 1"], disturbances={"d": [-0.1, 0.1]})
@@ -88,9 +117,9 @@ def test_a_resonant_disturbance_is_found_and_replays(frame):
     ids=["grazing", "tiny target", "slow", "no rational start", "worst mid-range"],
 )
 def test_refutes(frame, parts, keys):
-    decision = decide(frame(*parts, **keys), [2], grow=False, solver="clarabel")
-    assert decision.barrier is None
-    assert decision.violation.times[-1] > 0
+    found = decide(frame(*parts, **keys), [2], grow=False, solver="clarabel")
+    assert found.barrier is None
+    assert found.violation.times[-1] > 0
 
 
 def test_sets_that_only_touch_meet(frame):
@@ -108,8 +137,8 @@ def test_a_near_miss_is_not_called_unsafe(frame, parts):
 
 
 def test_a_violation_too_thin_to_find_is_not_proved(frame):
-    decision = decide(frame(["1 + 1e-12 - x"], ["-x^2"], ["x - 1"]), [1, 2], False, "clarabel")
-    assert decision.barrier is None
+    found = decide(frame(["1 + 1e-12 - x"], ["-x^2"], ["x - 1"]), [1, 2], False, "clarabel")
+    assert found.barrier is None
 
 
 @pytest.mark.parametrize("factor", ["1000", "0.001"])

@@ -17,6 +17,7 @@ from freqguard.synthesis.polynomial.search import Attempt, search
 from freqguard.synthesis.short_numbers import short
 
 _CHEAP = 250  # equations; above this, the degree is not raised for the sake of a stronger claim
+_STRENGTHENING = 10_000  # the work allowed for each stronger claim; see Task.work
 _TARGETS = 4000
 
 
@@ -73,8 +74,8 @@ def _attempts(
     degrees: Sequence[int],
     solver: str | None,
     centres: np.ndarray | None = None,
-    patience: float = 1.0,
     last_degree: int = 0,
+    budget: float | None = None,
 ) -> Iterator[Attempt]:
     """One for each degree. Balls at `centres`, if given, stand for the initial set."""
     system = (
@@ -85,7 +86,7 @@ def _attempts(
         for degree in degrees:
             task = Task(system, claim, short(frame.simulator.pace, 8), degree, solver)
             task = replace(task, last_degree=last_degree)
-            attempt = search(task, inside, frame.threats, hint, patience * min(1, degree / 2))
+            attempt = search(task, inside, frame.threats, hint, min(1, degree / 2), budget)
             hint = attempt.rates if degree > 1 else None
             bar.update()
             yield attempt
@@ -107,9 +108,9 @@ def _strengthened(frame: Frame, proved: Attempt, degrees: Sequence[int]) -> Atte
         claims.append("confined")
     if not runs.hit.any():
         claims.append("global")
-    patience = 0.8 if task.largest_identity <= _CHEAP / 2 else 0.3
     for claim in claims:
-        if stronger := _first_proved(_attempts(frame, claim, near, task.solver, patience=patience)):
+        attempts = _attempts(frame, claim, near, task.solver, budget=_STRENGTHENING / len(near))
+        if stronger := _first_proved(attempts):
             return stronger
     return proved
 

@@ -14,15 +14,16 @@ import numpy as np
 from flint import fmpq
 
 from freqguard.proof.algebra import Polynomial
-from freqguard.proof.certificate import Claim, System, Witness
+from freqguard.proof.certificate import Claim, Region, System, Witness
 from freqguard.proof.conditions import Condition
-from freqguard.synthesis.polynomial.limits import equation_count, flow_degree
+from freqguard.synthesis.polynomial.limits import equation_count, flow_degree, ignored_states
 from freqguard.synthesis.sos.barrier_program import BarrierConditions, Rates, state_barrier
 from freqguard.synthesis.sos.faces import Room
 from freqguard.synthesis.sos.program import Program
 from freqguard.synthesis.sos.units import is_flow
 from freqguard.synthesis.sos.unknown import Summand, Unknown
 
+ROOM = Room(trace=1e4)
 _SMALL = 220  # equations in one identity; up to here, extra degrees cost next to nothing
 _SMALL_GRAM = 21
 
@@ -39,11 +40,13 @@ class Task:
     inner: Polynomial | None = None  # an earlier barrier, whose set must be contained
     last_degree: int = 0  # of a growth, which carries its multipliers up to that degree
     formulation: str = "fast"
+    window: Region = ()  # for a draft, which heeds the flow only here
 
     @cached_property
     def conditions(self) -> BarrierConditions:
         earlier = () if self.inner is None else (self.inner,)
-        return BarrierConditions(self.system, self.claim, self.pace, earlier)
+        ignored = ignored_states(self.system, self.degree)
+        return BarrierConditions(self.system, self.claim, self.pace, earlier, ignored, self.window)
 
     @property
     def blank(self) -> Sequence[Condition]:
@@ -65,6 +68,14 @@ class Task:
             self.system.size + self.degree, self.degree
         )
         return max(self.largest_identity * len(self.flows) ** 0.5, others / 3)
+
+    @property
+    def work(self) -> float:
+        """A rough measure of one program's time, in thousandths of a second."""
+        each = comb(self.system.size + self.degree + self.degree % 2, self.system.size)
+        flows = len(self.flows)
+        equations = flows * self.largest_identity + (len(self.blank) - flows) * each
+        return 50 + equations + equations**2 / 1000
 
     @cached_property
     def rate_degree(self) -> int:
@@ -97,7 +108,7 @@ class Solved:
 
     def exact(self) -> tuple[Polynomial, dict[str, Witness]] | None:
         """B and its witnesses, for the task's own system. None if they do not survive rounding."""
-        if self.margin <= 0:
+        if self.margin <= 0 or self.task.window:
             return None
         requirements = {}
         for condition in self.task.blank:
@@ -111,7 +122,7 @@ class Solved:
 def barrier_step(task: Task, rates: Rates, aim: Aim) -> Solved | None:
     program = Program(0.0, task.formulation)
     barrier = _state(program, task, rates, {}, aim)
-    margin = program.run_on_face(_solver(task, program), aim.room)
+    margin = program.run_on_face(solver_for(task, program), aim.room)
     return None if margin is None else Solved(task, rates, margin, program, barrier)
 
 
@@ -126,7 +137,7 @@ def multiplier_step(
             program.problem.add_constraint(sign / radius * change.coefficients <= 1)
         changes[flow.name], products[flow.name] = change, Summand(-flow.equalities[0], change)
     _state(program, task, rates, products, aim)
-    if program.run_on_face(_solver(task, program), aim.room) is None:
+    if program.run_on_face(solver_for(task, program), aim.room) is None:
         return None
     # A grid coarse enough to turn the solver's noise into exact zeros.
     step = 2.0 ** (np.floor(np.log2(radius)) - 14)
@@ -154,6 +165,6 @@ def _identity_degree(task: Task, condition: Condition, least: int) -> int:
     return least + 2 * (cornered and raised * len(task.blank) <= 2 * _SMALL)
 
 
-def _solver(task: Task, program: Program) -> str:
+def solver_for(task: Task, program: Program) -> str:
     """Clarabel's work grows with the Gram entries, QICS's with the equations."""
     return task.solver or ("clarabel" if program.largest_gram <= _SMALL_GRAM else "qics")

@@ -5,18 +5,19 @@ no proof yet, but it still ranks the multipliers and shows which way to move the
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import islice
 
 import numpy as np
 import picos
 
-from freqguard.proof.algebra import Polynomial, terms, total
+from freqguard.proof.algebra import Polynomial, ring, terms, total
 from freqguard.proof.certificate import Witness
 from freqguard.proof.conditions import fields
+from freqguard.synthesis.polynomial.candidates import walls, witnesses_for
 from freqguard.synthesis.polynomial.programs import (
+    ROOM,
     Aim,
     Solved,
     Task,
@@ -25,12 +26,13 @@ from freqguard.synthesis.polynomial.programs import (
 )
 from freqguard.synthesis.short_numbers import short
 from freqguard.synthesis.sos.barrier_program import Rates
-from freqguard.synthesis.sos.faces import Room
 from freqguard.synthesis.sos.program import Program
 from freqguard.synthesis.sos.unknown import Unknown
 
 _LOG = logging.getLogger(__name__)
-_ROOM = Room(trace=1e4)
+_Trial = Solved | Polynomial | None  # a solved program; a barrier to try as it is; or a dead end
+_DRAFTING = 130  # the most effort at which drafts are tried
+_WINDOWS = (2, 6)  # their radii, in frames
 
 # λ = constant − damping·‖z‖^k. With enough damping, a bounded safe set asks nothing of the flow
 # far away. Constants are in units of the pace; dampings, of the fastest growth of B out there.
@@ -59,37 +61,80 @@ class Attempt:
 
 
 def search(
-    task: Task, inside: np.ndarray, outside: np.ndarray, hint: Rates | None, patience: float = 1.0
+    task: Task,
+    inside: np.ndarray,
+    outside: np.ndarray,
+    hint: Rates | None,
+    patience: float = 1.0,
+    budget: float | None = None,
 ) -> Attempt:
-    """`inside` and `outside` hold initial and unsafe states, which fix the scale of B."""
-    aim = Aim(lambda program, barrier: _fix_scale(program, barrier, inside, outside), _ROOM)
-    tries = round(patience * _affordable(task))
+    """`inside` and `outside` hold initial and unsafe states, which fix the scale of B.
+
+    `budget` bounds the work of all programs together.
+    """
+    aim = Aim(lambda program, barrier: _fix_scale(program, barrier, inside, outside), ROOM)
+    trials = _trials(task, aim, hint, round(patience * _affordable(task)))
+    best: Solved | None = None
+    for trial in islice(trials, None if budget is None else int(budget / task.work)):
+        if proved := _held(task, trial) if isinstance(trial, Polynomial) else _proved(trial):
+            return proved
+        if isinstance(trial, Solved) and trial.task is task:
+            best = _better(best, trial)
+    return Attempt(task, hint if best is None else best.rates)
+
+
+def _trials(task: Task, aim: Aim, hint: Rates | None, tries: int) -> Iterator[_Trial]:
+    yield from walls(task)
     best: Solved | None = None
     for rates in islice(_first_rates(task, hint), max(tries, 2)):
-        solved = barrier_step(task, rates, aim)
-        if proved := _proved(solved):
-            return proved
-        if solved and (best is None or solved.margin > best.margin):
-            best = solved
-    for rates in _cofactors(task):
-        if proved := _proved(barrier_step(task, rates, _without_slack(task, aim))):
-            return proved
-    if best is None:
-        return Attempt(task, hint)
+        yield (solved := barrier_step(task, rates, aim))
+        best = _better(best, solved)
+    # No alternation would hit dB/dt = 0 exactly, as holds for the energy of a lossless system.
+    still = {flow.name: flow.target * 0 for flow in task.flows}
+    solved = barrier_step(task, still, _without_slack(task, aim))
+    yield solved if solved and solved.margin > 0 else None
+    if best is not None:
+        best = yield from _alternation(best, aim, tries)
+    if task.effort <= _DRAFTING:
+        yield None if best is None else best.polynomial
+        if task.claim == "global" or not task.system.domain:
+            yield from _drafts(task, aim)
+
+
+def _drafts(task: Task, aim: Aim) -> Iterator[_Trial]:
+    """Barriers that heed the flow only where the action is, to be tried everywhere as they are."""
+    square = total((v**2 for v in ring(task.system.size).gens()), task.system.size)
+    for radius in _WINDOWS:
+        near, best = replace(task, window=(radius**2 - square,)), None
+        for rates in islice(_first_rates(near, None), 3):
+            yield (solved := barrier_step(near, rates, aim))
+            if (best := _better(best, solved)) and best.margin > 0:
+                break
+        if best is not None and best.margin <= 0:
+            best = yield from _alternation(best, aim, 3)
+        if best is None or best.margin <= 0:
+            return
+        yield best.polynomial
+
+
+def _alternation(best: Solved, aim: Aim, tries: int) -> Generator[Solved | None, None, Solved]:
     radius, stalls = max(0.125, largest_coefficient(best.rates) / 2), 0
     for _ in range(tries):
-        moved = multiplier_step(task, best.rates, best.polynomial, radius, aim)
-        solved = None if moved is None else barrier_step(task, moved, aim)
-        if proved := _proved(solved):
-            return proved
+        moved = multiplier_step(best.task, best.rates, best.polynomial, radius, aim)
+        yield None
+        yield (solved := None if moved is None else barrier_step(best.task, moved, aim))
         gain = -1.0 if solved is None else (solved.margin - best.margin) / abs(best.margin or 1)
         if solved and gain > 0:
             best = solved
         radius *= 1.5 if gain > 0 else 0.25
         stalls = stalls + 1 if gain < 0.1 else 0
-        if stalls == 3:
+        if stalls == 3 or (best.margin > 0 and best.task.window):
             break
-    return Attempt(task, best.rates)
+    return best
+
+
+def _better(best: Solved | None, other: Solved | None) -> Solved | None:
+    return other if other and (best is None or other.margin > best.margin) else best
 
 
 def largest_coefficient(rates: Rates) -> float:
@@ -110,7 +155,9 @@ def _first_rates(task: Task, hint: Rates | None) -> Iterator[Rates]:
     yield from seen.copy()
     # A linear flow is the same far away as near, and needs no damping.
     far = task.degree * _leading_size(task) if task.rate_degree > 1 else 0
-    for constant, damping in _EVERYWHERE if task.claim == "global" else _ON_A_DOMAIN:
+    for constant, damping in (
+        _EVERYWHERE if task.claim == "global" and not task.window else _ON_A_DOMAIN
+    ):
         rates = {}
         for flow in task.flows:
             variables = flow.target.context().gens()
@@ -120,24 +167,6 @@ def _first_rates(task: Task, hint: Rates | None) -> Iterator[Rates]:
         if rates not in seen:
             seen.append(rates)
             yield rates
-
-
-def _cofactors(task: Task) -> Iterator[Rates]:
-    """Multipliers for which dB/dt = −λ·B may hold exactly, and which no alternation would hit.
-
-    With λ = 0, B is conserved, like the energy of a lossless system. If a state's rate vanishes
-    wherever the state has some value, that wall is never crossed, as with a population of zero.
-    """
-    yield {flow.name: flow.target * 0 for flow in task.flows}
-    every = list(fields(task.system))
-    if task.degree > 2 or every[0].ranges:
-        return
-    for state in range(task.system.size):
-        rates = [field.dynamics[state] for field in every]
-        for wall, _ in reduce(Polynomial.gcd, rates).factor()[1]:
-            if sum(wall.degrees()) == wall.degrees()[state] <= task.degree:
-                cofactors = (-wall.derivative(state) * (rate / wall) / task.pace for rate in rates)
-                yield dict(zip((flow.name for flow in task.flows), cofactors, strict=True))
 
 
 def _without_slack(task: Task, aim: Aim) -> Aim:
@@ -165,9 +194,16 @@ def _fix_scale(program: Program, barrier: Unknown, inside: np.ndarray, outside: 
 
 def _proved(solved: Solved | None) -> Attempt | None:
     if solved is None:
-        _LOG.debug("no point")
         return None
     task = solved.task
-    _LOG.debug("%s, degree %d: margin %.2e", task.claim, task.degree, solved.margin)
+    kind = "draft" if task.window else task.claim
+    _LOG.debug("%s, degree %d: margin %.2e", kind, task.degree, solved.margin)
     found = solved.exact()
     return None if found is None else Attempt(task, solved.rates, *found)
+
+
+def _held(task: Task, barrier: Polynomial) -> Attempt | None:
+    if (witnesses := witnesses_for(task, barrier)) is None:
+        return None
+    rates = {flow.name: witnesses[flow.name].multipliers[0] for flow in task.flows}
+    return Attempt(task, rates, barrier, task.conditions.restored(witnesses))

@@ -79,6 +79,9 @@ class Simulator:
         best, now = np.full(count, -np.inf), np.zeros(count)
         left, hit = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
         live = np.arange(count)
+        # A stiff system may swing far beyond its sets and come back; its first rates say how far.
+        first = self.field(np.hstack([starts, signals.first]))
+        far = _ESCAPE * (abs(first).max(axis=1) / self.pace).clip(1, 1e8)
         for _ in range(steps):
             here = states[live]
             now[live] = union_depth(self.unsafe, here)
@@ -89,7 +92,7 @@ class Simulator:
             high[inside] = np.maximum(high[inside], states[inside])
             deeper = inside[now[inside] > best[inside]]
             best[deeper], when[deeper] = now[deeper], times[deeper]
-            going = (now[live] < _DEEP) & (abs(here).max(axis=1) < _ESCAPE)
+            going = (now[live] < _DEEP) & (abs(here).max(axis=1) < far[live])
             live = live[going & (times[live] < _HORIZON / self.pace)]
             if not len(live):
                 break
@@ -98,7 +101,7 @@ class Simulator:
                 states[live], values, np.minimum(lengths[live], lasting), now[live]
             )
             times[live] += taken
-        escaped = (np.maximum(-low, high).max(axis=1) > _ESCAPE / 100) & ~left
+        escaped = (np.maximum(-low, high).max(axis=1) > far / 100) & ~left
         return Runs(starts, signals, best, when, left, hit, escaped, low, high, states)
 
     def _step(
@@ -126,9 +129,25 @@ class Simulator:
         k4 = stage(field(states + 2 * k1 + k3) + (k1 - k2 - 8 / 3 * k3) / h)
         move = 2 * k1 + k3 + k4
         error = (abs(k4) / (_TOLERANCE * (0.2 + abs(states)))).max(axis=1)
-        # No step is longer than the way to the unsafe set, so that a small one is not jumped.
-        stride = np.linalg.norm(move, axis=1) / np.maximum(abs(depth), _DEEP)
+        stride = self._strides(states, move, depth)
         good = (error <= 1) & (stride <= 1.5)
         change = np.nan_to_num(np.minimum(0.85 * error ** (-1 / 3), 1 / stride), nan=0.2)
         new = np.where(good[:, None], states + move, states)
         return new, lengths * good, np.maximum(lengths * np.clip(change, 0.2, 4), 1e-200)
+
+    def _strides(self, states: np.ndarray, move: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        """Each move as a share of the way to the unsafe set, so that a small one is not jumped.
+
+        Of a long move only what changes the depth counts: in a chain, the fast states travel far
+        while the slow one that matters hardly starts.
+        """
+        lengths, room = np.linalg.norm(move, axis=1), np.maximum(abs(depth), _DEEP)
+        strides = lengths / room
+        if len(far := np.flatnonzero(strides > 0.5)):
+            points = np.vstack([states[far] + move[far] / 2, states[far] + move[far]])
+            middle, end = np.split(union_depth(self.unsafe, points), 2)
+            change = (abs(middle - depth[far]) + abs(end - middle)) / room[far]
+            # A move as long as the state itself may have leapt across an escape to infinity.
+            leap = 2 * lengths[far] / (1 + np.linalg.norm(states[far], axis=1))
+            strides[far] = np.fmin(strides[far], np.maximum(change, leap))
+        return strides

@@ -6,6 +6,7 @@ let a program be moved to a face first.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import picos
@@ -53,8 +54,7 @@ class StandardForm:
         self._objective, self._starts = problem.objective, _starts([*free, *nonnegative, *blocks])
         self._scalars = [sum(variable.dim for variable in kind) for kind in (free, nonnegative)]
         self._sizes = tuple(block.shape[0] for block in blocks)
-        parts = [sparse.eye_array(sum(self._scalars)), *map(_packing, self._sizes)]
-        self._packing = sparse.csr_array(sparse.block_diag(parts))
+        self._packing = packing(sum(self._scalars), self._sizes)
 
     def conic(self) -> Conic | None:
         """None if an equation with no unknown in it fails."""
@@ -91,8 +91,13 @@ def _starts(variables: Sequence[BaseVariable]) -> dict[BaseVariable, int]:
     return dict(zip(variables, ends, strict=False))
 
 
-def _packing(size: int) -> sparse.coo_array:
-    """From a whole symmetric matrix to PICOS's form: one triangle, off-diagonals times √2."""
+@lru_cache(maxsize=32)
+def packing(scalars: int, blocks: tuple[int, ...]) -> sparse.csr_array:
+    """From a Conic's x to PICOS's form, which keeps one triangle, off-diagonals times √2."""
+    return sparse.csr_array(sparse.block_diag([sparse.eye_array(scalars), *map(_triangle, blocks)]))
+
+
+def _triangle(size: int) -> sparse.coo_array:
     columns, rows = np.tril_indices(size)
     weights = np.where(rows == columns, 0.5, np.sqrt(0.5))
     packed = np.arange(len(rows))

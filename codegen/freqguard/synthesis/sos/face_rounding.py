@@ -27,12 +27,14 @@ _MAX_BITS = 8_000  # of a correction; the certificate's format limits the length
 
 
 def exact_on_face(
-    unknown: Unknown,
+    unknown: Unknown | Polynomial,
     stated: Callable[[Polynomial], Sequence[Condition]],
     requirements: Mapping[str, Requirement],
 ) -> tuple[Polynomial, dict[str, Witness]] | None:
-    """Round `unknown`, and witness each condition. Their residuals must be affine in it."""
-    polynomial = unknown.solved()
+    """Round `unknown` if need be, and witness each condition. Residuals must be affine in it."""
+    polynomial, monomials = (
+        (unknown.solved(), unknown.basis()) if isinstance(unknown, Unknown) else (unknown, [])
+    )
     conditions = stated(polynomial)
     witnesses = [_rounded(requirements[condition.name]) for condition in conditions]
     products = [_products(witness.squares[0]) for witness in witnesses]
@@ -46,7 +48,7 @@ def exact_on_face(
     excess = excesses(conditions)
     wrong = {k: v for i, part in enumerate(excess) for k, v in uncovered(i, part).items()}
     if wrong:
-        effects, monomials = [], unknown.basis()
+        effects = []
         for monomial in monomials:
             pairs = enumerate(zip(excess, excesses(stated(polynomial + monomial)), strict=True))
             effects.append({k: v for i, (a, b) in pairs for k, v in uncovered(i, a - b).items()})

@@ -68,8 +68,8 @@ class Program:
         grams = (gram for each in self.requirements.values() for gram in each.grams)
         return max(len(gram.constraint.basis) for gram in grams)
 
-    def polynomial(self, size: int, degree: int) -> Unknown:
-        blank = blank_polynomial(self._name(), size, degree)
+    def polynomial(self, size: int, degree: int, ignored: tuple[int, ...] = ()) -> Unknown:
+        blank = blank_polynomial(self._name(), size, degree, ignored)
         coefficients = self.problem.sp_mat_to_picos(sympy.Matrix(list(blank.symbols.values())))
         return Unknown(size, degree, blank, coefficients)
 

@@ -2,25 +2,56 @@
 
 import signal
 import warnings
+from functools import cache
+from importlib import import_module
 
 import numpy as np
 import picos
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from freqguard.errors import InputError
-from freqguard.synthesis.sos.conic import Conic, StandardForm
+from freqguard.synthesis.sos.conic import Conic, StandardForm, packing
 
-SOLVERS = ("qics", "clarabel", "scs", "mosek")
+_MODULES = {
+    "qics": ("qics", "freqguard.synthesis.sos.blockwise"),
+    "clarabel": ("clarabel",),
+    "scs": ("scs", "cvxpy"),
+    "mosek": ("cvxpy",),
+}
+SOLVERS = tuple(_MODULES)
 _SCS_INTERRUPTED = -5
+_CLARABEL_POINTS = ("Solved", "AlmostSolved", "MaxIterations")
+# The least trace of a semidefinite 2×2 matrix whose off-diagonal entries are 1.
+_EASY = Conic(sparse.csr_array([[0.0, 1, 1, 0]]), np.array([2.0]), np.eye(2).ravel(), 0, 0, (2,))
+
+
+class _Failure(Exception):
+    """Holds the error with which a solver stopped."""
 
 
 def require_solver(solver: str) -> None:
     """Fail at once, and in one line, if `solver` cannot be used."""
     if solver not in SOLVERS:
         raise InputError(f"unknown solver {solver!r}; choose from {', '.join(SOLVERS)}")
-    if solver != "mosek":
-        return
+    if solver == "mosek":
+        _require_licence()
+    try:
+        for module in _MODULES[solver]:
+            import_module(module)
+    except Exception as error:  # a damaged installation can raise anything
+        raise _broken(solver, error) from None
+
+
+def _broken(solver: str, error: Exception) -> InputError:
+    cause = " ".join(f"{type(error).__name__}: {error}".split())
+    return InputError(
+        f"the solver {solver} cannot be loaded ({cause}). Reinstall it (pip install "
+        f"--force-reinstall {solver}), or choose another with --solver"
+    )
+
+
+def _require_licence() -> None:
     instead = "the default solver, qics, needs no licence"
     try:
         import mosek
@@ -45,10 +76,34 @@ def solve_problem(problem: picos.Problem, solver: str, tolerance: float = 1e-8) 
 
 def solve(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
     """The solver's best point, or None if it has none. Only exact rounding says if it is good."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        point = _qics(conic, tolerance) if solver == "qics" else _cvxpy(conic, solver, tolerance)
+    if solver != "mosek":  # whose licence is slow to check
+        require_solver(solver)
+    try:
+        point = _attempt(conic, solver, tolerance)
+    except _Failure:
+        # A hard program and a damaged solver fail alike. An easy program tells them apart.
+        try:
+            _attempt(_EASY, solver, tolerance)
+        except _Failure as failure:
+            raise _broken(solver, failure.args[0]) from None
+        return None
     return point if point is not None and np.isfinite(point).all() else None
+
+
+def _attempt(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
+    with warnings.catch_warnings(), np.errstate(all="ignore"), _threads().limit(limits=1):
+        warnings.simplefilter("ignore")
+        if solver == "qics":
+            return _qics(conic, tolerance)
+        if solver == "clarabel":
+            return _clarabel(conic, tolerance)
+        return _cvxpy(conic, solver, tolerance)
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    """Finding the loaded libraries takes longer than solving a small program."""
+    return ThreadpoolController()
 
 
 def _qics(conic: Conic, tolerance: float) -> np.ndarray | None:
@@ -73,17 +128,43 @@ def _qics(conic: Conic, tolerance: float) -> np.ndarray | None:
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
-        with threadpool_limits(1):
-            solver = qics.Solver(model, verbose=0, tol_gap=1e-4, tol_feas=tolerance)
-            factor_blockwise(solver)
-            answer = solver.solve()
-    except (np.linalg.LinAlgError, ValueError, TypeError):  # its ways of meeting a singular step
-        return None
+        solver = qics.Solver(model, verbose=0, tol_gap=1e-4, tol_feas=tolerance)
+        factor_blockwise(solver)
+        answer = solver.solve()
+    except (np.linalg.LinAlgError, ValueError, TypeError) as error:  # as at a singular step
+        raise _Failure(error) from None
     finally:
         numba.set_num_threads(threads)
     if "infeas" in answer["sol_status"]:
         return None
     return np.concatenate([answer["y_opt"].ravel(), answer["z_opt"].vec.ravel()])
+
+
+def _clarabel(conic: Conic, tolerance: float) -> np.ndarray | None:
+    """Called directly: it takes the small programs, which cvxpy would spend longer in stating."""
+    import clarabel
+
+    # Clarabel keeps a symmetric matrix as PICOS does.
+    unpack = packing(conic.free + conic.nonnegative, conic.blocks).T
+    count = unpack.shape[1]
+    in_cones = -sparse.eye_array(count, format="csr")[conic.free :]
+    cones = [clarabel.ZeroConeT(len(conic.right)), clarabel.NonnegativeConeT(conic.nonnegative)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.tol_feas, settings.max_threads = False, tolerance, 1
+    try:
+        answer = clarabel.DefaultSolver(
+            sparse.csc_matrix((count, count)),
+            conic.cost @ unpack,
+            sparse.csc_matrix(sparse.vstack([conic.matrix @ unpack, in_cones])),
+            np.concatenate([conic.right, np.zeros(count - conic.free)]),
+            cones + [clarabel.PSDTriangleConeT(size) for size in conic.blocks],
+            settings,
+        ).solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # how its Rust reports a failed LAPACK call
+            raise
+        raise _Failure(error) from None
+    return unpack @ np.array(answer.x) if str(answer.status) in _CLARABEL_POINTS else None
 
 
 def _cvxpy(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
@@ -97,19 +178,17 @@ def _cvxpy(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
         cvxpy.Minimize(conic.cost @ point), [conic.matrix @ point == conic.right]
     )
     options: dict[str, dict[str, object]] = {
-        "clarabel": {"tol_feas": tolerance, "max_threads": 1},
         "scs": {"eps_abs": 100 * tolerance, "eps_rel": 100 * tolerance, "max_iters": 20_000},
         "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
     }
     chosen = options[solver]
     try:
-        with threadpool_limits(1):
-            data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
-            answer = chain.solve_via_data(problem, data, solver_opts=chosen)
+        data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
+        answer = chain.solve_via_data(problem, data, solver_opts=chosen)
         # SCS takes a Ctrl-C for itself, and cvxpy would report it as any other failure.
         if solver == "scs" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
             signal.raise_signal(signal.SIGINT)
         problem.unpack_results(answer, chain, inverse)
-    except cvxpy.SolverError:
-        return None
+    except cvxpy.SolverError as error:
+        raise _Failure(error) from None
     return point.value

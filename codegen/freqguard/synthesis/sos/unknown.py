@@ -11,7 +11,7 @@ import sympy
 from SumOfSquares import basis_inhom, poly_variable
 
 from freqguard.proof.algebra import Monomial, Polynomial, from_terms, rational, terms
-from freqguard.synthesis.floating import evaluate, monomial_values  # noqa: F401
+from freqguard.synthesis.floating import monomial_values
 from freqguard.synthesis.sos.rounding import GRID, on_grid
 
 _LONGEST_PART = 15  # terms
@@ -47,7 +47,7 @@ class Unknown:
 
     @property
     def monomials(self) -> tuple[Monomial, ...]:
-        return monomials(self.size, self.degree)
+        return tuple(self.blank.symbols)
 
     def basis(self) -> list[Polynomial]:
         return [from_terms(self.size, {monomial: rational(1)}) for monomial in self.monomials]
@@ -95,9 +95,12 @@ def monomials(size: int, degree: int) -> tuple[Monomial, ...]:
 
 
 @lru_cache(maxsize=512)
-def blank_polynomial(name: str, size: int, degree: int) -> Blank:
-    expression, symbols = _in_parts(name, variables(size), degree)
-    return Blank(expression, {monomial: symbols[monomial] for monomial in monomials(size, degree)})
+def blank_polynomial(name: str, size: int, degree: int, ignored: tuple[int, ...] = ()) -> Blank:
+    """It does not depend on the `ignored` variables."""
+    used = [index for index in range(size) if index not in ignored]
+    expression, symbols = _in_parts(name, tuple(map(_variable, used)), degree)
+    kept = (m for m in monomials(size, degree) if not any(m[index] for index in ignored))
+    return Blank(expression, {m: symbols[tuple(m[index] for index in used)] for m in kept})
 
 
 def _in_parts(

@@ -1,0 +1,78 @@
+"""Barriers that are given whole, and their proof.
+
+With B held still the flow multiplier is free, and each condition is a small convex program of its
+own. This finds the multipliers whose leading terms must cancel the flow's exactly.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+
+from flint import fmpq
+
+from freqguard.proof.algebra import Polynomial
+from freqguard.proof.certificate import Squares, Witness
+from freqguard.proof.conditions import Condition, fields
+from freqguard.synthesis.polynomial.numeric import unit
+from freqguard.synthesis.polynomial.programs import ROOM, Task, solver_for
+from freqguard.synthesis.sos.face_rounding import exact_on_face
+from freqguard.synthesis.sos.program import Program, least_degree
+
+
+def walls(task: Task) -> Iterator[Polynomial]:
+    """Both signs of each polynomial whose zero set no trajectory crosses, as a population's 0.
+
+    Looked for among the factors of the rates, and the sides of the initial sets.
+    """
+    system, every = task.system, list(fields(task.system))
+    if every[0].ranges:
+        return
+    found = [side for region in system.initial for side in region]
+    for rates in zip(*(field.dynamics for field in every), strict=True):
+        found += [factor for factor, _ in reduce(Polynomial.gcd, rates).factor()[1]]
+    for wall in map(unit, found):
+        if max(1, task.degree - 1) <= wall.total_degree() <= task.degree:
+            flows = task.conditions.stated(wall)[: len(task.flows)]
+            if all(map(_evident, flows)):
+                yield from (-wall, wall)
+
+
+def witnesses_for(task: Task, barrier: Polynomial) -> dict[str, Witness] | None:
+    """In the units of the task's conditions. None as soon as one condition gets none."""
+    found = {}
+    for condition in task.conditions.stated(barrier):
+        # One less gives a flow of odd degree no higher terms, so that its leading ones cancel.
+        odd = condition.equalities and condition.target.total_degree() % 2
+        tried = (_solved(task, condition, lift) for lift in ((-1, 0, 2) if odd else (0, 2)))
+        witness = _evident(condition) or next(filter(None, tried), None)
+        if witness is None:
+            return None
+        found[condition.name] = witness
+    return found
+
+
+def _evident(condition: Condition) -> Witness | None:
+    """Where the target is a multiple of one of the sides. A solver would find no margin there."""
+    one = condition.target.context().constant(1)
+    if condition.strict:
+        return None
+    for side in filter(None, condition.equalities):
+        quotient, rest = divmod(condition.target, side)
+        if not rest:
+            return Witness(fmpq(0), (), (quotient,))
+    for index, side in enumerate(() if condition.equalities else condition.inequalities):
+        if side and unit(side) == unit(condition.target):
+            ratio = condition.target.leading_coefficient() / side.leading_coefficient()
+            return Witness(fmpq(0), (Squares((index,), (one,), ((ratio,),)),), ())
+    return None
+
+
+def _solved(task: Task, condition: Condition, lift: int) -> Witness | None:
+    program = Program(0.0, task.formulation)
+    program.require(condition, degree=max(least_degree(condition, ()) + lift, 1))
+    margin = program.run_on_face(solver_for(task, program), ROOM)
+    if margin is None or margin <= 0:
+        return None
+    asked = replace(program.requirements[condition.name], floor=margin / 2 * condition.strict)
+    found = exact_on_face(condition.target, lambda _: [condition], {condition.name: asked})
+    return None if found is None else found[1][condition.name]
