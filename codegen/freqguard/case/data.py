@@ -227,6 +227,8 @@ class Network:
     bus: str | None = None  # where the sources inject
     loads: str = "constant_power"
     step_mw: float | None = None  # the loss that stands for the trip in the one-frequency model
+    meter: str | None = None  # what the supervisor reads; by default the centre of inertia
+    turbine: str | None = None  # the network's own, driven in place of the case's source
 
 
 @dataclass(frozen=True)

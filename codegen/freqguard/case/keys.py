@@ -138,7 +138,8 @@ SYNTHESIS: Keys = {
 }
 
 NETWORK: Keys = {
-    **dict.fromkeys(("file", "dynamics", "trip", "bus"), Key()),
+    **dict.fromkeys(("file", "dynamics", "trip", "bus", "turbine"), Key()),
+    "meter": Key(choices=("centre", "bus", "pll")),
     "loads": Key(choices=("constant_power", "as_given")),
     "step_mw": _MEGAWATTS,
 }

@@ -41,4 +41,6 @@ def read_network(section: Section) -> Network:
         bus=optional("bus"),
         loads=section.choice("loads", Network.loads),
         step_mw=section.optional_number("step_mw"),
+        meter=section.choice("meter", "centre") if "meter" in section else None,
+        turbine=optional("turbine"),
     )
