@@ -17,7 +17,7 @@ from freqguard.synthesis.values import proof_value
 
 SWINGS_HZ = (0.25, 2.0)  # from between areas to within a plant
 DAMPING_RATIO = 0.04
-SWINGING_INERTIA_S = 1.5  # of all the groups together
+SWINGING_INERTIA_S = 0.75  # of all the groups together
 GROUPS_IN_A_SOURCE = 12
 
 
@@ -40,7 +40,7 @@ def swinging_case(states: int) -> str:
     return f"""name = "swings_{states}"
 [grid]
 nominal_hz = 60
-inertia_s = 3
+inertia_s = 3.5
 damping = 1
 droop = 0.05
 turbine_time_s = 0.5
@@ -57,7 +57,7 @@ k_inertia = {[0, *none]}
 k_droop = {[0, *always]}
 [[modes]]
 k_inertia = {[0, *none]}
-k_droop = {[-0.06, *always]}
+k_droop = {[-0.08, *always]}
 """
 
 
