@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 
 import freqguard
 from freqguard.case import example_path
+from freqguard.design.corners import Corners
 from freqguard.design.figures import deadbands
-from freqguard.design.modes import Modes
 from freqguard.design.supervisor_fit import fit_supervisor
-from freqguard.design.wanted_states import StateChooser
+from freqguard.design.wanted_states import wanted_states
 from freqguard.synthesis.linear import search
 from freqguard.synthesis.linear.task import Task
 from freqguard.synthesis.values import proof_value
@@ -30,9 +30,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="degree 4")
     degree = 4 if parser.parse_args().quick else 6
-    modes = Modes(freqguard.load_case(example_path("four_bus_paper")))
-    (band,) = modes.case.grid.bands
-    aim = StateChooser(modes, band, fit_supervisor(modes).constants).wanted(MODE)
+    corners = Corners(freqguard.load_case(example_path("four_bus_paper")))
+    (modes,), (band,) = corners.models, corners.case.grid.bands
+    aim = wanted_states(corners, fit_supervisor(corners).constants)(0, band, MODE)
     task = Task(modes.system(MODE, band), aim, modes.size, degree, "qics")
     box = np.random.default_rng(0).uniform(
         [-0.5, -0.05, -0.05, -2.5], [0.1, 0.25, 0.25, 0.5], (20_000, 4)

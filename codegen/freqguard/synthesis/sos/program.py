@@ -130,6 +130,8 @@ class Program:
         return solvers.solve_problem(self.problem, solver)
 
     def _sum_of_squares(self, expression: sympy.Expr, size: int, factors: tuple[int, ...]) -> Gram:
+        if type(self.problem) is SOSProblem:  # which takes minutes over products of sums
+            expression = sympy.expand(expression)
         constraint = self.problem.add_sos_constraint(expression, list(variables(size)))
         return Gram(factors, constraint, self._margin)
 
