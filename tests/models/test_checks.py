@@ -5,8 +5,8 @@ import pytest
 
 from freqguard import InputError
 from freqguard.case.turbine import PARAMETERS
+from freqguard.design.checks import check_case
 from freqguard.jobs.describe import describe
-from freqguard.models import check_case
 
 
 def second_mode(**gains):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from freqguard.cli.limits import limit_lines
 from freqguard.cli.outcome import Outcome, table
 
 if TYPE_CHECKING:
@@ -27,13 +28,16 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
 def _paragraphs(model: Description) -> Iterator[str]:
     yield _summary(model)
+    yield "Each mode under the loss from the start, and the latest safe switch into it from mode 1:"
+    boosted = any(any(mode.boost_pu) for mode in model.modes)
+    header = ["mode", "k_inertia", "k_droop", *["boost_pu"] * boosted, "nadir Hz", "first order"]
+    header += ["settles Hz", "rotor Hz", "holds pu", "switch by s", "deadband Hz"]
+    yield table(header, (_mode_row(mode, boosted) for mode in model.modes))
+    yield "\n".join(limit_lines(model.limits))
+    yield "States: " + ", ".join(f"{state.name} ({state.unit})" for state in model.states)
     for number, source in enumerate(model.sources, 1):
         yield from _source(number, source)
-    yield "Each mode under the loss from the start, and the latest safe switch into it from mode 1:"
-    header = ["mode", "k_inertia", "k_droop", "nadir Hz", "first order", "settles Hz"]
-    header += ["rotor Hz", "holds pu", "switch by s", "deadband Hz"]
-    yield table(header, map(_mode_row, model.modes))
-    yield "Equations, with each type-3 turbine at first order:"
+    yield "Equations, with each turbine at first order:"
     for mode in model.modes:
         lines = (f"  {state}' = {rate}" for state, rate in mode.equations.items())
         yield "\n".join([f"mode {mode.mode}", *lines])
@@ -65,7 +69,11 @@ def _summary(model: Description) -> str:
     ]
     if model.modes[0].largest_loss_pu > model.loss_pu:
         lines.append("Mode 1 holds this loss with no help.")
-    lines.append("States: " + ", ".join(f"{state.name} ({state.unit})" for state in model.states))
+    if model.corner:
+        values = ", ".join(f"{key} = {value:.4g}" for key, value in model.corner.items())
+        lines.append(f"Figures are for the weakest corner: {values}.")
+    if model.limits.demands.reserve_pu is not None:
+        lines.append("Below, as in the proofs, governors reach their reserve only at the limit.")
     return "\n".join(lines)
 
 
@@ -77,7 +85,8 @@ def _source(number: int, source: SourceDescription) -> Iterator[str]:
             [entry.name, f"{round(entry.value, 6) + 0.0: .6f}", entry.unit, entry.description]
             for entry in source.operating_point
         ]
-        rows.append(["scale", f"{source.scale: .6f}", "", "calibration of the wind's torque"])
+        if source.scale is not None:
+            rows.append(["scale", f"{source.scale: .6f}", "", "calibration of the wind's torque"])
         yield table(["operating point", " value", "unit", ""], rows)
     if source.eigenvalues:
         rows = [
@@ -104,7 +113,8 @@ def _source(number: int, source: SourceDescription) -> Iterator[str]:
     yield "\n".join(lines)
 
 
-def _mode_row(mode: ModeDescription) -> list[str]:
+def _mode_row(mode: ModeDescription, boosted: bool) -> list[str]:
+    settings = (mode.k_inertia, mode.k_droop, *[mode.boost_pu] * boosted)
     if mode.latest_switch_s is None:
         switch = ["-" if mode.mode == 1 else "never safe", "-"]
     elif math.isinf(mode.latest_switch_s):
@@ -113,7 +123,7 @@ def _mode_row(mode: ModeDescription) -> list[str]:
         switch = [f"{mode.latest_switch_s:.4f}", f"{mode.deadband_hz:.4f}"]
     return [
         str(mode.mode),
-        *(", ".join(f"{gain:g}" for gain in gains) for gains in (mode.k_inertia, mode.k_droop)),
+        *(", ".join(f"{gain:g}" for gain in gains) for gains in settings),
         *(f"{hz:.4f}" for hz in (mode.nadir_hz, mode.first_order_nadir_hz, mode.steady_hz)),
         ", ".join(f"{round(dip, 2) + 0.0:.2f}" for dip in mode.rotor_dips_hz) or "-",
         f"{mode.largest_loss_pu:.4g}",

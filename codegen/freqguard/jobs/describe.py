@@ -8,12 +8,16 @@ import numpy as np
 import sympy
 
 from freqguard.case import Case, load_case
+from freqguard.design.advice import unsaturated
+from freqguard.design.checks import check_case, largest_loss_pu
+from freqguard.design.corners import weakest_corner
+from freqguard.design.events import Fall, at_order, latest_switch, lowest, unsupported_fall
+from freqguard.design.limits import Limits, design_limits
+from freqguard.design.modes import Modes
 from freqguard.interrupts import interruptible
-from freqguard.models import Fall, LinearPlant, check_case, linear_plant, unsupported_fall
+from freqguard.models import LinearPlant
 from freqguard.models.automaton import Transition, transitions
-from freqguard.models.capacity import capacity
 from freqguard.models.emulation import emulation, emulation_formulas
-from freqguard.models.events import latest_switch, state_response
 from freqguard.models.frequency_response import loss
 from freqguard.models.reduction import participation
 from freqguard.models.sources import source_model
@@ -80,6 +84,7 @@ class ModeDescription:
     emulated_damping: tuple[float, ...]
     emulated_inertia_formula: str | None
     emulated_damping_formula: str | None
+    boost_pu: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,8 @@ class Description:
     modes: tuple[ModeDescription, ...]
     emulation_times_s: tuple[float, ...]
     transitions: tuple[Transition, ...]
+    corner: Mapping[str, float]  # the weakest values in the ranges, which the figures are for
+    limits: Limits
 
 
 @interruptible()
@@ -105,7 +112,11 @@ def describe(case: Case | str | os.PathLike[str]) -> Description:
     if not isinstance(case, Case):
         case = load_case(case)
     check_case(case)
-    grid, safety, plant = case.grid, case.safety, linear_plant(case, False)
+    corners = weakest_corner(case)
+    stated = case.at(unsaturated(case, corners.points[0]))
+    case = corners.models[0].case
+    full, first_order = at_order(case, False), at_order(case, True)
+    grid, safety, plant = case.grid, case.safety, full.plant
     return Description(
         name=case.name,
         nominal_hz=grid.nominal_hz,
@@ -114,12 +125,14 @@ def describe(case: Case | str | os.PathLike[str]) -> Description:
         inertia_bands_s=grid.bands,
         loss_pu=safety.loss_pu,
         limits_hz=(grid.nominal_hz - safety.below_hz, grid.nominal_hz + safety.above_hz),
-        unsupported=unsupported_fall(case),
+        unsupported=unsupported_fall(stated),
         states=tuple(Quantity(*state) for state in plant.states),
         sources=tuple(_source(case, plant, n) for n in range(len(case.sources))),
-        modes=tuple(_mode(case, plant, mode) for mode in range(1, len(case.modes) + 1)),
+        modes=tuple(_mode(full, first_order, mode) for mode in full.numbers),
         emulation_times_s=EMULATION_TIMES_S,
         transitions=transitions(case),
+        corner=dict(corners.points[0]),
+        limits=design_limits(corners),
     )
 
 
@@ -147,15 +160,11 @@ def _source(case: Case, plant: LinearPlant, index: int) -> SourceDescription:
     )
 
 
-def _mode(case: Case, plant: LinearPlant, mode: int) -> ModeDescription:
-    inertia_s, loss_pu, first_order = (
-        case.grid.inertia_s,
-        case.safety.loss_pu,
-        linear_plant(case, True),
-    )
-    frequency = state_response(plant, mode, inertia_s, 0).extremes(loss_pu)
-    rotors = (state_response(plant, mode, inertia_s, rotor.index) for rotor in plant.rotors)
-    switch = latest_switch(plant, mode, inertia_s)
+def _mode(modes: Modes, reduced: Modes, mode: int) -> ModeDescription:
+    case, plant, first_order = modes.case, modes.plant, reduced.plant
+    inertia_s = case.grid.inertia_s
+    leg, switch = modes.held(mode, inertia_s), latest_switch(modes, mode, inertia_s)
+    nadir = lowest(leg, 0)
     emulated, formulas = emulation(case, mode, EMULATION_TIMES_S), emulation_formulas(case, mode)
     flow = zip(first_order.states, first_order.model.vector_field(mode), strict=True)
     # Only the full-order model has been checked: its reduction may be unstable, with no nadir.
@@ -166,22 +175,19 @@ def _mode(case: Case, plant: LinearPlant, mode: int) -> ModeDescription:
         k_droop=case.modes[mode - 1].k_droop,
         equations={state.name: _shown(derivative) for state, derivative in flow},
         eigenvalues=_eigenvalues(plant.closed_loop(mode).a),
-        nadir_hz=frequency.low,
-        nadir_s=frequency.low_s,
-        first_order_nadir_hz=(
-            state_response(first_order, mode, inertia_s, 0).extremes(loss_pu).low
-            if stable
-            else -np.inf
-        ),
-        steady_hz=frequency.final,
-        rotor_dips_hz=tuple(response.extremes(loss_pu).low for response in rotors),
-        largest_loss_pu=capacity(plant, mode, "loss").largest_pu,
+        nadir_hz=nadir.value,
+        nadir_s=nadir.time_s,
+        first_order_nadir_hz=lowest(reduced.held(mode, inertia_s), 0).value if stable else -np.inf,
+        steady_hz=float(leg.mode.equilibrium[0]),
+        rotor_dips_hz=tuple(lowest(leg, rotor.index).value for rotor in plant.rotors),
+        largest_loss_pu=largest_loss_pu(modes, mode),
         latest_switch_s=switch.time_s if switch else None,
         deadband_hz=switch.deadband_hz if switch else None,
         emulated_inertia_s=emulated.inertia_s,
         emulated_damping=emulated.damping,
         emulated_inertia_formula=_shown(formulas[0]) if formulas else None,
         emulated_damping_formula=_shown(formulas[1]) if formulas else None,
+        boost_pu=case.modes[mode - 1].boost_pu,
     )
 
 

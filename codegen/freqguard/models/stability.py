@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from freqguard.case import Case, StateSpace
+from freqguard.case import Case, Mode, StateSpace
 from freqguard.errors import InputError
-from freqguard.models.events import without_support
 from freqguard.models.plant import LinearPlant, linear_plant
 from freqguard.models.states import Array
 
@@ -36,12 +35,15 @@ def check_stability(case: Case, reduced: bool) -> None:
                 f"{case.origin}: {case.source_key(n)}{key}: the source is unstable on its own, "
                 f"with {growth}; all must have a real part under {-_SLOWEST_DECAY:g}"
             )
-    bare = linear_plant(without_support(case), reduced)
+    idle = (0.0,) * len(case.sources)
+    bare = linear_plant(replace(case, modes=(Mode(idle, idle),)), reduced)
     for inertia_s in inertia_points(case):
         if growth := _instability(bare.closed_loop(1, inertia_s).a):
-            hydro = ", or transient_droop and reset_time_s" if case.grid.governor == "hydro" else ""
+            key = "grid.governors" if case.grid.governors else case.user_key("grid.droop")
+            kinds = [fleet.governor for fleet in case.grid.fleets]
+            hydro = ", or transient_droop and reset_time_s" * ("hydro" in kinds)
             raise InputError(
-                f"{case.origin}: grid.droop: the grid is unstable even with no support at an "
+                f"{case.origin}: {key}: the grid is unstable even with no support at an "
                 f"inertia of {inertia_s:.4g} s, with {growth}; check the inertia and the "
                 f"governor's times, or try a larger droop{hydro}"
             )
@@ -79,7 +81,8 @@ def _unstable_mode(case: Case, reduced: bool, mode: int, inertia_s: float, growt
     if filter_s := case.supervisor.filter_s:
         advice += f"; supervisor.filter_s = {filter_s:g} is part of the loop"
     return (
-        f"{case.origin}: modes[{mode}].{key}: mode {mode} is unstable at an inertia of "
+        f"{case.origin}: {case.user_key(f'modes[{mode}].{key}')}: "
+        f"mode {mode} is unstable at an inertia of "
         f"{inertia_s:.4g} s, with {growth}; {advice}"
     )
 

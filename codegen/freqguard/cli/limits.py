@@ -1,0 +1,39 @@
+"""The words for what the design events ask of the plant."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from freqguard.design.limits import Boost, Limits
+
+
+def limit_lines(limits: Limits) -> list[str]:
+    """A heading, a line for each source, the governors and each boost, then any warnings."""
+    lines, warned = limits.demands.lines(), len(limits.demands.warnings)
+    figures = [*lines[: len(lines) - warned], *map(_boost, limits.boosts)]
+    return [
+        "In the design events, with support begun as late as is safe and then held:",
+        *(f"  {line}" for line in figures),
+        *lines[len(lines) - warned :],
+    ]
+
+
+def _boost(boost: Boost) -> str:
+    def power(pu: float) -> str:
+        share = pu / boost.boost_pu
+        size = f"{pu:.3g} pu" if boost.boost_mw is None else f"{share * boost.boost_mw:,.4g} MW"
+        if boost.share_of_rating is None:
+            return size
+        return f"{size} ({share * boost.share_of_rating:.1%} of its rating)"
+
+    line = f"{boost.source}: a boost of {power(boost.boost_pu)} rises in {boost.rise_s:.2f} s"
+    if boost.sustained_s < math.inf:
+        line += f" and, if held, fades to half in {boost.sustained_s:.1f} s"
+    if boost.duration_s is None or boost.recovery_dip_pu is None:
+        return f"{line}. It cannot be ended while the loss lasts."
+    return (
+        f"{line}. It is needed for {boost.duration_s:.1f} s, and the recovery dip is then "
+        f"{power(boost.recovery_dip_pu)}."
+    )
