@@ -67,6 +67,8 @@ def test_fleets_take_the_grids_deadband_and_share_its_reserve(edited):
     point = case.at({"grid.governors[1].droop": 0.1, "grid.deadband_hz": 0.01})
     assert [fleet.deadband_hz for fleet in point.grid.fleets] == [0.01, 0, 0.01]
     assert 1 / point.grid.droop == pytest.approx(10 + 2 / 0.6)
+    with pytest.raises(KeyError, match=r"has no number grid\.droop"):
+        case.at({"grid.droop": 0.1})
     assert case_from_table(case_to_table(case), "") == case
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 from freqguard.case.equations import Equations
+from freqguard.case.keys import FLEETS_OWN
 from freqguard.case.ranges import Range, Ranged, with_value
 from freqguard.case.turbine import Type3
 from freqguard.case.type4 import Type4
@@ -67,8 +68,8 @@ class Grid(Ranged):
     def fleets(self) -> tuple[Fleet, ...]:
         """One or more, each with the deadband and the reserve that hold for it."""
         if not self.governors:
-            shared = (entry.name for entry in fields(Fleet) if entry.name != "own_deadband")
-            return (Fleet(**{name: getattr(self, name) for name in shared if name != "spans"}),)
+            shared = {entry.name for entry in fields(Fleet)} - {"own_deadband", "spans"}
+            return (Fleet(**{name: getattr(self, name) for name in shared}),)
         return tuple(
             replace(
                 fleet,
@@ -97,6 +98,8 @@ class Grid(Ranged):
     def fixed(self, name: str, value: float) -> Self:
         if name == "inertia_s":
             return replace(self, inertia_s=value, inertia_max_s=value, inertia_bands=1)
+        if self.governors and name in FLEETS_OWN:
+            raise AttributeError(name)
         return super().fixed(name, value)
 
     @property

@@ -13,8 +13,9 @@ _LEAST_BAND_RATIO = 1.001
 
 def read_grid(section: Section) -> Grid:
     several = "governors" in section
-    if several:
-        _refuse_governor_keys(section)
+    for name in keys.FLEETS_OWN:
+        if several and name in section:
+            section.fail(name, "belongs in each [[grid.governors]], since the case has those")
     kind = section.choose_variant("governor", keys.GOVERNORS, "simple")
     nominal_hz = section.number("nominal_hz")
     base_mva = section.optional_number("base_mva")
@@ -52,14 +53,6 @@ def read_grid(section: Section) -> Grid:
     grid = Grid(nominal_hz, base_mva, low_s, high_s, bands, damping, **plant, **limits(section))
     _check_reserve(section, grid)
     return grid
-
-
-def _refuse_governor_keys(section: Section) -> None:
-    shared = ("deadband_hz", "reserve_pu", "reserve_mw")
-    for known in (keys.FLEET, *keys.GOVERNORS.values()):
-        for name in known:
-            if name in section and name not in shared:
-                section.fail(name, "belongs in each [[grid.governors]], since the case has those")
 
 
 def _check_reserve(section: Section, grid: Grid) -> None:

@@ -57,6 +57,11 @@ FLEET: Keys = {
     "reserve_pu": Key("pu", 1e-6, 10),
     "reserve_mw": _MEGAWATTS,
 }
+# With [[grid.governors]], these have no place in [grid] itself.
+FLEETS_OWN = (
+    *("droop", "response_mw_per_hz", "governor", "governor_time_s"),
+    *(name for known in GOVERNORS.values() for name in known),
+)
 
 GRID: Keys = {
     "nominal_hz": Key("Hz", 10, 1000),

@@ -53,8 +53,7 @@ def _source(source: Source) -> dict[str, Any]:
 def _grid(grid: Grid) -> dict[str, Any]:
     table = _given(grid)
     if grid.governors:
-        for name in ("droop", "governor", "governor_time_s"):
-            del table[name]
+        table = {name: value for name, value in table.items() if name not in keys.FLEETS_OWN}
         table["governors"] = [_fleet(fleet) for fleet in grid.governors]
     return table
 

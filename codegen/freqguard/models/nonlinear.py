@@ -90,6 +90,6 @@ def stall_share(model: SourceModel) -> float:
         unknowns, found = steady(float(kept * model.point[rotor]), unknowns)
         share = dip_hz * unknowns[-1] / model.point[rotor]
         if not found or share <= largest:
-            return min(math.floor(100 * largest) / 100, 1.0) or 1.0
+            return min(math.floor(100 * largest) / 100 or largest, 1.0) if largest else 1.0
         largest = share
     return 1.0

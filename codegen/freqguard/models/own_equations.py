@@ -15,7 +15,7 @@ from freqguard.models.dae import Dae, Instance, Variable
 from freqguard.models.operating_point import EquationsError
 
 
-class tanh(sympy.tanh):  # type: ignore[misc]  # printers know it by this name
+class tanh(sympy.tanh):  # printers know it by this name
     """Sympy's own multiplies its argument out to learn whether it is real, which can take hours."""
 
     def _eval_is_real(self) -> None:

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 from sympy.printing.pycode import PythonCodePrinter
 
 
-class _Printer(PythonCodePrinter):  # type: ignore[misc]
+class _Printer(PythonCodePrinter):
     """Numbers to the last bit, and no power that turns complex or overflows an integer."""
 
     def _print_Float(self, number: Any) -> str:
