@@ -9,7 +9,7 @@
  *   1. The guards
  *   2. The pieces
  *   3. Tables
- *   4. Vector kernels, which -DFREQGUARD_NO_VECTORS leaves out
+ *   4. Kernels for particular processors, which -DFREQGUARD_NO_VECTORS leaves out
  */
 #include "guards.h"
 
@@ -52,33 +52,33 @@ static bool four_bus_inside(const double *box, const double *x)
     return i == four_bus_STATES;
 }
 
-/* The worst value over the models from first to last. */
-static double four_bus_worst(int mode, int first, int last, const double *x)
+double four_bus_guard(int mode, int band, const double *x)
+{
+    const bool exists = (band >= 0) && (band < four_bus_model_count(mode));
+    double value = four_bus_UNPROVED;
+
+    if (exists && four_bus_inside(four_bus_box_of(mode), x)) {
+        value = four_bus_largest_piece(mode, band, x);
+    }
+    return value;
+}
+
+static double four_bus_worst_model(int mode, const double *x)
 {
     double value = four_bus_UNPROVED;
 
     if (four_bus_inside(four_bus_box_of(mode), x)) {
-        value = -DBL_MAX;
-        for (int model = first; model <= last; ++model) {
+        value = four_bus_largest_piece(mode, 0, x);
+        for (int model = 1; model < four_bus_model_count(mode); ++model) {
             value = four_bus_max(value, four_bus_largest_piece(mode, model, x));
         }
     }
     return value;
 }
 
-double four_bus_guard(int mode, int band, const double *x)
-{
-    double value = four_bus_UNPROVED;
-
-    if ((band >= 0) && (band < four_bus_model_count(mode))) {
-        value = four_bus_worst(mode, band, band, x);
-    }
-    return value;
-}
-
 double four_bus_B_d1(const double *x)
 {
-    return four_bus_worst(1, 0, 0, x);
+    return four_bus_worst_model(1, x);
 }
 
 void four_bus_B_d1_batch(const double *x, size_t n, double *out)
@@ -88,7 +88,7 @@ void four_bus_B_d1_batch(const double *x, size_t n, double *out)
 
 double four_bus_B_d2(const double *x)
 {
-    return four_bus_worst(2, 0, 0, x);
+    return four_bus_worst_model(2, x);
 }
 
 void four_bus_B_d2_batch(const double *x, size_t n, double *out)
@@ -98,7 +98,7 @@ void four_bus_B_d2_batch(const double *x, size_t n, double *out)
 
 double four_bus_B_d3(const double *x)
 {
-    return four_bus_worst(3, 0, 0, x);
+    return four_bus_worst_model(3, x);
 }
 
 void four_bus_B_d3_batch(const double *x, size_t n, double *out)
@@ -108,7 +108,7 @@ void four_bus_B_d3_batch(const double *x, size_t n, double *out)
 
 double four_bus_B_d4(const double *x)
 {
-    return four_bus_worst(4, 0, 0, x);
+    return four_bus_worst_model(4, x);
 }
 
 void four_bus_B_d4_batch(const double *x, size_t n, double *out)
@@ -118,7 +118,7 @@ void four_bus_B_d4_batch(const double *x, size_t n, double *out)
 
 double four_bus_B_d5(const double *x)
 {
-    return four_bus_worst(5, 0, 0, x);
+    return four_bus_worst_model(5, x);
 }
 
 void four_bus_B_d5_batch(const double *x, size_t n, double *out)
@@ -193,7 +193,12 @@ four_bus_INLINE double four_bus_barrier_1_polynomial(const double *c, const doub
  * It has 462 terms of degree up to 6. */
 four_bus_CALLED double four_bus_barrier_1(const double *c, const double *x)
 {
-    double z[5], v, e, s, error, slope;
+    double z[5];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -298,7 +303,12 @@ four_bus_INLINE double four_bus_remainder_2_polynomial(const double *c, const do
  * It has 11 terms of degree up to 2. */
 four_bus_CALLED double four_bus_remainder_2(const double *c, const double *x)
 {
-    double z[10], v, e, s, error, slope;
+    double z[10];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -412,10 +422,8 @@ four_bus_CALLED double four_bus_remainder_2(const double *c, const double *x)
 
 static void four_bus_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const int last = four_bus_model_count(mode) - 1;
-
     for (size_t i = 0U; i < n; ++i) {
-        out[i] = four_bus_worst(mode, 0, last, &x[i * (size_t)four_bus_STATES]);
+        out[i] = four_bus_worst_model(mode, &x[i * (size_t)four_bus_STATES]);
     }
 }
 
@@ -593,7 +601,9 @@ four_bus_INLINE double four_bus_horner_18(const double *c, const double *z)
 
 four_bus_CALLED double four_bus_horner_19(const double *c, const double *given)
 {
-    double z[5], t; /* a copy, to be kept in registers */
+    double z[5]; /* a copy, to be kept in registers */
+    double t;
+
     z[1] = given[1];
     z[2] = given[2];
     z[3] = given[3];
@@ -645,7 +655,9 @@ four_bus_INLINE double four_bus_horner_22(const double *c, const double *z)
 
 four_bus_CALLED double four_bus_horner_23(const double *c, const double *given)
 {
-    double z[5], t; /* a copy, to be kept in registers */
+    double z[5]; /* a copy, to be kept in registers */
+    double t;
+
     z[1] = given[1];
     z[2] = given[2];
     z[3] = given[3];
@@ -662,7 +674,9 @@ four_bus_CALLED double four_bus_horner_23(const double *c, const double *given)
 
 four_bus_CALLED double four_bus_horner_24(const double *c, const double *given)
 {
-    double z[5], t; /* a copy, to be kept in registers */
+    double z[5]; /* a copy, to be kept in registers */
+    double t;
+
     z[0] = given[0];
     z[1] = given[1];
     z[2] = given[2];
@@ -3064,24 +3078,24 @@ static double four_bus_largest_piece(int mode, int model, const double *x)
 {
     double value;
 
-    switch (((mode - 1) * four_bus_BANDS) + model) {
-    case 0:
+    switch ((model * four_bus_MODES) + mode) {
+    case 1:
         value = four_bus_barrier_1(four_bus_table_B_d1_0_0, x);
         value = four_bus_max(value, four_bus_remainder_2(four_bus_table_B_d1_0_1, x));
         break;
-    case 1:
+    case 2:
         value = four_bus_barrier_1(four_bus_table_B_d2_0_0, x);
         value = four_bus_max(value, four_bus_remainder_2(four_bus_table_B_d2_0_1, x));
         break;
-    case 2:
+    case 3:
         value = four_bus_barrier_1(four_bus_table_B_d3_0_0, x);
         value = four_bus_max(value, four_bus_remainder_2(four_bus_table_B_d3_0_1, x));
         break;
-    case 3:
+    case 4:
         value = four_bus_barrier_1(four_bus_table_B_d4_0_0, x);
         value = four_bus_max(value, four_bus_remainder_2(four_bus_table_B_d4_0_1, x));
         break;
-    case 4:
+    case 5:
         value = four_bus_barrier_1(four_bus_table_B_d5_0_0, x);
         value = four_bus_max(value, four_bus_remainder_2(four_bus_table_B_d5_0_1, x));
         break;
@@ -3092,7 +3106,7 @@ static double four_bus_largest_piece(int mode, int model, const double *x)
     return value;
 }
 
-/* ---- 4. Vector kernels: the same operations, several at a time ---- */
+/* ---- 4. Kernels for particular processors: the same operations, several at a time ---- */
 
 #if four_bus_VECTORS
 
@@ -3493,12 +3507,16 @@ four_bus_INLINE double four_bus_remainder_2_polynomial(const double *c, const do
 
 #if defined(__AVX512F__)
 #define four_bus_BYTES 64
+#define four_bus_COLUMN(x) {(x)[0], (x)[10], (x)[20], (x)[30], (x)[40], (x)[50], (x)[60], (x)[70]}
 #elif defined(__AVX__)
 #define four_bus_BYTES 32
+#define four_bus_COLUMN(x) {(x)[0], (x)[10], (x)[20], (x)[30]}
 #else
 #define four_bus_BYTES 16
+#define four_bus_COLUMN(x) {(x)[0], (x)[10]}
 #endif
-#define four_bus_LANES (2 * four_bus_BYTES / sizeof(double))
+#define four_bus_PER_VECTOR (four_bus_BYTES / sizeof(double))
+#define four_bus_LANES (2 * four_bus_PER_VECTOR)
 
 #if !four_bus_INTRINSICS
 #define four_bus_FUSED(a, b, c) ((a) * (b) + (c))
@@ -3526,6 +3544,31 @@ four_bus_INLINE four_bus_wide four_bus_wide_of(double value)
 four_bus_INLINE four_bus_wide four_bus_wide_mad(four_bus_wide u, four_bus_wide v, four_bus_wide w)
 {
     const four_bus_wide result = {four_bus_FUSED(u.a, v.a, w.a), four_bus_FUSED(u.b, v.b, w.b)};
+#if defined(__clang__) && four_bus_BYTES == 32
+    /* Keep the written order: Clang's own spills from the 16 registers. */
+    __asm__ volatile("" : : "x"(result.a), "x"(result.b));
+#endif
+    return result;
+}
+
+four_bus_INLINE four_bus_vector four_bus_pick(four_bus_mask holds, four_bus_vector yes,
+    four_bus_vector no)
+{
+    return (four_bus_vector)((holds & (four_bus_mask)yes) | (~holds & (four_bus_mask)no));
+}
+
+four_bus_INLINE four_bus_vector four_bus_larger(four_bus_vector u, four_bus_vector v)
+{
+#if four_bus_INTRINSICS && four_bus_BYTES == 32
+    return _mm256_max_pd(u, v);
+#else
+    return four_bus_pick((four_bus_mask)(u > v), u, v);
+#endif
+}
+
+four_bus_INLINE four_bus_wide four_bus_wide_max(four_bus_wide u, four_bus_wide v)
+{
+    const four_bus_wide result = {four_bus_larger(u.a, v.a), four_bus_larger(u.b, v.b)};
     return result;
 }
 
@@ -3544,19 +3587,6 @@ four_bus_INLINE four_bus_wide four_bus_wide_abs(four_bus_wide v)
 {
     const four_bus_wide result = {four_bus_size(v.a), four_bus_size(v.b)};
     return result;
-}
-
-four_bus_INLINE four_bus_vector four_bus_pick(four_bus_mask holds, four_bus_vector yes,
-    four_bus_vector no)
-{
-    return (four_bus_vector)((holds & (four_bus_mask)yes) | (~holds & (four_bus_mask)no));
-}
-
-four_bus_INLINE four_bus_wide four_bus_wide_max(four_bus_wide u, four_bus_wide v)
-{
-    u.a = four_bus_pick((four_bus_mask)(u.a > v.a), u.a, v.a);
-    u.b = four_bus_pick((four_bus_mask)(u.b > v.b), u.b, v.b);
-    return u;
 }
 
 four_bus_INLINE four_bus_wide four_bus_wide_checked(four_bus_wide v, four_bus_wide error)
@@ -3891,7 +3921,12 @@ four_bus_INLINE four_bus_wide four_bus_wide_horner_41(const double *c, const fou
 
 four_bus_CALLED four_bus_wide four_bus_wide_barrier_1(const double *c, const four_bus_wide *x)
 {
-    four_bus_wide z[5], v, e, s, error, slope;
+    four_bus_wide z[5];
+    four_bus_wide v;
+    four_bus_wide e;
+    four_bus_wide s;
+    four_bus_wide error;
+    four_bus_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = four_bus_wide_of(c[0]);
@@ -3992,7 +4027,12 @@ four_bus_CALLED four_bus_wide four_bus_wide_barrier_1(const double *c, const fou
 
 four_bus_CALLED four_bus_wide four_bus_wide_remainder_2(const double *c, const four_bus_wide *x)
 {
-    four_bus_wide z[10], v, e, s, error, slope;
+    four_bus_wide z[10];
+    four_bus_wide v;
+    four_bus_wide e;
+    four_bus_wide s;
+    four_bus_wide error;
+    four_bus_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = four_bus_wide_of(c[0]);
@@ -4102,28 +4142,29 @@ four_bus_CALLED four_bus_wide four_bus_wide_remainder_2(const double *c, const f
     return four_bus_wide_checked(four_bus_wide_horner_41(&c[80], z), error);
 }
 
-static four_bus_wide four_bus_wide_largest_piece(int mode, int model, const four_bus_wide *x)
+four_bus_INLINE four_bus_wide four_bus_wide_largest_piece(int mode, int model,
+    const four_bus_wide *x)
 {
     four_bus_wide value;
 
-    switch (((mode - 1) * four_bus_BANDS) + model) {
-    case 0:
+    switch ((model * four_bus_MODES) + mode) {
+    case 1:
         value = four_bus_wide_barrier_1(four_bus_table_B_d1_0_0, x);
         value = four_bus_wide_max(value, four_bus_wide_remainder_2(four_bus_table_B_d1_0_1, x));
         break;
-    case 1:
+    case 2:
         value = four_bus_wide_barrier_1(four_bus_table_B_d2_0_0, x);
         value = four_bus_wide_max(value, four_bus_wide_remainder_2(four_bus_table_B_d2_0_1, x));
         break;
-    case 2:
+    case 3:
         value = four_bus_wide_barrier_1(four_bus_table_B_d3_0_0, x);
         value = four_bus_wide_max(value, four_bus_wide_remainder_2(four_bus_table_B_d3_0_1, x));
         break;
-    case 3:
+    case 4:
         value = four_bus_wide_barrier_1(four_bus_table_B_d4_0_0, x);
         value = four_bus_wide_max(value, four_bus_wide_remainder_2(four_bus_table_B_d4_0_1, x));
         break;
-    case 4:
+    case 5:
         value = four_bus_wide_barrier_1(four_bus_table_B_d5_0_0, x);
         value = four_bus_wide_max(value, four_bus_wide_remainder_2(four_bus_table_B_d5_0_1, x));
         break;
@@ -4134,60 +4175,59 @@ static four_bus_wide four_bus_wide_largest_piece(int mode, int model, const four
     return value;
 }
 
-typedef union {
-    four_bus_wide all[four_bus_STATES];
-    double lane[four_bus_STATES][four_bus_LANES];
-} four_bus_block;
-
-four_bus_INLINE void four_bus_put(four_bus_block *states, size_t lane, const double *state)
+/* The values at LANES states. */
+four_bus_CALLED void four_bus_block(int mode, const double *x, double *out)
 {
-    states->lane[0][lane] = state[0];
-    states->lane[1][lane] = state[1];
-    states->lane[2][lane] = state[2];
-    states->lane[3][lane] = state[3];
-    states->lane[4][lane] = state[4];
-    states->lane[5][lane] = state[5];
-    states->lane[6][lane] = state[6];
-    states->lane[7][lane] = state[7];
-    states->lane[8][lane] = state[8];
-    states->lane[9][lane] = state[9];
+    const double *box = four_bus_box_of(mode);
+    const four_bus_vector no = four_bus_wide_of(four_bus_UNPROVED).a;
+    four_bus_wide states[four_bus_STATES], value;
+    four_bus_mask inside[2];
+
+    inside[0] = (four_bus_mask)(no > 0);
+    inside[1] = (four_bus_mask)(no > 0);
+    for (size_t j = 0; j < four_bus_STATES; ++j) {
+        const four_bus_vector a =
+            four_bus_COLUMN(&x[0 * four_bus_PER_VECTOR * four_bus_STATES + j]);
+        const four_bus_vector b =
+            four_bus_COLUMN(&x[1 * four_bus_PER_VECTOR * four_bus_STATES + j]);
+        states[j].a = a;
+        inside[0] &= (four_bus_mask)(a >= box[2 * j]) & (four_bus_mask)(a <= box[2 * j + 1]);
+        states[j].b = b;
+        inside[1] &= (four_bus_mask)(b >= box[2 * j]) & (four_bus_mask)(b <= box[2 * j + 1]);
+    }
+    value = four_bus_wide_of(-DBL_MAX);
+    for (int model = 0; model < four_bus_model_count(mode); ++model) {
+        value = four_bus_wide_max(value, four_bus_wide_largest_piece(mode, model, states));
+    }
+    value.a = four_bus_pick(inside[0], value.a, no);
+    __builtin_memcpy(&out[0 * four_bus_PER_VECTOR], &value.a, four_bus_BYTES);
+    value.b = four_bus_pick(inside[1], value.b, no);
+    __builtin_memcpy(&out[1 * four_bus_PER_VECTOR], &value.b, four_bus_BYTES);
 }
 
 static void four_bus_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const double *box = four_bus_box_of(mode);
-    const four_bus_vector no = four_bus_wide_of(four_bus_UNPROVED).a;
-    four_bus_block states, values;
-    size_t done, i, j;
+    const size_t whole = n - n % four_bus_LANES;
 
-    for (done = 0; done < n; done += four_bus_LANES) {
-        const size_t count = n - done < four_bus_LANES ? n - done : four_bus_LANES;
-        four_bus_mask a = {0}, b = {0}; /* the lanes outside the box */
+    for (size_t i = 0; i < whole; i += four_bus_LANES) {
+        four_bus_block(mode, &x[i * four_bus_STATES], &out[i]);
+    }
+    if (whole < n) { /* spare lanes repeat the first state */
+        double states[four_bus_LANES * four_bus_STATES];
+        volatile double *copy = states; /* or the loops would become calls of memcpy */
+        double values[four_bus_LANES];
 
-        if (count == four_bus_LANES) {
-            for (i = 0; i < four_bus_LANES; ++i) {
-                four_bus_put(&states, i, x + (done + i) * four_bus_STATES);
-            }
-        } else { /* spare lanes repeat the first state */
-            for (i = 0; i < four_bus_LANES; ++i) {
-                four_bus_put(&states, i, x + (done + (i < count ? i : 0)) * four_bus_STATES);
+        for (size_t lane = 0; lane < four_bus_LANES; ++lane) {
+            const double *state = &x[(whole + lane < n ? whole + lane : whole) * four_bus_STATES];
+
+            for (size_t j = 0; j < four_bus_STATES; ++j) {
+                *copy++ = state[j];
             }
         }
-        values.all[0] = four_bus_wide_largest_piece(mode, 0, states.all);
-        for (int model = 1; model < four_bus_model_count(mode); ++model) {
-            values.all[0] =
-                four_bus_wide_max(values.all[0],
-                four_bus_wide_largest_piece(mode, model, states.all));
-        }
-        for (j = 0; j < four_bus_STATES; ++j) {
-            const four_bus_wide v = states.all[j];
-            a |= ~(four_bus_mask)((v.a >= box[2 * j]) & (v.a <= box[2 * j + 1]));
-            b |= ~(four_bus_mask)((v.b >= box[2 * j]) & (v.b <= box[2 * j + 1]));
-        }
-        values.all[0].a = four_bus_pick(a, no, values.all[0].a);
-        values.all[0].b = four_bus_pick(b, no, values.all[0].b);
-        for (i = 0; i < count; ++i) {
-            out[done + i] = values.lane[0][i];
+        four_bus_block(mode, states, values);
+        copy = values;
+        for (size_t i = whole; i < n; ++i) {
+            out[i] = *copy++;
         }
     }
 }

@@ -32,7 +32,7 @@
 
 #define four_bus_STATES 10
 #define four_bus_MODES 5
-#define four_bus_BANDS 1
+#define four_bus_BANDS 1 /* the models of each mode */
 #define four_bus_CERTIFICATE "5ad13dc595ba046e3578e5579691c2f54b9d7d81cbe6bf6333365d29ceef5f37"
 
 #ifdef __cplusplus
@@ -78,8 +78,9 @@ void four_bus_B_d4_batch(const double *x, size_t n, double *out);
 double four_bus_B_d5(const double *x);
 void four_bus_B_d5_batch(const double *x, size_t n, double *out);
 
-/* The guard of one mode (from 1) for one band of inertia (from 0); 1 if there is none.
- * The functions above hold for all bands at once. */
+/* The guard of one mode (from 1) for one model (`band`, from 0); 1 if there is none.
+ * This folder has one model, so `band` is 0.
+ */
 double four_bus_guard(int mode, int band, const double *x);
 
 #ifdef __cplusplus

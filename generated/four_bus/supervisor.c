@@ -71,13 +71,15 @@ enum {
 #define PLAUSIBLE_HZ 6.0 /* largest believable deviation */
 #define JUMP_HZ 0.04175 /* largest believable change in one sample */
 #define REACH_HZ 0.016875 /* and more for each sample missed */
+#define GOOD_NEWS_SHARE 0.4 /* of those two, for a change toward nominal */
 #define MOVING_HZ_S 0.03375 /* at this slope a sound meter does not repeat itself */
+#define URGENT_SHARE 0.6 /* of the design loss: above it, all is feared in such a repeat */
 #define QUIET_HZ 0.006 /* nearer to nominal than this, a boost has no direction */
 #define CALM_HZ 0.1 /* this near nominal there is no event */
 #define DEEP_HZ 0.25 /* past this, a loss beyond the design is acted on */
 #define SMOOTHING 0.18126924692201815 /* of each of the two lags on the estimated loss */
 #define FILTERING 0.06449301496838226 /* of the lag on the power command's derivative */
-#define LOSS_DOUBT_PU 0.01696857249153854 /* added to the estimated loss before a step down */
+#define LOSS_DOUBT_PU 0.015 /* added to the estimated loss before a step down */
 /* the most that noise and the ranges add to that estimate */
 #define LOSS_ERROR_PU 0.001968572491538539
 #define EXCESS_RISE_PU 0.0015 /* how fast a loss beyond the design is believed, a sample */
@@ -87,7 +89,7 @@ enum {
 /* the share of such a swing that is surely gone in a sample */
 #define SWING_FADING 0.00039291359161
 /* more room asked while the wind is not known to be covered */
-#define WIND_DOUBT_HZ 0.0170295570197
+#define WIND_DOUBT_HZ 0.0170295377456
 
 /* GCC leaves short loops rolled at -O2, and a small processor then pays for the counting. */
 #if defined(__GNUC__) && (__GNUC__ >= 8) && !defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
@@ -132,12 +134,37 @@ TABLE real AHEAD[1][5][10][12]; /* [band][mode]: those until the next answer act
 
 /* ---- The logic ---- */
 
+static inline int int_max(int a, int b)
+{
+    return (b > a) ? b : a;
+}
+
+static inline int int_min(int a, int b)
+{
+    return (b < a) ? b : a;
+}
+
+static inline real real_abs(real a)
+{
+    return (a < 0.0) ? -a : a;
+}
+
+static inline real real_max(real a, real b)
+{
+    return (b > a) ? b : a;
+}
+
+static inline real real_min(real a, real b)
+{
+    return (b < a) ? b : a;
+}
+
 static real clamp(real value, real limit)
 {
     if (value > limit) {
         return limit;
     }
-    return (-limit > value) ? -limit : value;
+    return real_max(value, -limit);
 }
 
 void four_bus_supervisor_init(Supervisor *s)
@@ -162,6 +189,7 @@ void four_bus_supervisor_init(Supervisor *s)
     s->excess = 0.0;
     s->margin = 0.0;
     s->reading = 0.0;
+    s->trusted = 0.0;
     s->last_change = 0.0;
     s->rotor_speed = ROTOR_HZ;
     s->rotor_swing = 0.0;
@@ -185,6 +213,7 @@ void four_bus_supervisor_init(Supervisor *s)
     s->last_band = INERTIA_BANDS - 1;
     s->flags = 0;
     s->moving = false;
+    s->urgent = false;
     s->by_own_guard = false;
     s->inertia_too_low = false;
 }
@@ -229,15 +258,12 @@ static real imbalance(const Supervisor *s, int corner, int edge)
     return SIGN[s->side] * (s->balance[corner][SMOOTH] - (SWING[edge] * s->slope[SMOOTH]));
 }
 
-/* What the weakest corner expects of the next reading, under a loss toward the watched side. */
-static real next_deviation(const Supervisor *s, real loss)
+/* What the weakest corner would expect of the next reading, if there were no loss. */
+static real next_deviation(const Supervisor *s)
 {
-    int band = s->first_band;
-    int row = s->acting - 1;
-    real change = DRIFT[band][row][X_d_omega][STATES] * loss;
-    change = SIGN[s->side] * (change + DRIFT[band][row][X_d_omega][STATES + 1]);
+    real change = SIGN[s->side] * DRIFT[s->first_band][s->acting - 1][X_d_omega][STATES + 1];
     UNROLLED for (int j = 0; j < STATES; j++) {
-        change += DRIFT[band][row][X_d_omega][j] * s->x[0][j];
+        change += DRIFT[s->first_band][s->acting - 1][X_d_omega][j] * s->x[0][j];
     }
     return s->deviation + change;
 }
@@ -249,18 +275,15 @@ static void note_change(Supervisor *s, real reading)
 {
     real change = reading - s->reading;
     bool onward = (change * s->last_change) > 0.0;
-    bool uneven =
-        (((change + s->last_change) < 0) ?
-        -(change + s->last_change) :
-        (change + s->last_change)) > (0.1 * ((change < 0) ? -change : change));
+    bool uneven = real_abs(change + s->last_change) > (0.1 * real_abs(change));
     if ((s->held < GAP_SAMPLES) && uneven && !onward) {
-        s->jitter = (MOST_JITTER < (s->jitter + 2)) ? MOST_JITTER : (s->jitter + 2);
+        s->jitter = int_min(s->jitter + 2, MOST_JITTER);
     } else {
-        s->jitter = (0 > (s->jitter - 1)) ? 0 : (s->jitter - 1);
+        s->jitter = int_max(s->jitter - 1, 0);
     }
-    s->moving =
-        onward && (s->held < GAP_SAMPLES) &&
-        (((s->slope[SMOOTH] < 0) ? -s->slope[SMOOTH] : s->slope[SMOOTH]) > MOVING_HZ_S);
+    s->moving = onward && (s->held < GAP_SAMPLES) && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
+    real loss = SIGN[s->side] * (s->balance[0][ROUGH] - (SWING[s->first_band] * s->slope[ROUGH]));
+    s->urgent = s->moving && (loss > (URGENT_SHARE * LOSS_PU[0][s->side]));
     s->reading = reading;
     s->last_change = change;
     s->held = 0;
@@ -269,32 +292,32 @@ static void note_change(Supervisor *s, real reading)
 /* A noisy meter does not repeat itself, and an event in need of support does not stop dead. */
 static bool is_frozen(const Supervisor *s)
 {
-    bool stopped =
-        s->moving && (s->mode == SUPPORT) &&
-        (((s->reading < 0) ? -s->reading : s->reading) > CALM_HZ);
-    return (s->jitter >= LIVELY) || (stopped && (s->held >= BLIND_SAMPLES));
+    if (s->held < BLIND_SAMPLES) {
+        return (s->jitter >= LIVELY) || s->urgent;
+    }
+    return (s->jitter >= LIVELY) ||
+        (s->moving && (s->mode == SUPPORT) && (real_abs(s->reading) > CALM_HZ));
 }
 
 /* Bad news is believed if a loss could have brought it. Sudden good news has to last. */
-static int judge_jump(Supervisor *s, real reading, real expected)
+static int judge_jump(Supervisor *s, real reading, real expected, int held)
 {
-    real from_expected = ((reading - expected) < 0) ? -(reading - expected) : (reading - expected);
-    real from_last =
-        ((reading - s->deviation) < 0) ? -(reading - s->deviation) : (reading - s->deviation);
-    real surprise = (from_last < from_expected) ? from_last : from_expected;
+    real surprise = real_min(real_abs(reading - expected), real_abs(reading - s->trusted));
     real reach = JUMP_HZ + (REACH_HZ * (real)s->missed);
-    bool good_news =
-        (((reading < 0) ? -reading : reading) < ((expected < 0) ? -expected : expected)) &&
-        (s->mode != SUPPORT);
-    if ((s->missed < SETTLE_SAMPLES) && (surprise > (good_news ? (0.4 * reach) : reach))) {
+    real allowed = reach;
+    if ((real_abs(expected) > real_max(real_abs(reading), CALM_HZ)) && (s->mode != SUPPORT)) {
+        surprise = real_min(real_abs(reading - expected), real_abs(reading - s->deviation));
+        allowed = GOOD_NEWS_SHARE * (JUMP_HZ + (REACH_HZ * (real)held));
+    }
+    if ((surprise > allowed) && (s->missed < SETTLE_SAMPLES)) {
         if (surprise > JUMP_HZ) {
             s->flags |= BAD_FREQUENCY;
         }
         return DOUBTED;
     }
-    if ((s->blind >= BLIND_SAMPLES) || (surprise > reach)) {
-        if ((((reading < 0) ? -reading : reading) > CALM_HZ) ||
-                (((s->deviation < 0) ? -s->deviation : s->deviation) > CALM_HZ)) {
+    if ((s->blind >= BLIND_SAMPLES) ||
+            (real_min(surprise, real_abs(reading - s->trusted)) > reach)) {
+        if (real_max(real_abs(reading), real_abs(s->trusted)) > CALM_HZ) {
             s->warming = WARM_UP_SAMPLES;
         }
         s->deviation = reading;
@@ -305,15 +328,16 @@ static int judge_jump(Supervisor *s, real reading, real expected)
 /* Every comparison with a NaN is false, so none passes. */
 static int judge(Supervisor *s, real reading, real expected)
 {
-    if (!(((reading < 0) ? -reading : reading) <= PLAUSIBLE_HZ)) {
+    if (!(real_abs(reading) <= PLAUSIBLE_HZ)) {
         s->flags |= BAD_FREQUENCY;
         return DOUBTED;
     }
     if (reading != s->reading) {
+        int held = int_min(s->held, GAP_SAMPLES);
         note_change(s, reading);
-        return judge_jump(s, reading, expected);
+        return judge_jump(s, reading, expected, held);
     }
-    s->held = (BLIND_SAMPLES < (s->held + 1)) ? BLIND_SAMPLES : (s->held + 1);
+    s->held = int_min(s->held + 1, BLIND_SAMPLES);
     if (is_frozen(s)) {
         if (s->held >= GAP_SAMPLES) {
             s->flags |= BAD_FREQUENCY;
@@ -324,7 +348,7 @@ static int judge(Supervisor *s, real reading, real expected)
         return REPEATED;
     }
     s->moving = false;
-    return judge_jump(s, reading, expected);
+    return judge_jump(s, reading, expected, 0);
 }
 
 /* The sources follow our own commands: what the wind does to a rotor is no debt of ours. */
@@ -354,8 +378,8 @@ static void estimate_corner(Supervisor *s, int corner, real change)
         s->carry[corner][i] = added - (s->x[corner][i] - before);
     }
     s->balance[corner][ROUGH] += SMOOTHING * (s->scratch[STATES] - s->balance[corner][ROUGH]);
-    s->balance[corner][SMOOTH] += SMOOTHING * (s->balance[corner][ROUGH] -
-        s->balance[corner][SMOOTH]);
+    s->balance[corner][SMOOTH] += SMOOTHING *
+        (s->balance[corner][ROUGH] - s->balance[corner][SMOOTH]);
 }
 
 /* Move every estimate on by one sample. What is too sudden to be real makes no slope. */
@@ -382,15 +406,12 @@ static void weigh_loss(Supervisor *s)
         for (int corner = 0; corner < CORNERS; corner++) {
             real least = imbalance(s, corner, s->first_band);
             real highest_inertia = imbalance(s, corner, s->last_band + 1);
-            least = ((highest_inertia < least) ? highest_inertia : least) - LOSS_ERROR_PU;
-            excess =
-                ((least - LOSS_PU[corner][s->side]) < excess) ?
-                (least - LOSS_PU[corner][s->side]) : excess;
+            least = real_min(least, highest_inertia) - LOSS_ERROR_PU;
+            excess = real_min(excess, least - LOSS_PU[corner][s->side]);
         }
-        s->excess = (0.0 > excess) ? 0.0 : excess;
+        s->excess = real_max(excess, 0.0);
     }
-    if ((s->excess > ALARM_PU[s->side]) &&
-            (((s->deviation < 0) ? -s->deviation : s->deviation) > CALM_HZ)) {
+    if ((s->excess > ALARM_PU[s->side]) && (real_abs(s->deviation) > CALM_HZ)) {
         s->flags |= BEYOND_DESIGN;
     }
 }
@@ -398,7 +419,7 @@ static void weigh_loss(Supervisor *s)
 /* The rest of it may come at any moment. If more is seen, that is feared. */
 static void fear_the_design_loss(Supervisor *s)
 {
-    real excess = (((s->deviation < 0) ? -s->deviation : s->deviation) > DEEP_HZ) ? s->excess : 0.0;
+    real excess = (real_abs(s->deviation) > DEEP_HZ) ? s->excess : 0.0;
     UNROLLED for (int corner = 0; corner < CORNERS; corner++) {
         s->watched[corner][STATES] = LOSS_PU[corner][s->side] + excess;
     }
@@ -415,8 +436,7 @@ static void watch(Supervisor *s, real feared)
             s->watched[corner][i] = SIGN[s->side] * s->x[corner][i];
         }
         s->watched[corner][X_d_omega] =
-            ((SIGN[s->side] * feared) < s->watched[corner][X_d_omega]) ?
-            (SIGN[s->side] * feared) : s->watched[corner][X_d_omega];
+            real_min(s->watched[corner][X_d_omega], SIGN[s->side] * feared);
     }
 }
 
@@ -441,18 +461,19 @@ static void watch_blindly(Supervisor *s)
 static void read_frequency(Supervisor *s, real reading)
 {
     real design = LOSS_PU[0][s->side];
-    real expected = next_deviation(s, clamp(imbalance(s, 0, s->first_band), design + s->excess));
-    real feared = next_deviation(s, design);
+    real present = clamp(imbalance(s, 0, s->first_band), design + s->excess);
+    real by_loss = SIGN[s->side] * DRIFT[s->first_band][s->acting - 1][X_d_omega][STATES];
+    real without_loss = next_deviation(s);
+    real expected = without_loss + (by_loss * present);
     int news = judge(s, reading, expected);
+    real frequency = (s->missed < BLIND_SAMPLES) ? expected : s->deviation;
     if (news == FRESH) {
-        estimate(s, reading);
-    } else {
-        estimate(s, (s->missed < BLIND_SAMPLES) ? expected : s->deviation);
+        frequency = reading;
+        s->trusted = reading;
     }
-    s->missed =
-        (news == FRESH) ? 0 : ((BLIND_SAMPLES < (s->missed + 1)) ? BLIND_SAMPLES : (s->missed + 1));
-    s->blind =
-        (news == DOUBTED) ? ((BLIND_SAMPLES < (s->blind + 1)) ? BLIND_SAMPLES : (s->blind + 1)) : 0;
+    estimate(s, frequency);
+    s->missed = (news == FRESH) ? 0 : int_min(s->missed + 1, BLIND_SAMPLES);
+    s->blind = (news == DOUBTED) ? int_min(s->blind + 1, BLIND_SAMPLES) : 0;
     if ((s->flags & BAD_FREQUENCY) != 0) {
         s->unsettled = DWELL_SAMPLES;
     }
@@ -460,7 +481,7 @@ static void read_frequency(Supervisor *s, real reading)
         fear_the_design_loss(s);
         watch_blindly(s);
     } else {
-        watch(s, feared);
+        watch(s, without_loss + (by_loss * design));
     }
     weigh_loss(s);
 }
@@ -469,22 +490,15 @@ static void read_frequency(Supervisor *s, real reading)
 static void read_rotor(Supervisor *s, real speed)
 {
     s->rotor_swing =
-        (
-        (s->rotor_swing - (SWING_FADING * s->rotor_swing)) > ((s->x[0][ROTOR] < 0) ?
-        -s->x[0][ROTOR] : s->x[0][ROTOR])) ?
-        (s->rotor_swing - (SWING_FADING * s->rotor_swing)) :
-        ((s->x[0][ROTOR] < 0) ? -s->x[0][ROTOR] : s->x[0][ROTOR]);
+        real_max(real_abs(s->x[0][ROTOR]), s->rotor_swing - (SWING_FADING * s->rotor_swing));
     bool plausible = (speed >= ROTOR_PLAUSIBLE_HZ[LOW]) && (speed <= ROTOR_PLAUSIBLE_HZ[HIGH]);
     bool gradual =
-        (((speed - s->rotor_speed) < 0) ?
-        -(speed - s->rotor_speed) :
-        (speed - s->rotor_speed)) <= (ROTOR_JUMP_HZ * ((real)s->rotor_missed + 1.0));
+        real_abs(speed - s->rotor_speed) <= (ROTOR_JUMP_HZ * ((real)s->rotor_missed + 1.0));
     if (plausible && (gradual || (s->rotor_missed >= GAP_SAMPLES))) {
         s->rotor_speed = speed;
         s->rotor_missed = 0;
     } else {
-        s->rotor_missed =
-            (GAP_SAMPLES < (s->rotor_missed + 1)) ? GAP_SAMPLES : (s->rotor_missed + 1);
+        s->rotor_missed = int_min(s->rotor_missed + 1, GAP_SAMPLES);
         s->flags |= BAD_ROTOR;
     }
     real doubt = SWING_DOUBT * s->rotor_swing;
@@ -494,20 +508,21 @@ static void read_rotor(Supervisor *s, real speed)
     }
 }
 
-static real risk_in_band(Supervisor *s, int corner, int band, int mode, int first, real scale)
+static void look_ahead(Supervisor *s, int corner, int band, int first)
 {
-    real more = s->watched[corner][STATES] - LOSS_PU[corner][BELOW];
-    UNROLLED for (int i = 0; i < STATES; i++) {
-        real state = s->watched[corner][i];
-        if (first != AT_ONCE) {
-            UNROLLED for (int j = 0; j < (STATES + 2); j++) {
-                state += AHEAD[band][first - 1][i][j] * s->watched[corner][j];
-            }
+    if (first == AT_ONCE) {
+        UNROLLED for (int i = 0; i < STATES; i++) {
+            s->scratch[i] = s->watched[corner][i];
         }
-        real rest = EQUILIBRIUM[corner][mode - 1][i];
-        s->probe[i] = rest + (scale * (state - rest - (more * BY_LOSS[corner][mode - 1][i])));
+        return;
     }
-    return four_bus_guard(mode, band, s->probe);
+    UNROLLED for (int i = 0; i < STATES; i++) {
+        real total = s->watched[corner][i];
+        UNROLLED for (int j = 0; j < (STATES + 2); j++) {
+            total += AHEAD[band][first - 1][i][j] * s->watched[corner][j];
+        }
+        s->scratch[i] = total;
+    }
 }
 
 /* At most 0 if 'mode' keeps the frequency within 'limit_hz' under the watched loss.
@@ -526,12 +541,15 @@ static real risk(Supervisor *s, int mode, int first, real limit_hz)
             return 1.0;
         }
         real scale = GUARD_ROOM_HZ[corner][mode - 1] / room;
-        scale =
-            (LEAST_SCALE[corner][mode - 1][s->side] > scale) ?
-            LEAST_SCALE[corner][mode - 1][s->side] : scale;
+        scale = real_max(scale, LEAST_SCALE[corner][mode - 1][s->side]);
         for (int band = s->first_band; band < (s->last_band + 1); band++) {
-            real value =
-                risk_in_band(s, corner, (corner * INERTIA_BANDS) + band, mode, first, scale);
+            look_ahead(s, corner, (corner * INERTIA_BANDS) + band, first);
+            UNROLLED for (int i = 0; i < STATES; i++) {
+                real rest = EQUILIBRIUM[corner][mode - 1][i];
+                real away = s->scratch[i] - rest - (more * BY_LOSS[corner][mode - 1][i]);
+                s->probe[i] = rest + (scale * away);
+            }
+            real value = four_bus_guard(mode, (corner * INERTIA_BANDS) + band, s->probe);
             if (((corner == 0) && (band == s->first_band)) || (value > worst)) {
                 worst = value;
             }
@@ -543,7 +561,7 @@ static real risk(Supervisor *s, int mode, int first, real limit_hz)
 static real stay_limit_hz(const Supervisor *s, int mode)
 {
     bool unknown_wind = (s->flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0;
-    if (unknown_wind && (((s->deviation < 0) ? -s->deviation : s->deviation) > CALM_HZ)) {
+    if (unknown_wind && (real_abs(s->deviation) > CALM_HZ)) {
         return STAY_LIMIT_HZ[mode - 1][s->side] - WIND_DOUBT_HZ;
     }
     return STAY_LIMIT_HZ[mode - 1][s->side];
@@ -577,9 +595,9 @@ static real present_loss(const Supervisor *s, int corner)
 {
     real most = imbalance(s, corner, s->first_band);
     real highest_inertia = imbalance(s, corner, s->last_band + 1);
-    most = (highest_inertia > most) ? highest_inertia : most;
-    most = ((0.0 > most) ? 0.0 : most) + LOSS_DOUBT_PU;
-    return (s->watched[corner][STATES] < most) ? s->watched[corner][STATES] : most;
+    most = real_max(most, highest_inertia);
+    most = real_max(most, 0.0) + LOSS_DOUBT_PU;
+    return real_min(most, s->watched[corner][STATES]);
 }
 
 /* Ask one question a sample about one of the lower modes, which bounds the work of a step.
@@ -634,10 +652,7 @@ static void try_stepping_down(Supervisor *s)
 static bool is_lost(const Supervisor *s)
 {
     bool calm =
-        (
-        ((s->watched[0][X_d_omega] < 0) ?
-        -s->watched[0][X_d_omega] : s->watched[0][X_d_omega]) <= CALM_HZ) ||
-        (((s->reading < 0) ? -s->reading : s->reading) <= CALM_HZ);
+        (real_abs(s->watched[0][X_d_omega]) <= CALM_HZ) || (real_abs(s->reading) <= CALM_HZ);
     if (calm && (s->blind > CALM_WAIT_SAMPLES[ABOVE - s->side])) {
         return true;
     }
@@ -667,10 +682,7 @@ static void decide(Supervisor *s)
         /* Each relapse holds support longer, so that a grid unlike the case cannot make it
          * chatter. */
         bool relapse = (s->age < RELAPSE_SAMPLES) && (s->blind == 0);
-        s->penalty =
-            relapse ?
-            ((RELAPSE_SAMPLES < ((2 * s->penalty) + PATIENCE_SAMPLES)) ?
-            RELAPSE_SAMPLES : ((2 * s->penalty) + PATIENCE_SAMPLES)) : 0;
+        s->penalty = relapse ? int_min((2 * s->penalty) + PATIENCE_SAMPLES, RELAPSE_SAMPLES) : 0;
         switch_to(s, SUPPORT);
     } else if (may_step_down) {
         try_stepping_down(s);
@@ -686,8 +698,8 @@ static int advance(Supervisor *s, real frequency_hz, real rotor_speed_hz, bool r
     if (rotor_measured) {
         read_rotor(s, rotor_speed_hz);
     }
-    s->age = (LONGEST_WAIT < (s->age + 1)) ? LONGEST_WAIT : (s->age + 1);
-    s->pending = (0 > (s->pending - 1)) ? 0 : (s->pending - 1);
+    s->age = int_min(s->age + 1, LONGEST_WAIT);
+    s->pending = int_max(s->pending - 1, 0);
     if (s->pending == 0) {
         s->acting = s->mode;
     }
@@ -755,7 +767,7 @@ TABLE real ALARM_PU[2] = {0.0075, 0.0075};
 TABLE real GUARD_LIMIT_HZ[2] = {0.5, 0.5};
 
 TABLE real STAY_LIMIT_HZ[5][2] = {
-    {0.49752850212, 0.49752850212},
+    {0.497528425024, 0.497528425024},
     {0.5, 0.5},
     {0.497911570642, 0.497911570642},
     {0.5, 0.5},

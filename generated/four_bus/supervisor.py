@@ -124,7 +124,8 @@ _STATE = np.dtype(
         ("excess", np.float64),  # how far the loss is believed to be beyond the design
         ("margin", np.float64),  # minus the value of the guard last relied on
         ("reading", np.float64),  # the last deviation of frequency read
-        ("last_change", np.float64),  # from the different one before
+        ("trusted", np.float64),  # the last one that was used
+        ("last_change", np.float64),  # of the reading
         ("rotor_speed", np.float64),  # the last one believed
         ("rotor_swing", np.float64),  # how far support has lately moved the rotor
         ("held", np.int64),  # samples for which the reading has not changed
@@ -147,6 +148,7 @@ _STATE = np.dtype(
         ("last_band", np.int64),  # the last of them
         ("flags", np.int64),  # of the last step
         ("moving", np.bool_),  # the frequency was on its way when the reading last changed
+        ("urgent", np.bool_),  # and under much of the design loss
         ("by_own_guard", np.bool_),  # which of the two reasons to stay last held
         ("inertia_too_low", np.bool_),  # or not a number
     ],
@@ -159,7 +161,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_51f3e5ccf0d028eb"
+    function.__qualname__ = function.__name__ + "_be32c46fd27a2160"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -209,6 +211,7 @@ def init(s: State) -> None:
     s.excess = 0.0
     s.margin = 0.0
     s.reading = 0.0
+    s.trusted = 0.0
     s.last_change = 0.0
     s.rotor_speed = ROTOR_HZ
     s.rotor_swing = 0.0
@@ -232,6 +235,7 @@ def init(s: State) -> None:
     s.last_band = INERTIA_BANDS - 1
     s.flags = 0
     s.moving = False
+    s.urgent = False
     s.by_own_guard = False
     s.inertia_too_low = False
 
@@ -273,14 +277,11 @@ def imbalance(s: ConstState, corner: int, edge: int) -> real:
 
 
 @_jit
-def next_deviation(s: ConstState, loss: real) -> real:
-    """What the weakest corner expects of the next reading, under a loss toward the watched side."""
-    band: int = s.first_band
-    row: int = s.acting - 1
-    change: real = DRIFT[band, row, X_d_omega, STATES] * loss
-    change = SIGN[s.side] * (change + DRIFT[band, row, X_d_omega, STATES + 1])
+def next_deviation(s: ConstState) -> real:
+    """What the weakest corner would expect of the next reading, if there were no loss."""
+    change: real = SIGN[s.side] * DRIFT[s.first_band, s.acting - 1, X_d_omega, STATES + 1]
     for j in range(STATES):
-        change += DRIFT[band, row, X_d_omega, j] * s.x[0, j]
+        change += DRIFT[s.first_band, s.acting - 1, X_d_omega, j] * s.x[0, j]
     return s.deviation + change
 
 
@@ -298,6 +299,8 @@ def note_change(s: State, reading: real) -> None:
     else:
         s.jitter = max(s.jitter - 1, 0)
     s.moving = onward and s.held < GAP_SAMPLES and abs(s.slope[SMOOTH]) > MOVING_HZ_S
+    loss: real = SIGN[s.side] * (s.balance[0, ROUGH] - SWING[s.first_band] * s.slope[ROUGH])
+    s.urgent = s.moving and loss > URGENT_SHARE * LOSS_PU[0, s.side]
     s.reading = reading
     s.last_change = change
     s.held = 0
@@ -306,24 +309,26 @@ def note_change(s: State, reading: real) -> None:
 @_jit
 def is_frozen(s: ConstState) -> bool:
     """A noisy meter does not repeat itself, and an event in need of support does not stop dead."""
-    stopped: bool = s.moving and s.mode == SUPPORT and abs(s.reading) > CALM_HZ
-    return s.jitter >= LIVELY or (stopped and s.held >= BLIND_SAMPLES)
+    if s.held < BLIND_SAMPLES:
+        return s.jitter >= LIVELY or s.urgent
+    return s.jitter >= LIVELY or (s.moving and s.mode == SUPPORT and abs(s.reading) > CALM_HZ)
 
 
 @_jit
-def judge_jump(s: State, reading: real, expected: real) -> int:
+def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
     """Bad news is believed if a loss could have brought it. Sudden good news has to last."""
-    from_expected: real = abs(reading - expected)
-    from_last: real = abs(reading - s.deviation)
-    surprise: real = min(from_expected, from_last)
+    surprise: real = min(abs(reading - expected), abs(reading - s.trusted))
     reach: real = JUMP_HZ + REACH_HZ * real(s.missed)
-    good_news: bool = abs(reading) < abs(expected) and s.mode != SUPPORT
-    if s.missed < SETTLE_SAMPLES and surprise > (0.4 * reach if good_news else reach):
+    allowed: real = reach
+    if abs(expected) > max(abs(reading), CALM_HZ) and s.mode != SUPPORT:
+        surprise = min(abs(reading - expected), abs(reading - s.deviation))
+        allowed = GOOD_NEWS_SHARE * (JUMP_HZ + REACH_HZ * real(held))
+    if surprise > allowed and s.missed < SETTLE_SAMPLES:
         if surprise > JUMP_HZ:
             s.flags |= BAD_FREQUENCY
         return DOUBTED
-    if s.blind >= BLIND_SAMPLES or surprise > reach:
-        if abs(reading) > CALM_HZ or abs(s.deviation) > CALM_HZ:
+    if s.blind >= BLIND_SAMPLES or min(surprise, abs(reading - s.trusted)) > reach:
+        if max(abs(reading), abs(s.trusted)) > CALM_HZ:
             s.warming = WARM_UP_SAMPLES
         s.deviation = reading
     return FRESH
@@ -336,8 +341,9 @@ def judge(s: State, reading: real, expected: real) -> int:
         s.flags |= BAD_FREQUENCY
         return DOUBTED
     if reading != s.reading:
+        held: int = min(s.held, GAP_SAMPLES)
         note_change(s, reading)
-        return judge_jump(s, reading, expected)
+        return judge_jump(s, reading, expected, held)
     s.held = min(s.held + 1, BLIND_SAMPLES)
     if is_frozen(s):
         if s.held >= GAP_SAMPLES:
@@ -346,7 +352,7 @@ def judge(s: State, reading: real, expected: real) -> int:
     if s.moving and s.blind == 0 and s.held < BLIND_SAMPLES:
         return REPEATED
     s.moving = False
-    return judge_jump(s, reading, expected)
+    return judge_jump(s, reading, expected, 0)
 
 
 @_jit
@@ -442,13 +448,16 @@ def watch_blindly(s: State) -> None:
 @_jit
 def read_frequency(s: State, reading: real) -> None:
     design: real = LOSS_PU[0, s.side]
-    expected: real = next_deviation(s, clamp(imbalance(s, 0, s.first_band), design + s.excess))
-    feared: real = next_deviation(s, design)
+    present: real = clamp(imbalance(s, 0, s.first_band), design + s.excess)
+    by_loss: real = SIGN[s.side] * DRIFT[s.first_band, s.acting - 1, X_d_omega, STATES]
+    without_loss: real = next_deviation(s)
+    expected: real = without_loss + by_loss * present
     news: int = judge(s, reading, expected)
+    frequency: real = expected if s.missed < BLIND_SAMPLES else s.deviation
     if news == FRESH:
-        estimate(s, reading)
-    else:
-        estimate(s, expected if s.missed < BLIND_SAMPLES else s.deviation)
+        frequency = reading
+        s.trusted = reading
+    estimate(s, frequency)
     s.missed = 0 if news == FRESH else min(s.missed + 1, BLIND_SAMPLES)
     s.blind = min(s.blind + 1, BLIND_SAMPLES) if news == DOUBTED else 0
     if (s.flags & BAD_FREQUENCY) != 0:
@@ -457,7 +466,7 @@ def read_frequency(s: State, reading: real) -> None:
         fear_the_design_loss(s)
         watch_blindly(s)
     else:
-        watch(s, feared)
+        watch(s, without_loss + by_loss * design)
     weigh_loss(s)
 
 
@@ -479,16 +488,16 @@ def read_rotor(s: State, speed: real) -> None:
 
 
 @_jit
-def risk_in_band(s: State, corner: int, band: int, mode: int, first: int, scale: real) -> real:
-    more: real = s.watched[corner, STATES] - LOSS_PU[corner, BELOW]
+def look_ahead(s: State, corner: int, band: int, first: int) -> None:
+    if first == AT_ONCE:
+        for i in range(STATES):
+            s.scratch[i] = s.watched[corner, i]
+        return
     for i in range(STATES):
-        state: real = s.watched[corner, i]
-        if first != AT_ONCE:
-            for j in range(STATES + 2):
-                state += AHEAD[band, first - 1, i, j] * s.watched[corner, j]
-        rest: real = EQUILIBRIUM[corner, mode - 1, i]
-        s.probe[i] = rest + scale * (state - rest - more * BY_LOSS[corner, mode - 1, i])
-    return guard(mode, band, s.probe)
+        total: real = s.watched[corner, i]
+        for j in range(STATES + 2):
+            total += AHEAD[band, first - 1, i, j] * s.watched[corner, j]
+        s.scratch[i] = total
 
 
 @_jit
@@ -509,7 +518,12 @@ def risk(s: State, mode: int, first: int, limit_hz: real) -> real:
         scale: real = GUARD_ROOM_HZ[corner, mode - 1] / room
         scale = max(scale, LEAST_SCALE[corner, mode - 1, s.side])
         for band in range(s.first_band, s.last_band + 1):
-            value: real = risk_in_band(s, corner, corner * INERTIA_BANDS + band, mode, first, scale)
+            look_ahead(s, corner, corner * INERTIA_BANDS + band, first)
+            for i in range(STATES):
+                rest: real = EQUILIBRIUM[corner, mode - 1, i]
+                away: real = s.scratch[i] - rest - more * BY_LOSS[corner, mode - 1, i]
+                s.probe[i] = rest + scale * away
+            value: real = guard(mode, corner * INERTIA_BANDS + band, s.probe)
             if (corner == 0 and band == s.first_band) or value > worst:
                 worst = value
     return worst
@@ -756,13 +770,15 @@ NOMINAL_HZ = 60.0  # grid frequency at rest
 PLAUSIBLE_HZ = 6.0  # largest believable deviation
 JUMP_HZ = 0.04175  # largest believable change in one sample
 REACH_HZ = 0.016875  # and more for each sample missed
+GOOD_NEWS_SHARE = 0.4  # of those two, for a change toward nominal
 MOVING_HZ_S = 0.03375  # at this slope a sound meter does not repeat itself
+URGENT_SHARE = 0.6  # of the design loss: above it, all is feared in such a repeat
 QUIET_HZ = 0.006  # nearer to nominal than this, a boost has no direction
 CALM_HZ = 0.1  # this near nominal there is no event
 DEEP_HZ = 0.25  # past this, a loss beyond the design is acted on
 SMOOTHING = 0.18126924692201815  # of each of the two lags on the estimated loss
 FILTERING = 0.06449301496838226  # of the lag on the power command's derivative
-LOSS_DOUBT_PU = 0.01696857249153854  # added to the estimated loss before a step down
+LOSS_DOUBT_PU = 0.015  # added to the estimated loss before a step down
 LOSS_ERROR_PU = 0.001968572491538539  # the most that noise and the ranges add to that estimate
 EXCESS_RISE_PU = 0.0015  # how fast a loss beyond the design is believed, a sample
 HYSTERESIS_HZ = 0.005567203673398126  # more room asked of a step down, at the design loss
@@ -776,7 +792,7 @@ ROTOR_JUMP_HZ = 0.504  # largest believable change of speed in one sample
 ROTOR_RANGE_HZ = np.array([71.64, 72.36])
 SWING_DOUBT = 1.5  # the rotor may stray this many times as far as the model's
 SWING_FADING = 0.00039291359161  # the share of such a swing that is surely gone in a sample
-WIND_DOUBT_HZ = 0.0170295570197  # more room asked while the wind is not known to be covered
+WIND_DOUBT_HZ = 0.0170295377456  # more room asked while the wind is not known to be covered
 
 # [side]
 SIGN = np.array([1.0, -1.0])
@@ -789,7 +805,7 @@ GUARD_LIMIT_HZ = np.array([0.5, 0.5])
 
 # [mode][side]: that, less the allowances
 STAY_LIMIT_HZ = np.array([
-    [0.49752850212, 0.49752850212],
+    [0.497528425024, 0.497528425024],
     [0.5, 0.5],
     [0.497911570642, 0.497911570642],
     [0.5, 0.5],

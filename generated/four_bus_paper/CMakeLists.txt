@@ -8,7 +8,17 @@ project(four_bus_paper C)
 option(FREQGUARD_NATIVE "Use this machine's vector instructions in the batch functions" OFF)
 
 add_library(four_bus_paper_guards guards.c supervisor.c)
-target_include_directories(four_bus_paper_guards PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
+
+# In a project with several cases, "guards.h" finds only the first.
+# "four_bus_paper/guards.h" finds this one.
+foreach(header guards.h supervisor.h)
+  file(GENERATE OUTPUT "${CMAKE_CURRENT_BINARY_DIR}/include/four_bus_paper/${header}"
+       CONTENT "#include \"${CMAKE_CURRENT_SOURCE_DIR}/${header}\"\n")
+endforeach()
+target_include_directories(four_bus_paper_guards
+                           PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}"
+                           "${CMAKE_CURRENT_BINARY_DIR}/include")
+
 target_compile_features(four_bus_paper_guards PUBLIC c_std_99)
 if(FREQGUARD_NATIVE)
   target_compile_options(four_bus_paper_guards PRIVATE -march=native)

@@ -9,7 +9,7 @@
  *   1. The guards
  *   2. The pieces
  *   3. Tables
- *   4. Vector kernels, which -DFREQGUARD_NO_VECTORS leaves out
+ *   4. Kernels for particular processors, which -DFREQGUARD_NO_VECTORS leaves out
  */
 #include "guards.h"
 
@@ -52,33 +52,33 @@ static bool four_bus_paper_inside(const double *box, const double *x)
     return i == four_bus_paper_STATES;
 }
 
-/* The worst value over the models from first to last. */
-static double four_bus_paper_worst(int mode, int first, int last, const double *x)
+double four_bus_paper_guard(int mode, int band, const double *x)
+{
+    const bool exists = (band >= 0) && (band < four_bus_paper_model_count(mode));
+    double value = four_bus_paper_UNPROVED;
+
+    if (exists && four_bus_paper_inside(four_bus_paper_box_of(mode), x)) {
+        value = four_bus_paper_largest_piece(mode, band, x);
+    }
+    return value;
+}
+
+static double four_bus_paper_worst_model(int mode, const double *x)
 {
     double value = four_bus_paper_UNPROVED;
 
     if (four_bus_paper_inside(four_bus_paper_box_of(mode), x)) {
-        value = -DBL_MAX;
-        for (int model = first; model <= last; ++model) {
+        value = four_bus_paper_largest_piece(mode, 0, x);
+        for (int model = 1; model < four_bus_paper_model_count(mode); ++model) {
             value = four_bus_paper_max(value, four_bus_paper_largest_piece(mode, model, x));
         }
     }
     return value;
 }
 
-double four_bus_paper_guard(int mode, int band, const double *x)
-{
-    double value = four_bus_paper_UNPROVED;
-
-    if ((band >= 0) && (band < four_bus_paper_model_count(mode))) {
-        value = four_bus_paper_worst(mode, band, band, x);
-    }
-    return value;
-}
-
 double four_bus_paper_B_d1(const double *x)
 {
-    return four_bus_paper_worst(1, 0, 0, x);
+    return four_bus_paper_worst_model(1, x);
 }
 
 void four_bus_paper_B_d1_batch(const double *x, size_t n, double *out)
@@ -88,7 +88,7 @@ void four_bus_paper_B_d1_batch(const double *x, size_t n, double *out)
 
 double four_bus_paper_B_d2(const double *x)
 {
-    return four_bus_paper_worst(2, 0, 0, x);
+    return four_bus_paper_worst_model(2, x);
 }
 
 void four_bus_paper_B_d2_batch(const double *x, size_t n, double *out)
@@ -98,7 +98,7 @@ void four_bus_paper_B_d2_batch(const double *x, size_t n, double *out)
 
 double four_bus_paper_B_d3(const double *x)
 {
-    return four_bus_paper_worst(3, 0, 0, x);
+    return four_bus_paper_worst_model(3, x);
 }
 
 void four_bus_paper_B_d3_batch(const double *x, size_t n, double *out)
@@ -108,7 +108,7 @@ void four_bus_paper_B_d3_batch(const double *x, size_t n, double *out)
 
 double four_bus_paper_B_d4(const double *x)
 {
-    return four_bus_paper_worst(4, 0, 0, x);
+    return four_bus_paper_worst_model(4, x);
 }
 
 void four_bus_paper_B_d4_batch(const double *x, size_t n, double *out)
@@ -118,7 +118,7 @@ void four_bus_paper_B_d4_batch(const double *x, size_t n, double *out)
 
 double four_bus_paper_B_d5(const double *x)
 {
-    return four_bus_paper_worst(5, 0, 0, x);
+    return four_bus_paper_worst_model(5, x);
 }
 
 void four_bus_paper_B_d5_batch(const double *x, size_t n, double *out)
@@ -193,7 +193,12 @@ four_bus_paper_INLINE double four_bus_paper_barrier_1_polynomial(const double *c
  * It has 210 terms of degree up to 6. */
 four_bus_paper_CALLED double four_bus_paper_barrier_1(const double *c, const double *x)
 {
-    double z[4], v, e, s, error, slope;
+    double z[4];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -242,10 +247,8 @@ four_bus_paper_CALLED double four_bus_paper_barrier_1(const double *c, const dou
 
 static void four_bus_paper_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const int last = four_bus_paper_model_count(mode) - 1;
-
     for (size_t i = 0U; i < n; ++i) {
-        out[i] = four_bus_paper_worst(mode, 0, last, &x[i * (size_t)four_bus_paper_STATES]);
+        out[i] = four_bus_paper_worst_model(mode, &x[i * (size_t)four_bus_paper_STATES]);
     }
 }
 
@@ -425,7 +428,9 @@ four_bus_paper_INLINE double four_bus_paper_horner_17(const double *c, const dou
 
 four_bus_paper_CALLED double four_bus_paper_horner_18(const double *c, const double *given)
 {
-    double z[4], t; /* a copy, to be kept in registers */
+    double z[4]; /* a copy, to be kept in registers */
+    double t;
+
     z[0] = given[0];
     z[1] = given[1];
     z[2] = given[2];
@@ -1375,20 +1380,20 @@ static double four_bus_paper_largest_piece(int mode, int model, const double *x)
 {
     double value;
 
-    switch (((mode - 1) * four_bus_paper_BANDS) + model) {
-    case 0:
+    switch ((model * four_bus_paper_MODES) + mode) {
+    case 1:
         value = four_bus_paper_barrier_1(four_bus_paper_table_B_d1_0_0, x);
         break;
-    case 1:
+    case 2:
         value = four_bus_paper_barrier_1(four_bus_paper_table_B_d2_0_0, x);
         break;
-    case 2:
+    case 3:
         value = four_bus_paper_barrier_1(four_bus_paper_table_B_d3_0_0, x);
         break;
-    case 3:
+    case 4:
         value = four_bus_paper_barrier_1(four_bus_paper_table_B_d4_0_0, x);
         break;
-    case 4:
+    case 5:
         value = four_bus_paper_barrier_1(four_bus_paper_table_B_d5_0_0, x);
         break;
     default:
@@ -1398,7 +1403,7 @@ static double four_bus_paper_largest_piece(int mode, int model, const double *x)
     return value;
 }
 
-/* ---- 4. Vector kernels: the same operations, several at a time ---- */
+/* ---- 4. Kernels for particular processors: the same operations, several at a time ---- */
 
 #if four_bus_paper_VECTORS
 
@@ -1658,12 +1663,17 @@ four_bus_paper_INLINE double four_bus_paper_barrier_1_polynomial(const double *c
 
 #if defined(__AVX512F__)
 #define four_bus_paper_BYTES 64
+#define four_bus_paper_COLUMN(x) {(x)[0], (x)[4], (x)[8], (x)[12], (x)[16], (x)[20], (x)[24], \
+    (x)[28]}
 #elif defined(__AVX__)
 #define four_bus_paper_BYTES 32
+#define four_bus_paper_COLUMN(x) {(x)[0], (x)[4], (x)[8], (x)[12]}
 #else
 #define four_bus_paper_BYTES 16
+#define four_bus_paper_COLUMN(x) {(x)[0], (x)[4]}
 #endif
-#define four_bus_paper_LANES (2 * four_bus_paper_BYTES / sizeof(double))
+#define four_bus_paper_PER_VECTOR (four_bus_paper_BYTES / sizeof(double))
+#define four_bus_paper_LANES (2 * four_bus_paper_PER_VECTOR)
 
 #if !four_bus_paper_INTRINSICS
 #define four_bus_paper_FUSED(a, b, c) ((a) * (b) + (c))
@@ -1693,6 +1703,35 @@ four_bus_paper_INLINE four_bus_paper_wide four_bus_paper_wide_mad(four_bus_paper
 {
     const four_bus_paper_wide result = {four_bus_paper_FUSED(u.a, v.a, w.a),
         four_bus_paper_FUSED(u.b, v.b, w.b)};
+#if defined(__clang__) && four_bus_paper_BYTES == 32
+    /* Keep the written order: Clang's own spills from the 16 registers. */
+    __asm__ volatile("" : : "x"(result.a), "x"(result.b));
+#endif
+    return result;
+}
+
+four_bus_paper_INLINE four_bus_paper_vector four_bus_paper_pick(four_bus_paper_mask holds,
+    four_bus_paper_vector yes, four_bus_paper_vector no)
+{
+    return (four_bus_paper_vector)(
+        (holds & (four_bus_paper_mask)yes) | (~holds & (four_bus_paper_mask)no));
+}
+
+four_bus_paper_INLINE four_bus_paper_vector four_bus_paper_larger(four_bus_paper_vector u,
+    four_bus_paper_vector v)
+{
+#if four_bus_paper_INTRINSICS && four_bus_paper_BYTES == 32
+    return _mm256_max_pd(u, v);
+#else
+    return four_bus_paper_pick((four_bus_paper_mask)(u > v), u, v);
+#endif
+}
+
+four_bus_paper_INLINE four_bus_paper_wide four_bus_paper_wide_max(four_bus_paper_wide u,
+    four_bus_paper_wide v)
+{
+    const four_bus_paper_wide result = {four_bus_paper_larger(u.a, v.a),
+        four_bus_paper_larger(u.b, v.b)};
     return result;
 }
 
@@ -1712,21 +1751,6 @@ four_bus_paper_INLINE four_bus_paper_wide four_bus_paper_wide_abs(four_bus_paper
 {
     const four_bus_paper_wide result = {four_bus_paper_size(v.a), four_bus_paper_size(v.b)};
     return result;
-}
-
-four_bus_paper_INLINE four_bus_paper_vector four_bus_paper_pick(four_bus_paper_mask holds,
-    four_bus_paper_vector yes, four_bus_paper_vector no)
-{
-    return (four_bus_paper_vector)(
-        (holds & (four_bus_paper_mask)yes) | (~holds & (four_bus_paper_mask)no));
-}
-
-four_bus_paper_INLINE four_bus_paper_wide four_bus_paper_wide_max(four_bus_paper_wide u,
-    four_bus_paper_wide v)
-{
-    u.a = four_bus_paper_pick((four_bus_paper_mask)(u.a > v.a), u.a, v.a);
-    u.b = four_bus_paper_pick((four_bus_paper_mask)(u.b > v.b), u.b, v.b);
-    return u;
 }
 
 four_bus_paper_INLINE four_bus_paper_wide four_bus_paper_wide_checked(four_bus_paper_wide v,
@@ -1945,7 +1969,12 @@ four_bus_paper_CALLED four_bus_paper_wide four_bus_paper_wide_horner_18(const do
 four_bus_paper_CALLED four_bus_paper_wide four_bus_paper_wide_barrier_1(const double *c,
     const four_bus_paper_wide *x)
 {
-    four_bus_paper_wide z[4], v, e, s, error, slope;
+    four_bus_paper_wide z[4];
+    four_bus_paper_wide v;
+    four_bus_paper_wide e;
+    four_bus_paper_wide s;
+    four_bus_paper_wide error;
+    four_bus_paper_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = four_bus_paper_wide_of(c[0]);
@@ -1990,25 +2019,25 @@ four_bus_paper_CALLED four_bus_paper_wide four_bus_paper_wide_barrier_1(const do
     return four_bus_paper_wide_checked(four_bus_paper_wide_horner_18(&c[27], z), error);
 }
 
-static four_bus_paper_wide four_bus_paper_wide_largest_piece(int mode, int model,
+four_bus_paper_INLINE four_bus_paper_wide four_bus_paper_wide_largest_piece(int mode, int model,
     const four_bus_paper_wide *x)
 {
     four_bus_paper_wide value;
 
-    switch (((mode - 1) * four_bus_paper_BANDS) + model) {
-    case 0:
+    switch ((model * four_bus_paper_MODES) + mode) {
+    case 1:
         value = four_bus_paper_wide_barrier_1(four_bus_paper_table_B_d1_0_0, x);
         break;
-    case 1:
+    case 2:
         value = four_bus_paper_wide_barrier_1(four_bus_paper_table_B_d2_0_0, x);
         break;
-    case 2:
+    case 3:
         value = four_bus_paper_wide_barrier_1(four_bus_paper_table_B_d3_0_0, x);
         break;
-    case 3:
+    case 4:
         value = four_bus_paper_wide_barrier_1(four_bus_paper_table_B_d4_0_0, x);
         break;
-    case 4:
+    case 5:
         value = four_bus_paper_wide_barrier_1(four_bus_paper_table_B_d5_0_0, x);
         break;
     default:
@@ -2018,56 +2047,63 @@ static four_bus_paper_wide four_bus_paper_wide_largest_piece(int mode, int model
     return value;
 }
 
-typedef union {
-    four_bus_paper_wide all[four_bus_paper_STATES];
-    double lane[four_bus_paper_STATES][four_bus_paper_LANES];
-} four_bus_paper_block;
-
-four_bus_paper_INLINE void four_bus_paper_put(four_bus_paper_block *states, size_t lane,
-    const double *state)
+/* The values at LANES states. */
+four_bus_paper_CALLED void four_bus_paper_block(int mode, const double *x, double *out)
 {
-    states->lane[0][lane] = state[0];
-    states->lane[1][lane] = state[1];
-    states->lane[2][lane] = state[2];
-    states->lane[3][lane] = state[3];
+    const double *box = four_bus_paper_box_of(mode);
+    const four_bus_paper_vector no = four_bus_paper_wide_of(four_bus_paper_UNPROVED).a;
+    four_bus_paper_wide states[four_bus_paper_STATES], value;
+    four_bus_paper_mask inside[2];
+
+    inside[0] = (four_bus_paper_mask)(no > 0);
+    inside[1] = (four_bus_paper_mask)(no > 0);
+    for (size_t j = 0; j < four_bus_paper_STATES; ++j) {
+        const four_bus_paper_vector a =
+            four_bus_paper_COLUMN(&x[0 * four_bus_paper_PER_VECTOR * four_bus_paper_STATES + j]);
+        const four_bus_paper_vector b =
+            four_bus_paper_COLUMN(&x[1 * four_bus_paper_PER_VECTOR * four_bus_paper_STATES + j]);
+        states[j].a = a;
+        inside[0] &= (four_bus_paper_mask)(a >= box[2 * j]) & (four_bus_paper_mask)(a <=
+            box[2 * j + 1]);
+        states[j].b = b;
+        inside[1] &= (four_bus_paper_mask)(b >= box[2 * j]) & (four_bus_paper_mask)(b <=
+            box[2 * j + 1]);
+    }
+    value = four_bus_paper_wide_of(-DBL_MAX);
+    for (int model = 0; model < four_bus_paper_model_count(mode); ++model) {
+        value =
+            four_bus_paper_wide_max(value, four_bus_paper_wide_largest_piece(mode, model, states));
+    }
+    value.a = four_bus_paper_pick(inside[0], value.a, no);
+    __builtin_memcpy(&out[0 * four_bus_paper_PER_VECTOR], &value.a, four_bus_paper_BYTES);
+    value.b = four_bus_paper_pick(inside[1], value.b, no);
+    __builtin_memcpy(&out[1 * four_bus_paper_PER_VECTOR], &value.b, four_bus_paper_BYTES);
 }
 
 static void four_bus_paper_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const double *box = four_bus_paper_box_of(mode);
-    const four_bus_paper_vector no = four_bus_paper_wide_of(four_bus_paper_UNPROVED).a;
-    four_bus_paper_block states, values;
-    size_t done, i, j;
+    const size_t whole = n - n % four_bus_paper_LANES;
 
-    for (done = 0; done < n; done += four_bus_paper_LANES) {
-        const size_t count = n - done < four_bus_paper_LANES ? n - done : four_bus_paper_LANES;
-        four_bus_paper_mask a = {0}, b = {0}; /* the lanes outside the box */
+    for (size_t i = 0; i < whole; i += four_bus_paper_LANES) {
+        four_bus_paper_block(mode, &x[i * four_bus_paper_STATES], &out[i]);
+    }
+    if (whole < n) { /* spare lanes repeat the first state */
+        double states[four_bus_paper_LANES * four_bus_paper_STATES];
+        volatile double *copy = states; /* or the loops would become calls of memcpy */
+        double values[four_bus_paper_LANES];
 
-        if (count == four_bus_paper_LANES) {
-            for (i = 0; i < four_bus_paper_LANES; ++i) {
-                four_bus_paper_put(&states, i, x + (done + i) * four_bus_paper_STATES);
-            }
-        } else { /* spare lanes repeat the first state */
-            for (i = 0; i < four_bus_paper_LANES; ++i) {
-                four_bus_paper_put(&states, i,
-                    x + (done + (i < count ? i : 0)) * four_bus_paper_STATES);
+        for (size_t lane = 0; lane < four_bus_paper_LANES; ++lane) {
+            const double *state =
+                &x[(whole + lane < n ? whole + lane : whole) * four_bus_paper_STATES];
+
+            for (size_t j = 0; j < four_bus_paper_STATES; ++j) {
+                *copy++ = state[j];
             }
         }
-        values.all[0] = four_bus_paper_wide_largest_piece(mode, 0, states.all);
-        for (int model = 1; model < four_bus_paper_model_count(mode); ++model) {
-            values.all[0] =
-                four_bus_paper_wide_max(values.all[0],
-                four_bus_paper_wide_largest_piece(mode, model, states.all));
-        }
-        for (j = 0; j < four_bus_paper_STATES; ++j) {
-            const four_bus_paper_wide v = states.all[j];
-            a |= ~(four_bus_paper_mask)((v.a >= box[2 * j]) & (v.a <= box[2 * j + 1]));
-            b |= ~(four_bus_paper_mask)((v.b >= box[2 * j]) & (v.b <= box[2 * j + 1]));
-        }
-        values.all[0].a = four_bus_paper_pick(a, no, values.all[0].a);
-        values.all[0].b = four_bus_paper_pick(b, no, values.all[0].b);
-        for (i = 0; i < count; ++i) {
-            out[done + i] = values.lane[0][i];
+        four_bus_paper_block(mode, states, values);
+        copy = values;
+        for (size_t i = whole; i < n; ++i) {
+            out[i] = *copy++;
         }
     }
 }

@@ -25,7 +25,7 @@
 
 #define four_bus_paper_STATES 4
 #define four_bus_paper_MODES 5
-#define four_bus_paper_BANDS 1
+#define four_bus_paper_BANDS 1 /* the models of each mode */
 #define four_bus_paper_CERTIFICATE \
     "5645a08ca7602cac13eaab0feb99b0e56197e6ac166e3a710ffc387bb4159d96"
 
@@ -72,8 +72,9 @@ void four_bus_paper_B_d4_batch(const double *x, size_t n, double *out);
 double four_bus_paper_B_d5(const double *x);
 void four_bus_paper_B_d5_batch(const double *x, size_t n, double *out);
 
-/* The guard of one mode (from 1) for one band of inertia (from 0); 1 if there is none.
- * The functions above hold for all bands at once. */
+/* The guard of one mode (from 1) for one model (`band`, from 0); 1 if there is none.
+ * This folder has one model, so `band` is 0.
+ */
 double four_bus_paper_guard(int mode, int band, const double *x);
 
 #ifdef __cplusplus

@@ -8,7 +8,17 @@ project(great_britain C)
 option(FREQGUARD_NATIVE "Use this machine's vector instructions in the batch functions" OFF)
 
 add_library(great_britain_guards guards.c supervisor.c)
-target_include_directories(great_britain_guards PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
+
+# In a project with several cases, "guards.h" finds only the first.
+# "great_britain/guards.h" finds this one.
+foreach(header guards.h supervisor.h)
+  file(GENERATE OUTPUT "${CMAKE_CURRENT_BINARY_DIR}/include/great_britain/${header}"
+       CONTENT "#include \"${CMAKE_CURRENT_SOURCE_DIR}/${header}\"\n")
+endforeach()
+target_include_directories(great_britain_guards
+                           PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}"
+                           "${CMAKE_CURRENT_BINARY_DIR}/include")
+
 target_compile_features(great_britain_guards PUBLIC c_std_99)
 if(FREQGUARD_NATIVE)
   target_compile_options(great_britain_guards PRIVATE -march=native)

@@ -9,7 +9,7 @@
  *   1. The guards
  *   2. The pieces
  *   3. Tables
- *   4. Vector kernels, which -DFREQGUARD_NO_VECTORS leaves out
+ *   4. Kernels for particular processors, which -DFREQGUARD_NO_VECTORS leaves out
  */
 #include "guards.h"
 
@@ -52,33 +52,33 @@ static bool great_britain_inside(const double *box, const double *x)
     return i == great_britain_STATES;
 }
 
-/* The worst value over the models from first to last. */
-static double great_britain_worst(int mode, int first, int last, const double *x)
+double great_britain_guard(int mode, int band, const double *x)
+{
+    const bool exists = (band >= 0) && (band < great_britain_model_count(mode));
+    double value = great_britain_UNPROVED;
+
+    if (exists && great_britain_inside(great_britain_box_of(mode), x)) {
+        value = great_britain_largest_piece(mode, band, x);
+    }
+    return value;
+}
+
+static double great_britain_worst_model(int mode, const double *x)
 {
     double value = great_britain_UNPROVED;
 
     if (great_britain_inside(great_britain_box_of(mode), x)) {
-        value = -DBL_MAX;
-        for (int model = first; model <= last; ++model) {
+        value = great_britain_largest_piece(mode, 0, x);
+        for (int model = 1; model < great_britain_model_count(mode); ++model) {
             value = great_britain_max(value, great_britain_largest_piece(mode, model, x));
         }
     }
     return value;
 }
 
-double great_britain_guard(int mode, int band, const double *x)
-{
-    double value = great_britain_UNPROVED;
-
-    if ((band >= 0) && (band < great_britain_model_count(mode))) {
-        value = great_britain_worst(mode, band, band, x);
-    }
-    return value;
-}
-
 double great_britain_B_d1(const double *x)
 {
-    return great_britain_worst(1, 0, 0, x);
+    return great_britain_worst_model(1, x);
 }
 
 void great_britain_B_d1_batch(const double *x, size_t n, double *out)
@@ -88,7 +88,7 @@ void great_britain_B_d1_batch(const double *x, size_t n, double *out)
 
 double great_britain_B_d2(const double *x)
 {
-    return great_britain_worst(2, 0, 0, x);
+    return great_britain_worst_model(2, x);
 }
 
 void great_britain_B_d2_batch(const double *x, size_t n, double *out)
@@ -98,7 +98,7 @@ void great_britain_B_d2_batch(const double *x, size_t n, double *out)
 
 double great_britain_B_d3(const double *x)
 {
-    return great_britain_worst(3, 0, 0, x);
+    return great_britain_worst_model(3, x);
 }
 
 void great_britain_B_d3_batch(const double *x, size_t n, double *out)
@@ -173,7 +173,12 @@ great_britain_INLINE double great_britain_barrier_1_polynomial(const double *c, 
  * It has 462 terms of degree up to 6. */
 great_britain_CALLED double great_britain_barrier_1(const double *c, const double *x)
 {
-    double z[5], v, e, s, error, slope;
+    double z[5];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -278,7 +283,12 @@ great_britain_INLINE double great_britain_remainder_2_polynomial(const double *c
  * It has 11 terms of degree up to 2. */
 great_britain_CALLED double great_britain_remainder_2(const double *c, const double *x)
 {
-    double z[10], v, e, s, error, slope;
+    double z[10];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -394,7 +404,12 @@ great_britain_INLINE double great_britain_barrier_3_polynomial(const double *c, 
  * It has 210 terms of degree up to 6. */
 great_britain_CALLED double great_britain_barrier_3(const double *c, const double *x)
 {
-    double z[4], v, e, s, error, slope;
+    double z[4];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -485,10 +500,8 @@ great_britain_CALLED double great_britain_barrier_3(const double *c, const doubl
 
 static void great_britain_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const int last = great_britain_model_count(mode) - 1;
-
     for (size_t i = 0U; i < n; ++i) {
-        out[i] = great_britain_worst(mode, 0, last, &x[i * (size_t)great_britain_STATES]);
+        out[i] = great_britain_worst_model(mode, &x[i * (size_t)great_britain_STATES]);
     }
 }
 
@@ -666,7 +679,9 @@ great_britain_INLINE double great_britain_horner_18(const double *c, const doubl
 
 great_britain_CALLED double great_britain_horner_19(const double *c, const double *given)
 {
-    double z[5], t; /* a copy, to be kept in registers */
+    double z[5]; /* a copy, to be kept in registers */
+    double t;
+
     z[1] = given[1];
     z[2] = given[2];
     z[3] = given[3];
@@ -718,7 +733,9 @@ great_britain_INLINE double great_britain_horner_22(const double *c, const doubl
 
 great_britain_CALLED double great_britain_horner_23(const double *c, const double *given)
 {
-    double z[5], t; /* a copy, to be kept in registers */
+    double z[5]; /* a copy, to be kept in registers */
+    double t;
+
     z[1] = given[1];
     z[2] = given[2];
     z[3] = given[3];
@@ -735,7 +752,9 @@ great_britain_CALLED double great_britain_horner_23(const double *c, const doubl
 
 great_britain_CALLED double great_britain_horner_24(const double *c, const double *given)
 {
-    double z[5], t; /* a copy, to be kept in registers */
+    double z[5]; /* a copy, to be kept in registers */
+    double t;
+
     z[0] = given[0];
     z[1] = given[1];
     z[2] = given[2];
@@ -1004,7 +1023,9 @@ great_britain_INLINE double great_britain_horner_59(const double *c, const doubl
 
 great_britain_CALLED double great_britain_horner_60(const double *c, const double *given)
 {
-    double z[4], t; /* a copy, to be kept in registers */
+    double z[4]; /* a copy, to be kept in registers */
+    double t;
+
     z[0] = given[0];
     z[1] = given[1];
     z[2] = given[2];
@@ -2002,18 +2023,18 @@ static double great_britain_largest_piece(int mode, int model, const double *x)
 {
     double value;
 
-    switch (((mode - 1) * great_britain_BANDS) + model) {
-    case 0:
+    switch ((model * great_britain_MODES) + mode) {
+    case 1:
         value = great_britain_barrier_1(great_britain_table_B_d1_0_0, x);
         value =
             great_britain_max(value, great_britain_remainder_2(great_britain_table_B_d1_0_1, x));
         break;
-    case 1:
+    case 2:
         value = great_britain_barrier_3(great_britain_table_B_d2_0_0, x);
         value =
             great_britain_max(value, great_britain_remainder_2(great_britain_table_B_d2_0_1, x));
         break;
-    case 2:
+    case 3:
         value = great_britain_barrier_3(great_britain_table_B_d3_0_0, x);
         value =
             great_britain_max(value, great_britain_remainder_2(great_britain_table_B_d3_0_1, x));
@@ -2025,7 +2046,7 @@ static double great_britain_largest_piece(int mode, int model, const double *x)
     return value;
 }
 
-/* ---- 4. Vector kernels: the same operations, several at a time ---- */
+/* ---- 4. Kernels for particular processors: the same operations, several at a time ---- */
 
 #if great_britain_VECTORS
 
@@ -2594,12 +2615,17 @@ great_britain_INLINE double great_britain_barrier_3_polynomial(const double *c, 
 
 #if defined(__AVX512F__)
 #define great_britain_BYTES 64
+#define great_britain_COLUMN(x) {(x)[0], (x)[10], (x)[20], (x)[30], (x)[40], (x)[50], (x)[60], \
+    (x)[70]}
 #elif defined(__AVX__)
 #define great_britain_BYTES 32
+#define great_britain_COLUMN(x) {(x)[0], (x)[10], (x)[20], (x)[30]}
 #else
 #define great_britain_BYTES 16
+#define great_britain_COLUMN(x) {(x)[0], (x)[10]}
 #endif
-#define great_britain_LANES (2 * great_britain_BYTES / sizeof(double))
+#define great_britain_PER_VECTOR (great_britain_BYTES / sizeof(double))
+#define great_britain_LANES (2 * great_britain_PER_VECTOR)
 
 #if !great_britain_INTRINSICS
 #define great_britain_FUSED(a, b, c) ((a) * (b) + (c))
@@ -2629,6 +2655,35 @@ great_britain_INLINE great_britain_wide great_britain_wide_mad(great_britain_wid
 {
     const great_britain_wide result = {great_britain_FUSED(u.a, v.a, w.a),
         great_britain_FUSED(u.b, v.b, w.b)};
+#if defined(__clang__) && great_britain_BYTES == 32
+    /* Keep the written order: Clang's own spills from the 16 registers. */
+    __asm__ volatile("" : : "x"(result.a), "x"(result.b));
+#endif
+    return result;
+}
+
+great_britain_INLINE great_britain_vector great_britain_pick(great_britain_mask holds,
+    great_britain_vector yes, great_britain_vector no)
+{
+    return (great_britain_vector)(
+        (holds & (great_britain_mask)yes) | (~holds & (great_britain_mask)no));
+}
+
+great_britain_INLINE great_britain_vector great_britain_larger(great_britain_vector u,
+    great_britain_vector v)
+{
+#if great_britain_INTRINSICS && great_britain_BYTES == 32
+    return _mm256_max_pd(u, v);
+#else
+    return great_britain_pick((great_britain_mask)(u > v), u, v);
+#endif
+}
+
+great_britain_INLINE great_britain_wide great_britain_wide_max(great_britain_wide u,
+    great_britain_wide v)
+{
+    const great_britain_wide result = {great_britain_larger(u.a, v.a),
+        great_britain_larger(u.b, v.b)};
     return result;
 }
 
@@ -2648,21 +2703,6 @@ great_britain_INLINE great_britain_wide great_britain_wide_abs(great_britain_wid
 {
     const great_britain_wide result = {great_britain_size(v.a), great_britain_size(v.b)};
     return result;
-}
-
-great_britain_INLINE great_britain_vector great_britain_pick(great_britain_mask holds,
-    great_britain_vector yes, great_britain_vector no)
-{
-    return (great_britain_vector)(
-        (holds & (great_britain_mask)yes) | (~holds & (great_britain_mask)no));
-}
-
-great_britain_INLINE great_britain_wide great_britain_wide_max(great_britain_wide u,
-    great_britain_wide v)
-{
-    u.a = great_britain_pick((great_britain_mask)(u.a > v.a), u.a, v.a);
-    u.b = great_britain_pick((great_britain_mask)(u.b > v.b), u.b, v.b);
-    return u;
 }
 
 great_britain_INLINE great_britain_wide great_britain_wide_checked(great_britain_wide v,
@@ -3236,7 +3276,12 @@ great_britain_CALLED great_britain_wide great_britain_wide_horner_60(const doubl
 great_britain_CALLED great_britain_wide great_britain_wide_barrier_1(const double *c,
     const great_britain_wide *x)
 {
-    great_britain_wide z[5], v, e, s, error, slope;
+    great_britain_wide z[5];
+    great_britain_wide v;
+    great_britain_wide e;
+    great_britain_wide s;
+    great_britain_wide error;
+    great_britain_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = great_britain_wide_of(c[0]);
@@ -3338,7 +3383,12 @@ great_britain_CALLED great_britain_wide great_britain_wide_barrier_1(const doubl
 great_britain_CALLED great_britain_wide great_britain_wide_remainder_2(const double *c,
     const great_britain_wide *x)
 {
-    great_britain_wide z[10], v, e, s, error, slope;
+    great_britain_wide z[10];
+    great_britain_wide v;
+    great_britain_wide e;
+    great_britain_wide s;
+    great_britain_wide error;
+    great_britain_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = great_britain_wide_of(c[0]);
@@ -3451,7 +3501,12 @@ great_britain_CALLED great_britain_wide great_britain_wide_remainder_2(const dou
 great_britain_CALLED great_britain_wide great_britain_wide_barrier_3(const double *c,
     const great_britain_wide *x)
 {
-    great_britain_wide z[4], v, e, s, error, slope;
+    great_britain_wide z[4];
+    great_britain_wide v;
+    great_britain_wide e;
+    great_britain_wide s;
+    great_britain_wide error;
+    great_britain_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = great_britain_wide_of(c[0]);
@@ -3538,25 +3593,25 @@ great_britain_CALLED great_britain_wide great_britain_wide_barrier_3(const doubl
     return great_britain_wide_checked(great_britain_wide_horner_60(&c[63], z), error);
 }
 
-static great_britain_wide great_britain_wide_largest_piece(int mode, int model,
+great_britain_INLINE great_britain_wide great_britain_wide_largest_piece(int mode, int model,
     const great_britain_wide *x)
 {
     great_britain_wide value;
 
-    switch (((mode - 1) * great_britain_BANDS) + model) {
-    case 0:
+    switch ((model * great_britain_MODES) + mode) {
+    case 1:
         value = great_britain_wide_barrier_1(great_britain_table_B_d1_0_0, x);
         value =
             great_britain_wide_max(value,
             great_britain_wide_remainder_2(great_britain_table_B_d1_0_1, x));
         break;
-    case 1:
+    case 2:
         value = great_britain_wide_barrier_3(great_britain_table_B_d2_0_0, x);
         value =
             great_britain_wide_max(value,
             great_britain_wide_remainder_2(great_britain_table_B_d2_0_1, x));
         break;
-    case 2:
+    case 3:
         value = great_britain_wide_barrier_3(great_britain_table_B_d3_0_0, x);
         value =
             great_britain_wide_max(value,
@@ -3569,62 +3624,63 @@ static great_britain_wide great_britain_wide_largest_piece(int mode, int model,
     return value;
 }
 
-typedef union {
-    great_britain_wide all[great_britain_STATES];
-    double lane[great_britain_STATES][great_britain_LANES];
-} great_britain_block;
-
-great_britain_INLINE void great_britain_put(great_britain_block *states, size_t lane,
-    const double *state)
+/* The values at LANES states. */
+great_britain_CALLED void great_britain_block(int mode, const double *x, double *out)
 {
-    states->lane[0][lane] = state[0];
-    states->lane[1][lane] = state[1];
-    states->lane[2][lane] = state[2];
-    states->lane[3][lane] = state[3];
-    states->lane[4][lane] = state[4];
-    states->lane[5][lane] = state[5];
-    states->lane[6][lane] = state[6];
-    states->lane[7][lane] = state[7];
-    states->lane[8][lane] = state[8];
-    states->lane[9][lane] = state[9];
+    const double *box = great_britain_box_of(mode);
+    const great_britain_vector no = great_britain_wide_of(great_britain_UNPROVED).a;
+    great_britain_wide states[great_britain_STATES], value;
+    great_britain_mask inside[2];
+
+    inside[0] = (great_britain_mask)(no > 0);
+    inside[1] = (great_britain_mask)(no > 0);
+    for (size_t j = 0; j < great_britain_STATES; ++j) {
+        const great_britain_vector a =
+            great_britain_COLUMN(&x[0 * great_britain_PER_VECTOR * great_britain_STATES + j]);
+        const great_britain_vector b =
+            great_britain_COLUMN(&x[1 * great_britain_PER_VECTOR * great_britain_STATES + j]);
+        states[j].a = a;
+        inside[0] &= (great_britain_mask)(a >= box[2 * j]) & (great_britain_mask)(a <=
+            box[2 * j + 1]);
+        states[j].b = b;
+        inside[1] &= (great_britain_mask)(b >= box[2 * j]) & (great_britain_mask)(b <=
+            box[2 * j + 1]);
+    }
+    value = great_britain_wide_of(-DBL_MAX);
+    for (int model = 0; model < great_britain_model_count(mode); ++model) {
+        value =
+            great_britain_wide_max(value, great_britain_wide_largest_piece(mode, model, states));
+    }
+    value.a = great_britain_pick(inside[0], value.a, no);
+    __builtin_memcpy(&out[0 * great_britain_PER_VECTOR], &value.a, great_britain_BYTES);
+    value.b = great_britain_pick(inside[1], value.b, no);
+    __builtin_memcpy(&out[1 * great_britain_PER_VECTOR], &value.b, great_britain_BYTES);
 }
 
 static void great_britain_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const double *box = great_britain_box_of(mode);
-    const great_britain_vector no = great_britain_wide_of(great_britain_UNPROVED).a;
-    great_britain_block states, values;
-    size_t done, i, j;
+    const size_t whole = n - n % great_britain_LANES;
 
-    for (done = 0; done < n; done += great_britain_LANES) {
-        const size_t count = n - done < great_britain_LANES ? n - done : great_britain_LANES;
-        great_britain_mask a = {0}, b = {0}; /* the lanes outside the box */
+    for (size_t i = 0; i < whole; i += great_britain_LANES) {
+        great_britain_block(mode, &x[i * great_britain_STATES], &out[i]);
+    }
+    if (whole < n) { /* spare lanes repeat the first state */
+        double states[great_britain_LANES * great_britain_STATES];
+        volatile double *copy = states; /* or the loops would become calls of memcpy */
+        double values[great_britain_LANES];
 
-        if (count == great_britain_LANES) {
-            for (i = 0; i < great_britain_LANES; ++i) {
-                great_britain_put(&states, i, x + (done + i) * great_britain_STATES);
-            }
-        } else { /* spare lanes repeat the first state */
-            for (i = 0; i < great_britain_LANES; ++i) {
-                great_britain_put(&states, i,
-                    x + (done + (i < count ? i : 0)) * great_britain_STATES);
+        for (size_t lane = 0; lane < great_britain_LANES; ++lane) {
+            const double *state =
+                &x[(whole + lane < n ? whole + lane : whole) * great_britain_STATES];
+
+            for (size_t j = 0; j < great_britain_STATES; ++j) {
+                *copy++ = state[j];
             }
         }
-        values.all[0] = great_britain_wide_largest_piece(mode, 0, states.all);
-        for (int model = 1; model < great_britain_model_count(mode); ++model) {
-            values.all[0] =
-                great_britain_wide_max(values.all[0],
-                great_britain_wide_largest_piece(mode, model, states.all));
-        }
-        for (j = 0; j < great_britain_STATES; ++j) {
-            const great_britain_wide v = states.all[j];
-            a |= ~(great_britain_mask)((v.a >= box[2 * j]) & (v.a <= box[2 * j + 1]));
-            b |= ~(great_britain_mask)((v.b >= box[2 * j]) & (v.b <= box[2 * j + 1]));
-        }
-        values.all[0].a = great_britain_pick(a, no, values.all[0].a);
-        values.all[0].b = great_britain_pick(b, no, values.all[0].b);
-        for (i = 0; i < count; ++i) {
-            out[done + i] = values.lane[0][i];
+        great_britain_block(mode, states, values);
+        copy = values;
+        for (size_t i = whole; i < n; ++i) {
+            out[i] = *copy++;
         }
     }
 }

@@ -32,7 +32,7 @@
 
 #define great_britain_STATES 10
 #define great_britain_MODES 3
-#define great_britain_BANDS 1
+#define great_britain_BANDS 1 /* the models of each mode */
 #define great_britain_CERTIFICATE "c32efaa3ece870617fc7b4ad86c5989a7cba5aff5e2a504bcc8ee93292867be6"
 
 #ifdef __cplusplus
@@ -64,8 +64,9 @@ void great_britain_B_d2_batch(const double *x, size_t n, double *out);
 double great_britain_B_d3(const double *x);
 void great_britain_B_d3_batch(const double *x, size_t n, double *out);
 
-/* The guard of one mode (from 1) for one band of inertia (from 0); 1 if there is none.
- * The functions above hold for all bands at once. */
+/* The guard of one mode (from 1) for one model (`band`, from 0); 1 if there is none.
+ * This folder has one model, so `band` is 0.
+ */
 double great_britain_guard(int mode, int band, const double *x);
 
 #ifdef __cplusplus

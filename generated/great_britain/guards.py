@@ -23,9 +23,7 @@ The states, in order:
 """
 
 import numba
-import numba.extending
 import numpy as np
-from numba.core import cgutils
 
 CERTIFICATE = "c32efaa3ece870617fc7b4ad86c5989a7cba5aff5e2a504bcc8ee93292867be6"
 STATES = (
@@ -54,49 +52,102 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ += "_ee8873b31b4f7935"
+    function.__qualname__ = function.__name__ + "_ff108fd329fc216f"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
         return numba.njit(nogil=True)(function)
 
 
+# ---- How the guards are called ----
+
+# numba reaches a strided global through its address, and never caches code that holds one.
+_ZERO = np.zeros(4)[::2]
+
+
 def _taking(dimensions, message):
     """Jit a function whose last argument Python callers may give as anything array-like."""
 
     def decorate(function):
-        jitted = _jit(function)
-        if jitted is function:
+        cacheable = _jit(function)
+        if cacheable is function:
             raise ImportError("the guards need numba's compiler; unset NUMBA_DISABLE_JIT")
-        compile_for = getattr(jitted, "_compile_for_args", None)
-        type_of = getattr(jitted, "typeof_pyval", None)
-        if not (compile_for and type_of):  # a numba without these hooks still takes arrays
-            return jitted
-
-        def converted(*arguments):
-            x = np.asarray(arguments[-1])
-            if x.ndim != dimensions:
-                raise ValueError(message)
-            if x.dtype.kind not in "biuf":
-                raise TypeError(f"expected real numbers, not {x.dtype}")
-            return jitted(*arguments[:-1], np.require(x, np.float64, "CAWE"))
-
-        def choose(*arguments):
-            x = arguments[-1]
-            ready = type(x) is np.ndarray and x.dtype == np.float64 and x.ndim == dimensions
-            return compile_for(*arguments) if ready and x.flags.carray else converted
-
-        def any_type(value):
-            try:
-                return type_of(value)
-            except numba.core.errors.NumbaValueError:  # an older numba, given a foreign dtype
-                return numba.types.pyobject
-
-        # numba asks these what to call for argument types that it has not compiled.
-        jitted._compile_for_args, jitted.typeof_pyval = choose, any_type
-        return jitted
+        _fall_back(cacheable)
+        public, pinned = _fall_back(_jit(function)), _uncacheable(cacheable, function)
+        try:  # Python callers get the cached code, and jitted callers the uncacheable
+            members = {"_numba_type_": numba.typeof(pinned), "_pinned": pinned}
+            public.__class__ = type(type(public).__name__, (type(public),), members)
+            hooked = numba.typeof(public) == numba.typeof(pinned)
+        except Exception:
+            hooked = False
+        chosen = public if hooked else pinned
+        chosen._cacheable = cacheable
+        return _converting(chosen, dimensions, message)
 
     return decorate
+
+
+def _uncacheable(jitted, function):
+    """A caller's cache would keep a copy of this guard, and use it after the file has changed."""
+    forms = {
+        "x": lambda x: jitted(x) + _ZERO[0],
+        "X": lambda X: jitted(X) + _ZERO[0],
+        "mode": lambda mode, band, x: jitted(mode, band, x) + _ZERO[0],
+    }
+    form = forms[function.__code__.co_varnames[0]]
+    form.__name__, form.__doc__ = function.__name__, function.__doc__
+    return numba.njit(nogil=True)(form)
+
+
+def _fall_back(jitted):
+    """If the direct route does not compile, take the plain one."""
+    compile_as_it_is = jitted.compile
+
+    def compile(signature):
+        global _whole, _band, _rows
+        try:
+            return compile_as_it_is(signature)
+        except Exception:
+            _whole, _band, _rows = _plain_routes()
+            return compile_as_it_is(signature)
+        finally:
+            _whole, _band, _rows = _ROUTES
+
+    jitted.compile = compile
+    return jitted
+
+
+def _converting(jitted, dimensions, message):
+    compile_for = getattr(jitted, "_compile_for_args", None)
+    type_of = getattr(jitted, "typeof_pyval", None)
+    if not (compile_for and type_of):  # a numba without these hooks still takes arrays
+        return jitted
+
+    def converted(*arguments):
+        x = np.asarray(arguments[-1])
+        if x.ndim != dimensions:
+            raise ValueError(message)
+        if x.dtype.kind not in "biuf":
+            raise TypeError(f"expected real numbers, not {x.dtype}")
+        return jitted(*arguments[:-1], np.require(x, np.float64, "CAWE"))
+
+    def choose(*arguments):
+        x = arguments[-1]
+        ready = type(x) is np.ndarray and x.dtype == np.float64 and x.ndim == dimensions
+        return compile_for(*arguments) if ready and x.flags.carray else converted
+
+    def any_type(value):
+        try:
+            return type_of(value)
+        except Exception:  # an older numba, given a foreign dtype
+            return numba.types.pyobject
+
+    # numba asks these what to call for argument types that it has not compiled.
+    jitted._compile_for_args, jitted.typeof_pyval = choose, any_type
+    return jitted
+
+
+# ---- The guards ----
 
 
 @_taking(1, _WRONG_STATE)
@@ -164,151 +215,210 @@ def B_d3_batch(X):
 
 @_taking(1, _WRONG_STATE)
 def guard(mode, band, x):
-    """The guard of one mode (from 1) for one band of inertia (from 0); 1 if there is none."""
+    """The guard of one mode (from 1) for one model (`band`, from 0); 1 if there is none.
+
+    This folder has one model, so `band` is 0.
+    """
     if x.size != _SIZE:
         raise ValueError(_WRONG_STATE)
     return _band(mode, band, x)
 
 
-# ---- From the plan to machine code ----
-# numba would neither vectorise a polynomial this long nor compile it quickly, so the operations
-# are handed to it one by one, on single numbers or on vectors of _LANES states.
+# For supervisor.py alone, whose own cache is named after the certificate.
+_cacheable_guard = guard._cacheable
 
-_ir = cgutils.ir
-_DOUBLE, _INDEX = _ir.DoubleType(), _ir.IntType(32)
-_LANES = 16
+
+def _coordinates(arithmetic, kernel, entry, state):
+    """A polynomial's coordinates, its rounding bound, and where its coefficients start."""
+    _, columns, lengths = _KERNELS[kernel]
+    places = iter(range(1 << 30))
+    rows = [(next(places), {j: next(places) for j in used}) for used in (*columns, range(_SIZE))]
+    sums = []
+    for first in range(0, len(rows), 6):  # as many at a time as the registers hold
+        group = range(first, min(first + 6, len(rows)))
+        sums += [entry(rows[i][0]) for i in group]
+        for j in reversed(range(_SIZE)):
+            value = state(j)
+            for i in (i for i in group if j in rows[i][1]):
+                factor = value if i < len(columns) else arithmetic.abs(value)
+                sums[i] = arithmetic.mad(entry(rows[i][1][j]), factor, sums[i])
+
+    def series(length, s):
+        total = entry(next(places))
+        for _ in range(length - 1):
+            total = arithmetic.mad(total, s, entry(next(places)))
+        return total
+
+    *z, e = sums
+    s = arithmetic.mul(e, e)
+    for value in z:
+        s = arithmetic.mad(value, value, s)
+    error, slope = (series(length, s) for length in lengths)
+    return z, arithmetic.mad(e, slope, error), next(places)
+
+
+# ---- The direct route: from the plan to machine code, through numba's internals ----
+# numba would neither vectorise a polynomial this long nor compile it quickly, so the operations
+# are handed to it one by one, on single numbers or on vectors of states.
+
+
+def _direct_routes():
+    global cgutils, _ir, _DOUBLE, _INDEX
+    from numba.core import cgutils
+    from numba.extending import intrinsic
+
+    _ir = cgutils.ir
+    _DOUBLE, _INDEX = _ir.DoubleType(), _ir.IntType(32)
+    return tuple(map(intrinsic(prefer_literal=True), (_direct_whole, _direct_band, _direct_rows)))
 
 
 class _Writer:
-    """Writes arithmetic into one function."""
+    """Writes arithmetic into one function. A number is a tuple of `parts` vectors of `lanes`."""
 
-    def __init__(self, builder, lanes):
-        self.builder, self.lanes = builder, lanes
-        self.number = _ir.VectorType(_DOUBLE, lanes) if lanes > 1 else _DOUBLE
+    def __init__(self, builder, lanes=1, parts=1, avx2=False):
+        self.builder, self.lanes, self.parts, self.avx2 = builder, lanes, parts, avx2
+        self.vector = _ir.VectorType(_DOUBLE, lanes) if lanes > 1 else _DOUBLE
 
     def spread(self, value):
-        if self.lanes == 1:
-            return value
-        one = self.builder.insert_element(self.number(None), value, _INDEX(0))
-        return self.builder.shuffle_vector(one, one, _ir.VectorType(_INDEX, self.lanes)(None))
+        if value.type != self.vector:
+            one = self.builder.insert_element(self.vector(None), value, _INDEX(0))
+            value = self.builder.shuffle_vector(one, one, _ir.VectorType(_INDEX, self.lanes)(None))
+        return (value,) * self.parts
 
     def place(self, array, index):
         return self.builder.gep(array, [_INDEX(index)], inbounds=True)
 
     def entry(self, table, index):
-        value = self.builder.load(self.place(table, index))
-        return value if value.type == self.number else self.spread(value)
+        return self.spread(self.builder.load(self.place(table, index)))
 
-    def apply(self, operation, *values):
-        name = f"llvm.{operation}.{f'v{self.lanes}' if self.lanes > 1 else ''}f64"
-        kind = _ir.FunctionType(self.number, [self.number] * len(values))
-        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        return self.builder.call(function, values)
+    def places(self, array, index):
+        return [self.place(array, index * self.parts + part) for part in range(self.parts)]
 
-    def stored(self, values):
-        array = cgutils.alloca_once(self.builder, self.number, len(values))
-        for index, value in enumerate(values):
-            self.builder.store(value, self.place(array, index))
+    def load(self, array, index=0):
+        return tuple(map(self.builder.load, self.places(array, index)))
+
+    def store(self, number, array, index=0):
+        for value, place in zip(number, self.places(array, index)):
+            self.builder.store(value, place)
+
+    def stored(self, numbers):
+        array = cgutils.alloca_once(self.builder, self.vector, len(numbers) * self.parts)
+        for index, number in enumerate(numbers):
+            self.store(number, array, index)
         return array
 
-    def call(self, name, write, *arrays):
-        """Call write(writer, *arrays) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_ee8873b31b4f7935"
+    def fence(self):
+        """No load of a vector moves across this."""
+        if self.parts > 1:
+            self.builder.asm(_ir.FunctionType(_ir.VoidType(), []), "", "~{memory}", [], True)
+
+    def apply(self, operation, *numbers):
+        name = f"llvm.{operation}.{f'v{self.lanes}' if self.lanes > 1 else ''}f64"
+        kind = _ir.FunctionType(self.vector, [self.vector] * len(numbers))
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return tuple(self.builder.call(function, values) for values in zip(*numbers))
+
+    def mad(self, a, b, c):
+        result = self.apply("fmuladd", a, b, c)
+        if self.avx2:  # keep the written order: LLVM's own spills from the 16 registers
+            kind = _ir.FunctionType(_ir.VoidType(), [self.vector] * self.parts)
+            self.builder.asm(kind, "", ",".join("x" * self.parts), result, True)
+        return result
+
+    def mul(self, a, b):
+        return tuple(map(self.builder.fmul, a, b))
+
+    def abs(self, a):
+        return self.apply("fabs", a)
+
+    def holds(self, a, relation, b):
+        return tuple(self.builder.fcmp_ordered(relation, *pair) for pair in zip(a, b))
+
+    def larger(self, a, b):
+        return tuple(map(self.builder.select, self.holds(a, ">", b), a, b))
+
+    def where(self, holds, a):
+        return tuple(map(self.builder.select, holds, a, self.spread(_DOUBLE(_UNPROVED))))
+
+    def call(self, name, write, *arguments):
+        """Call write(writer, *arguments) as a function, which is written on first use."""
+        module, name = self.builder.module, f"{name}_{self.lanes}_ff108fd329fc216f"
         if name not in module.globals:
-            kind = _ir.FunctionType(self.number, [array.type for array in arrays])
+            result = _ir.LiteralStructType([self.vector] * self.parts)
+            kind = _ir.FunctionType(result, [argument.type for argument in arguments])
             function = _ir.Function(module, kind, name)
             # A copy fitted to one table would be slower: each load would carry a whole address.
             function.linkage = "linkonce_odr"
             function.attributes.add("noinline")
             function.attributes.add("optsize")
-            inner = _Writer(_ir.IRBuilder(function.append_basic_block()), self.lanes)
-            inner.builder.ret(write(inner, *function.args))
-        return self.builder.call(module.globals[name], arrays)
+            builder = _ir.IRBuilder(function.append_basic_block())
+            number = write(_Writer(builder, self.lanes, self.parts, self.avx2), *function.args)
+            builder.ret(cgutils.pack_struct(builder, number))
+        result = self.builder.call(module.globals[name], arguments)
+        return tuple(self.builder.extract_value(result, part) for part in range(self.parts))
 
     def horner(self, routine, table, start, z, inline=False):
         if routine is None:
             return self.entry(table, start)
         variable, called, (first, *rest) = _ROUTINES[routine]
-        if called and not inline and self.lanes != 4:
+        if called and not inline and (self.lanes, self.parts) != (4, 1):
             return self.call(
                 f"horner_{routine}",
                 lambda inner, table, z: inner.horner(routine, table, 0, z, inline=True),
                 self.place(table, start),
                 z,
             )
-        factor = self.builder.load(self.place(z, variable))
-        total = self.horner(first[0], table, start, z)
+        factor, total = self.load(z, variable), self.horner(first[0], table, start, z)
         for part in rest:
             if part is None:
-                total = self.builder.fmul(total, factor)
+                total = self.mul(total, factor)
             else:
-                addend = self.horner(part[0], table, start + part[1], z)
-                total = self.apply("fmuladd", total, factor, addend)
+                total = self.mad(total, factor, self.horner(part[0], table, start + part[1], z))
         return total
 
     def packed(self, kernel, table, z):
         packs, top, parts, start, _ = _PACKINGS[kernel]
-        four = _Writer(self.builder, 4)
-        vectors = self.builder.bitcast(self.place(table, start), four.number.as_pointer())
-        spread = four.stored([four.spread(value) for value in z])
+        builder, four = self.builder, _Writer(self.builder, 4)
+        vectors = builder.bitcast(self.place(table, start), four.vector.as_pointer())
+        spread = four.stored([four.spread(*value) for value in z])
         values = [four.horner(routine, vectors, offset, spread) for routine, offset in packs]
-        parts = [self.builder.extract_element(values[pack], _INDEX(lane)) for pack, lane in parts]
+        parts = [(builder.extract_element(*values[pack], _INDEX(lane)),) for pack, lane in parts]
         return self.horner(top, self.stored(parts), 0, self.stored(z))
 
     def piece(self, kernel, table, x):
         """The polynomial plus its rounding bound; or _UNPROVED, if anything overflowed."""
-        builder, (routine, columns, lengths) = self.builder, _KERNELS[kernel]
-        places = iter(range(1 << 30))
-
-        def weighted(values):
-            total = self.entry(table, next(places))
-            for value in values:
-                total = self.apply("fmuladd", self.entry(table, next(places)), value, total)
-            return total
-
-        def series(length, s):
-            total = self.entry(table, next(places))
-            for _ in range(length - 1):
-                total = self.apply("fmuladd", total, s, self.entry(table, next(places)))
-            return total
-
-        state = [builder.load(self.place(x, j)) for j in range(_SIZE)]
-        z = [weighted(state[j] for j in used) for used in columns]
-        e = weighted(self.apply("fabs", value) for value in state)
-        s = builder.fmul(e, e)
-        for value in z:
-            s = self.apply("fmuladd", value, value, s)
-        error, slope = (series(length, s) for length in lengths)
-        error = self.apply("fmuladd", e, slope, error)
+        entry, state = lambda index: self.entry(table, index), lambda j: self.load(x, j)
+        z, error, start = _coordinates(self, kernel, entry, state)
         if self.lanes == 1 and kernel in _PACKINGS:
             value = self.packed(kernel, table, z)
         else:
-            value = self.horner(routine, table, next(places), self.stored(z))
-        value = builder.fadd(value, error)
-        infinity = self.spread(_DOUBLE(np.inf))
-        return self.where(builder.fcmp_ordered("<", self.apply("fabs", value), infinity), value)
+            value = self.horner(_KERNELS[kernel][0], table, start, self.stored(z))
+        value = tuple(map(self.builder.fadd, value, error))
+        return self.where(self.holds(self.abs(value), "<", self.spread(_DOUBLE(np.inf))), value)
 
-    def faces(self, count, table, x):
-        """The largest face. The rows' offsets include their rounding bounds."""
-        builder = self.builder
-        state = [builder.load(self.place(x, j)) for j in range(_SIZE)]
-        largest = self.stored([self.spread(_DOUBLE(-np.inf))])
-        with cgutils.for_range(builder, _INDEX(count)) as loop:
-            row = builder.gep(table, [builder.mul(loop.index, _INDEX(_SIZE + 1))])
-            total = self.entry(row, 0)
-            for j, value in enumerate(state, 1):
-                total = self.apply("fmuladd", self.entry(row, j), value, total)
-            builder.store(self.larger(total, builder.load(largest)), largest)
-        return builder.load(largest)
-
-    def larger(self, a, b):
-        return self.builder.select(self.builder.fcmp_ordered(">", a, b), a, b)
-
-    def where(self, holds, value):
-        return self.builder.select(holds, value, self.spread(_DOUBLE(_UNPROVED)))
+    def faces(self, kernel, table, x, length):
+        """The largest face. Faces go in groups, which share each load of a state."""
+        builder, columns, start = self.builder, _FACES[kernel], _INDEX(0)
+        largest, row = self.stored([self.spread(_DOUBLE(-np.inf))]), len(columns) + 1
+        for group in (6, 2, 1):
+            step = _INDEX(group * row)
+            stop = builder.sub(length, builder.urem(length, step))
+            with cgutils.for_range_slice(builder, start, stop, step, _INDEX) as (first, _):
+                rows = builder.gep(table, [first])
+                sums = [self.entry(rows, face * row) for face in range(group)]
+                for place, j in enumerate(columns, 1):
+                    self.fence()  # loaded ahead of the loop, the states would spill
+                    value = self.load(x, j)
+                    for face, total in enumerate(sums):
+                        sums[face] = self.mad(self.entry(rows, face * row + place), value, total)
+                while len(sums) > 1:
+                    sums = [*sums[2:], self.larger(*sums[:2])]
+                self.store(self.larger(sums[0], self.load(largest)), largest)
+            start = stop
+        return self.load(largest)
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_ee8873b31b4f7935"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_ff108fd329fc216f"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -319,22 +429,52 @@ class _Writer:
             cgutils.global_constant(module, symbol, data).align = 64
         return self.builder.bitcast(module.globals[symbol], _DOUBLE.as_pointer())
 
-    def guard(self, box, bands, x):
-        """The largest piece; or _UNPROVED outside the box, and for NaN."""
-        builder, largest, inside = self.builder, None, None
-        for kernel, name in (piece for band in bands for piece in band):
-            table = self.table(kernel, name)
-            if kernel == "faces":
-                value = self.faces(len(_TABLES[name]) // (_SIZE + 1), table, x)
-            else:
-                value = self.call(kernel, lambda inner, *rest: inner.piece(kernel, *rest), table, x)
+    def largest(self, pieces, x):
+        largest = None
+        for kernel, name in pieces:
+            write, arguments = _Writer.piece, [self.table(kernel, name), x]
+            if kernel in _FACES:
+                write, arguments = _Writer.faces, [*arguments, _INDEX(len(_TABLES[name]))]
+            value = self.call(kernel, lambda inner, *rest: write(inner, kernel, *rest), *arguments)
             largest = value if largest is None else self.larger(largest, value)
+        return largest
+
+    def inside(self, box, x):
+        """NaN fails every comparison, so it is outside."""
+        inside = None
         for j, ends in enumerate(box):
-            value = builder.load(self.place(x, j))
             for relation, end in zip((">=", "<="), ends):
-                holds = builder.fcmp_ordered(relation, value, self.spread(_DOUBLE(end)))
-                inside = holds if inside is None else builder.and_(inside, holds)
-        return self.where(inside, largest)
+                holds = self.holds(self.load(x, j), relation, self.spread(_DOUBLE(end)))
+                inside = tuple(map(self.builder.and_, inside or holds, holds))
+        return inside
+
+    def guard(self, box, bands, x):
+        largest = self.largest(sum(bands, []), x)
+        self.fence()
+        return self.where(self.inside(box, x), largest)
+
+    def transpose(self, rows, block):
+        """From states one after another to a number for each entry, two entries at a time."""
+        builder, lanes = self.builder, self.lanes
+
+        def shuffled(a, b, picks):
+            return builder.shuffle_vector(a, b, _ir.VectorType(_INDEX, len(picks))(list(picks)))
+
+        def pairs(first, count):
+            """A pair of entries from every other state, joined."""
+            if count == 1:
+                pointer = _ir.VectorType(_DOUBLE, 2).as_pointer()
+                return builder.load(builder.bitcast(self.place(rows, first), pointer), align=1)
+            halves = pairs(first, count // 2), pairs(first + count * _SIZE, count // 2)
+            return shuffled(*halves, range(2 * count))
+
+        for j in (min(j, _SIZE - 2) for j in range(0, _SIZE, 2)):
+            starts = (part * lanes * _SIZE + j for part in range(self.parts))
+            both = [(pairs(at, lanes // 2), pairs(at + _SIZE, lanes // 2)) for at in starts]
+            for entry in (0, 1):
+                picks = [lane + entry + lane % 2 * (lanes - 1) for lane in range(lanes)]
+                self.store([shuffled(*pair, picks) for pair in both], block, j + entry)
+            self.fence()
 
 
 def _is_real_array(kind, dimensions):
@@ -347,34 +487,34 @@ def _read_state(context, builder, kind, value, *row):
     array, state = context.make_array(kind)(context, builder, value), []
     for j in range(_SIZE):
         place = cgutils.get_item_pointer(context, builder, kind, array, [*row, cgutils.intp_t(j)])
-        state.append(context.cast(builder, builder.load(place, align=1), kind.dtype, numba.float64))
+        value = builder.load(place, align=1)
+        state.append((context.cast(builder, value, kind.dtype, numba.float64),))
     return state
 
 
-@numba.extending.intrinsic(prefer_literal=True)
-def _whole(typing, index, x):
+def _direct_whole(typing, index, x):
     def write(context, builder, signature, arguments):
-        writer = _Writer(builder, 1)
+        writer = _Writer(builder)
         state = writer.stored(_read_state(context, builder, x, arguments[1]))
         # What is left is small enough to inline, which spares jitted callers a reference count.
         number = index.literal_value
-        return writer.call(f"guard_{number}", lambda w, x: w.guard(*_GUARDS[number], x), state)
+        return writer.call(f"guard_{number}", lambda w, x: w.guard(*_GUARDS[number], x), state)[0]
 
     return (numba.float64(index, x), write) if _is_real_array(x, 1) else None
 
 
-@numba.extending.intrinsic
-def _band(typing, mode, band, x):
+def _direct_band(typing, mode, band, x):
     def write(context, builder, signature, arguments):
-        writer = _Writer(builder, 1)
+        writer = _Writer(builder)
         state = writer.stored(_read_state(context, builder, x, arguments[2]))
-        result = writer.stored([_DOUBLE(_UNPROVED)])
+        result = writer.stored([(_DOUBLE(_UNPROVED),)])
         for number, (box, bands) in enumerate(_GUARDS, 1):
-            for index, pieces in enumerate(bands):
-                is_mode = builder.icmp_signed("==", arguments[0], cgutils.intp_t(number))
-                is_band = builder.icmp_signed("==", arguments[1], cgutils.intp_t(index))
-                with builder.if_then(builder.and_(is_mode, is_band)):
-                    builder.store(writer.guard(box, [pieces], state), result)
+            with builder.if_then(builder.icmp_signed("==", arguments[0], cgutils.intp_t(number))):
+                (inside,) = writer.inside(box, state)
+                for index, pieces in enumerate(bands):
+                    is_band = builder.icmp_signed("==", arguments[1], cgutils.intp_t(index))
+                    with builder.if_then(builder.and_(inside, is_band)):
+                        writer.store(writer.largest(pieces, state), result)
         return builder.load(result)
 
     whole_numbers = all(isinstance(kind, numba.types.Integer) for kind in (mode, band))
@@ -383,55 +523,168 @@ def _band(typing, mode, band, x):
     return None
 
 
-@numba.extending.intrinsic(prefer_literal=True)
-def _rows(typing, index, X, out):
+def _direct_rows(typing, index, X, out):
     def write(context, builder, signature, arguments):
-        writer, whole = _Writer(builder, _LANES), cgutils.intp_t
+        # Two vectors at a time. Any more, and their coordinates do not fit in the registers.
+        features = context.codegen().magic_tuple()[-1].split(",")
+        lanes = 8 if "+avx512f" in features else 4
+        writer = _Writer(builder, lanes, 2, lanes == 4 and {"+avx", "+avx2"} <= set(features))
+        width, whole = 2 * lanes, cgutils.intp_t
         states = context.make_array(X)(context, builder, arguments[1])
         results = context.make_array(out)(context, builder, arguments[2])
         count = results.nitems
-        block = cgutils.alloca_once(builder, writer.number, _SIZE + 1)
+        block = cgutils.alloca_once(builder, writer.vector, 2 * (_SIZE + 1))
         cells = builder.bitcast(block, _DOUBLE.as_pointer())
-        plain = cgutils.bool_t(X.layout == "C" and X.dtype == numba.float64)
+        plain = X.layout == "C" and X.dtype == numba.float64 and _SIZE > 1
 
-        def vector_at(array, index, kind):
-            return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
-
-        def transpose(start):
-            kind = _ir.VectorType(_DOUBLE, _LANES * _SIZE)
-            rows = builder.load(vector_at(states, builder.mul(start, whole(_SIZE)), kind), align=1)
-            for j in range(_SIZE):
-                picks = _ir.VectorType(_INDEX, _LANES)(list(range(j, _LANES * _SIZE, _SIZE)))
-                builder.store(builder.shuffle_vector(rows, rows, picks), writer.place(block, j))
-
-        def lanes(start):
+        def each_lane(start):
             """A loop over each lane and its row. Spare lanes repeat the first row."""
-            with cgutils.for_range(builder, whole(_LANES)) as loop:
+            with cgutils.for_range(builder, whole(width)) as loop:
                 row = builder.add(start, loop.index)
                 there = builder.icmp_signed("<", row, count)
                 yield builder.gep(cells, [loop.index]), builder.select(there, row, start)
 
-        with cgutils.for_range_slice(builder, whole(0), count, whole(_LANES)) as (start, _):
-            full = builder.icmp_signed("<=", builder.add(start, whole(_LANES)), count)
-            with builder.if_else(builder.and_(full, plain)) as (at_once, one_by_one):
+        with cgutils.for_range_slice(builder, whole(0), count, whole(width)) as (start, _):
+            full = builder.icmp_signed("<=", builder.add(start, whole(width)), count)
+            with builder.if_else(full if plain else cgutils.false_bit) as (at_once, one_by_one):
                 with at_once:
-                    transpose(start)
+                    rows = builder.gep(states.data, [builder.mul(start, whole(_SIZE))])
+                    if plain:
+                        writer.transpose(rows, block)
                 with one_by_one:
-                    for cell, row in lanes(start):
+                    for cell, row in each_lane(start):
                         state = _read_state(context, builder, X, arguments[1], row)
-                        for j, value in enumerate(state):
-                            builder.store(value, writer.place(cell, j * _LANES))
+                        for j, (value,) in enumerate(state):
+                            builder.store(value, writer.place(cell, j * width))
             values = writer.guard(*_GUARDS[index.literal_value], block)
             with builder.if_else(full) as (at_once, one_by_one):
                 with at_once:
-                    builder.store(values, vector_at(results, start, writer.number), align=1)
+                    place = builder.bitcast(builder.gep(results.data, [start]), block.type)
+                    for value, part in zip(values, writer.places(place, 0)):
+                        builder.store(value, part, align=1)
                 with one_by_one:
-                    builder.store(values, writer.place(block, _SIZE))
-                    for cell, row in lanes(start):
-                        value = builder.load(writer.place(cell, _SIZE * _LANES))
+                    writer.store(values, block, _SIZE)
+                    for cell, row in each_lane(start):
+                        value = builder.load(writer.place(cell, _SIZE * width))
                         builder.store(value, builder.gep(results.data, [row]))
 
     return (numba.void(index, X, out), write) if _is_real_array(X, 2) else None
+
+
+# ---- The plain route: the same operations, listed and then run by ordinary jitted loops ----
+
+
+class _Recorder:
+    """Lists steps a*b + c, on the places of an array that each step extends by its result.
+
+    The array starts with the state, its absolute values, 0, 1, and a table.
+    """
+
+    ZERO, ONE, TABLE = range(2 * _SIZE, 2 * _SIZE + 3)
+
+    def __init__(self, kernel, length):
+        self.steps, self.results = [], self.TABLE + length
+        z, error, start = _coordinates(self, kernel, lambda index: self.TABLE + index, lambda j: j)
+        self.mad(self.horner(_KERNELS[kernel][0], self.TABLE + start, z), self.ONE, error)
+
+    def mad(self, a, b, c):
+        self.steps.append((a, b, c))
+        return self.results + len(self.steps) - 1
+
+    def mul(self, a, b):
+        return self.mad(a, b, self.ZERO)
+
+    def abs(self, state):
+        return _SIZE + state
+
+    def horner(self, routine, start, z):
+        if routine is None:
+            return start
+        variable, _, (first, *rest) = _ROUTINES[routine]
+        total = self.horner(first[0], start, z)
+        for part in rest:
+            addend = self.ZERO if part is None else self.horner(part[0], start + part[1], z)
+            total = self.mad(total, z[variable], addend)
+        return total
+
+
+def _listed():
+    """Arrays of the pieces, their numbers, and their steps. A polytope's steps are its columns."""
+    pieces, numbers, steps, spans = [], [], [], {}
+    for mode, (_, bands) in enumerate(_GUARDS, 1):
+        for band, parts in enumerate(bands):
+            for kernel, name in parts:
+                table, flat = _TABLES[name], kernel in _FACES
+                if kernel not in spans:
+                    start = len(steps)
+                    steps += [(j, 0, 0) for j in _FACES.get(kernel, ())]
+                    steps += [] if flat else _Recorder(kernel, len(table)).steps
+                    spans[kernel] = start, len(steps)
+                span = len(numbers), len(numbers) + len(table)
+                pieces.append((mode, band, int(flat), *span, *spans[kernel]))
+                numbers += table
+    return np.array(pieces), np.array(numbers), np.array(steps)
+
+
+def _plain_routes():
+    pieces, numbers, programs = _listed()
+    boxes, bands = np.array([box for box, _ in _GUARDS]), np.array([len(b) for _, b in _GUARDS])
+
+    def jit(function):
+        function.__module__, function.__qualname__ = "numba", function.__name__ + "_ff108fd329fc216f"
+        return numba.njit(nogil=True)(function)
+
+    @jit
+    def faces(table, steps, x):
+        largest = -np.inf
+        for start in range(0, len(table), len(steps) + 1):
+            total = table[start]
+            for k in range(len(steps)):
+                total += table[start + 1 + k] * np.float64(x[steps[k, 0]])
+            largest = max(largest, total)
+        return largest
+
+    @jit
+    def polynomial(table, steps, x):
+        work = np.empty(2 * _SIZE + 2 + len(table) + len(steps))
+        for j in range(_SIZE):
+            work[j], work[_SIZE + j] = x[j], abs(np.float64(x[j]))
+        work[2 * _SIZE], work[2 * _SIZE + 1] = 0.0, 1.0
+        for k in range(len(table)):
+            work[2 * _SIZE + 2 + k] = table[k]
+        for k in range(len(steps)):
+            work[k - len(steps)] = work[steps[k, 0]] * work[steps[k, 1]] + work[steps[k, 2]]
+        return work[-1] if abs(work[-1]) < np.inf else _UNPROVED
+
+    @jit
+    def worst(mode, first, last, x):
+        for j in range(_SIZE):
+            if not boxes[mode - 1, j, 0] <= np.float64(x[j]) <= boxes[mode - 1, j, 1]:
+                return _UNPROVED
+        largest = -np.inf
+        for p in pieces:
+            if p[0] == mode and first <= p[1] <= last:
+                table, steps = numbers[p[3] : p[4]], programs[p[5] : p[6]]
+                value = faces(table, steps, x) if p[2] else polynomial(table, steps, x)
+                largest = max(largest, value)
+        return largest
+
+    @jit
+    def whole(index, x):
+        return worst(index + 1, 0, BANDS, x)
+
+    @jit
+    def one_band(mode, band, x):
+        mode, band = np.int64(mode | 0), np.int64(band | 0)  # whole numbers only
+        exists = 1 <= mode <= MODES and 0 <= band < bands[mode - 1]
+        return worst(mode, band, band, x) if exists else _UNPROVED
+
+    @jit
+    def rows(index, X, out):
+        for i in range(len(out)):
+            out[i] = whole(index, X[i])
+
+    return whole, one_band, rows
 
 
 # ---- The plan ----
@@ -624,7 +877,11 @@ _PACKINGS = {
     ),
 }
 
-# For each guard: its box, and for each band the kernel and table of every piece.
+# For each shape of polytope: the states that have a weight.
+_FACES = {
+}
+
+# For each guard: its box, and for each model the kernel and table of every piece.
 _GUARDS = (
     (
         [
@@ -679,7 +936,8 @@ _GUARDS = (
     ),
 )
 
-# A table holds each coordinate's offset and weights, the rounding bound, then the coefficients.
+# A polynomial's table holds each coordinate's offset and weights, the rounding bound, then the
+# coefficients. A polytope's holds each face's offset, which includes its bound, and weights.
 _TABLES = {
     "table_B_d1_0_0": (
         0.029750330757261148, -0.0005937172555925423, -0.002168257673517357,
@@ -1140,3 +1398,9 @@ _TABLES = {
         1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, -1.0,
     ),
 }
+
+try:
+    _ROUTES = _direct_routes()
+except Exception:  # numba's internals are not what they were
+    _ROUTES = _plain_routes()
+_whole, _band, _rows = _ROUTES

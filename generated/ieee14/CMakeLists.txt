@@ -8,7 +8,17 @@ project(ieee14 C)
 option(FREQGUARD_NATIVE "Use this machine's vector instructions in the batch functions" OFF)
 
 add_library(ieee14_guards guards.c supervisor.c)
-target_include_directories(ieee14_guards PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
+
+# In a project with several cases, "guards.h" finds only the first.
+# "ieee14/guards.h" finds this one.
+foreach(header guards.h supervisor.h)
+  file(GENERATE OUTPUT "${CMAKE_CURRENT_BINARY_DIR}/include/ieee14/${header}"
+       CONTENT "#include \"${CMAKE_CURRENT_SOURCE_DIR}/${header}\"\n")
+endforeach()
+target_include_directories(ieee14_guards
+                           PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}"
+                           "${CMAKE_CURRENT_BINARY_DIR}/include")
+
 target_compile_features(ieee14_guards PUBLIC c_std_99)
 if(FREQGUARD_NATIVE)
   target_compile_options(ieee14_guards PRIVATE -march=native)

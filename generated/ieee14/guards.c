@@ -9,7 +9,7 @@
  *   1. The guards
  *   2. The pieces
  *   3. Tables
- *   4. Vector kernels, which -DFREQGUARD_NO_VECTORS leaves out
+ *   4. Kernels for particular processors, which -DFREQGUARD_NO_VECTORS leaves out
  */
 #include "guards.h"
 
@@ -52,33 +52,33 @@ static bool ieee14_inside(const double *box, const double *x)
     return i == ieee14_STATES;
 }
 
-/* The worst value over the models from first to last. */
-static double ieee14_worst(int mode, int first, int last, const double *x)
+double ieee14_guard(int mode, int band, const double *x)
+{
+    const bool exists = (band >= 0) && (band < ieee14_model_count(mode));
+    double value = ieee14_UNPROVED;
+
+    if (exists && ieee14_inside(ieee14_box_of(mode), x)) {
+        value = ieee14_largest_piece(mode, band, x);
+    }
+    return value;
+}
+
+static double ieee14_worst_model(int mode, const double *x)
 {
     double value = ieee14_UNPROVED;
 
     if (ieee14_inside(ieee14_box_of(mode), x)) {
-        value = -DBL_MAX;
-        for (int model = first; model <= last; ++model) {
+        value = ieee14_largest_piece(mode, 0, x);
+        for (int model = 1; model < ieee14_model_count(mode); ++model) {
             value = ieee14_max(value, ieee14_largest_piece(mode, model, x));
         }
     }
     return value;
 }
 
-double ieee14_guard(int mode, int band, const double *x)
-{
-    double value = ieee14_UNPROVED;
-
-    if ((band >= 0) && (band < ieee14_model_count(mode))) {
-        value = ieee14_worst(mode, band, band, x);
-    }
-    return value;
-}
-
 double ieee14_B_d1(const double *x)
 {
-    return ieee14_worst(1, 0, 0, x);
+    return ieee14_worst_model(1, x);
 }
 
 void ieee14_B_d1_batch(const double *x, size_t n, double *out)
@@ -88,7 +88,7 @@ void ieee14_B_d1_batch(const double *x, size_t n, double *out)
 
 double ieee14_B_d2(const double *x)
 {
-    return ieee14_worst(2, 0, 0, x);
+    return ieee14_worst_model(2, x);
 }
 
 void ieee14_B_d2_batch(const double *x, size_t n, double *out)
@@ -98,7 +98,7 @@ void ieee14_B_d2_batch(const double *x, size_t n, double *out)
 
 double ieee14_B_d3(const double *x)
 {
-    return ieee14_worst(3, 0, 0, x);
+    return ieee14_worst_model(3, x);
 }
 
 void ieee14_B_d3_batch(const double *x, size_t n, double *out)
@@ -173,7 +173,12 @@ ieee14_INLINE double ieee14_barrier_1_polynomial(const double *c, const double *
  * It has 210 terms of degree up to 6. */
 ieee14_CALLED double ieee14_barrier_1(const double *c, const double *x)
 {
-    double z[4], v, e, s, error, slope;
+    double z[4];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -266,7 +271,12 @@ ieee14_INLINE double ieee14_remainder_2_polynomial(const double *c, const double
  * It has 11 terms of degree up to 2. */
 ieee14_CALLED double ieee14_remainder_2(const double *c, const double *x)
 {
-    double z[10], v, e, s, error, slope;
+    double z[10];
+    double v;
+    double e;
+    double s;
+    double error;
+    double slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = c[0];
@@ -380,10 +390,8 @@ ieee14_CALLED double ieee14_remainder_2(const double *c, const double *x)
 
 static void ieee14_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const int last = ieee14_model_count(mode) - 1;
-
     for (size_t i = 0U; i < n; ++i) {
-        out[i] = ieee14_worst(mode, 0, last, &x[i * (size_t)ieee14_STATES]);
+        out[i] = ieee14_worst_model(mode, &x[i * (size_t)ieee14_STATES]);
     }
 }
 
@@ -563,7 +571,9 @@ ieee14_INLINE double ieee14_horner_17(const double *c, const double *z)
 
 ieee14_CALLED double ieee14_horner_18(const double *c, const double *given)
 {
-    double z[4], t; /* a copy, to be kept in registers */
+    double z[4]; /* a copy, to be kept in registers */
+    double t;
+
     z[0] = given[0];
     z[1] = given[1];
     z[2] = given[2];
@@ -1425,16 +1435,16 @@ static double ieee14_largest_piece(int mode, int model, const double *x)
 {
     double value;
 
-    switch (((mode - 1) * ieee14_BANDS) + model) {
-    case 0:
+    switch ((model * ieee14_MODES) + mode) {
+    case 1:
         value = ieee14_barrier_1(ieee14_table_B_d1_0_0, x);
         value = ieee14_max(value, ieee14_remainder_2(ieee14_table_B_d1_0_1, x));
         break;
-    case 1:
+    case 2:
         value = ieee14_barrier_1(ieee14_table_B_d2_0_0, x);
         value = ieee14_max(value, ieee14_remainder_2(ieee14_table_B_d2_0_1, x));
         break;
-    case 2:
+    case 3:
         value = ieee14_barrier_1(ieee14_table_B_d3_0_0, x);
         value = ieee14_max(value, ieee14_remainder_2(ieee14_table_B_d3_0_1, x));
         break;
@@ -1445,7 +1455,7 @@ static double ieee14_largest_piece(int mode, int model, const double *x)
     return value;
 }
 
-/* ---- 4. Vector kernels: the same operations, several at a time ---- */
+/* ---- 4. Kernels for particular processors: the same operations, several at a time ---- */
 
 #if ieee14_VECTORS
 
@@ -1779,12 +1789,16 @@ ieee14_INLINE double ieee14_remainder_2_polynomial(const double *c, const double
 
 #if defined(__AVX512F__)
 #define ieee14_BYTES 64
+#define ieee14_COLUMN(x) {(x)[0], (x)[10], (x)[20], (x)[30], (x)[40], (x)[50], (x)[60], (x)[70]}
 #elif defined(__AVX__)
 #define ieee14_BYTES 32
+#define ieee14_COLUMN(x) {(x)[0], (x)[10], (x)[20], (x)[30]}
 #else
 #define ieee14_BYTES 16
+#define ieee14_COLUMN(x) {(x)[0], (x)[10]}
 #endif
-#define ieee14_LANES (2 * ieee14_BYTES / sizeof(double))
+#define ieee14_PER_VECTOR (ieee14_BYTES / sizeof(double))
+#define ieee14_LANES (2 * ieee14_PER_VECTOR)
 
 #if !ieee14_INTRINSICS
 #define ieee14_FUSED(a, b, c) ((a) * (b) + (c))
@@ -1812,6 +1826,30 @@ ieee14_INLINE ieee14_wide ieee14_wide_of(double value)
 ieee14_INLINE ieee14_wide ieee14_wide_mad(ieee14_wide u, ieee14_wide v, ieee14_wide w)
 {
     const ieee14_wide result = {ieee14_FUSED(u.a, v.a, w.a), ieee14_FUSED(u.b, v.b, w.b)};
+#if defined(__clang__) && ieee14_BYTES == 32
+    /* Keep the written order: Clang's own spills from the 16 registers. */
+    __asm__ volatile("" : : "x"(result.a), "x"(result.b));
+#endif
+    return result;
+}
+
+ieee14_INLINE ieee14_vector ieee14_pick(ieee14_mask holds, ieee14_vector yes, ieee14_vector no)
+{
+    return (ieee14_vector)((holds & (ieee14_mask)yes) | (~holds & (ieee14_mask)no));
+}
+
+ieee14_INLINE ieee14_vector ieee14_larger(ieee14_vector u, ieee14_vector v)
+{
+#if ieee14_INTRINSICS && ieee14_BYTES == 32
+    return _mm256_max_pd(u, v);
+#else
+    return ieee14_pick((ieee14_mask)(u > v), u, v);
+#endif
+}
+
+ieee14_INLINE ieee14_wide ieee14_wide_max(ieee14_wide u, ieee14_wide v)
+{
+    const ieee14_wide result = {ieee14_larger(u.a, v.a), ieee14_larger(u.b, v.b)};
     return result;
 }
 
@@ -1830,18 +1868,6 @@ ieee14_INLINE ieee14_wide ieee14_wide_abs(ieee14_wide v)
 {
     const ieee14_wide result = {ieee14_size(v.a), ieee14_size(v.b)};
     return result;
-}
-
-ieee14_INLINE ieee14_vector ieee14_pick(ieee14_mask holds, ieee14_vector yes, ieee14_vector no)
-{
-    return (ieee14_vector)((holds & (ieee14_mask)yes) | (~holds & (ieee14_mask)no));
-}
-
-ieee14_INLINE ieee14_wide ieee14_wide_max(ieee14_wide u, ieee14_wide v)
-{
-    u.a = ieee14_pick((ieee14_mask)(u.a > v.a), u.a, v.a);
-    u.b = ieee14_pick((ieee14_mask)(u.b > v.b), u.b, v.b);
-    return u;
 }
 
 ieee14_INLINE ieee14_wide ieee14_wide_checked(ieee14_wide v, ieee14_wide error)
@@ -2119,7 +2145,12 @@ ieee14_INLINE ieee14_wide ieee14_wide_horner_35(const double *c, const ieee14_wi
 
 ieee14_CALLED ieee14_wide ieee14_wide_barrier_1(const double *c, const ieee14_wide *x)
 {
-    ieee14_wide z[4], v, e, s, error, slope;
+    ieee14_wide z[4];
+    ieee14_wide v;
+    ieee14_wide e;
+    ieee14_wide s;
+    ieee14_wide error;
+    ieee14_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = ieee14_wide_of(c[0]);
@@ -2208,7 +2239,12 @@ ieee14_CALLED ieee14_wide ieee14_wide_barrier_1(const double *c, const ieee14_wi
 
 ieee14_CALLED ieee14_wide ieee14_wide_remainder_2(const double *c, const ieee14_wide *x)
 {
-    ieee14_wide z[10], v, e, s, error, slope;
+    ieee14_wide z[10];
+    ieee14_wide v;
+    ieee14_wide e;
+    ieee14_wide s;
+    ieee14_wide error;
+    ieee14_wide slope;
 
     /* The coordinates, and e, which bounds their error. */
     z[0] = ieee14_wide_of(c[0]);
@@ -2318,20 +2354,20 @@ ieee14_CALLED ieee14_wide ieee14_wide_remainder_2(const double *c, const ieee14_
     return ieee14_wide_checked(ieee14_wide_horner_35(&c[80], z), error);
 }
 
-static ieee14_wide ieee14_wide_largest_piece(int mode, int model, const ieee14_wide *x)
+ieee14_INLINE ieee14_wide ieee14_wide_largest_piece(int mode, int model, const ieee14_wide *x)
 {
     ieee14_wide value;
 
-    switch (((mode - 1) * ieee14_BANDS) + model) {
-    case 0:
+    switch ((model * ieee14_MODES) + mode) {
+    case 1:
         value = ieee14_wide_barrier_1(ieee14_table_B_d1_0_0, x);
         value = ieee14_wide_max(value, ieee14_wide_remainder_2(ieee14_table_B_d1_0_1, x));
         break;
-    case 1:
+    case 2:
         value = ieee14_wide_barrier_1(ieee14_table_B_d2_0_0, x);
         value = ieee14_wide_max(value, ieee14_wide_remainder_2(ieee14_table_B_d2_0_1, x));
         break;
-    case 2:
+    case 3:
         value = ieee14_wide_barrier_1(ieee14_table_B_d3_0_0, x);
         value = ieee14_wide_max(value, ieee14_wide_remainder_2(ieee14_table_B_d3_0_1, x));
         break;
@@ -2342,59 +2378,57 @@ static ieee14_wide ieee14_wide_largest_piece(int mode, int model, const ieee14_w
     return value;
 }
 
-typedef union {
-    ieee14_wide all[ieee14_STATES];
-    double lane[ieee14_STATES][ieee14_LANES];
-} ieee14_block;
-
-ieee14_INLINE void ieee14_put(ieee14_block *states, size_t lane, const double *state)
+/* The values at LANES states. */
+ieee14_CALLED void ieee14_block(int mode, const double *x, double *out)
 {
-    states->lane[0][lane] = state[0];
-    states->lane[1][lane] = state[1];
-    states->lane[2][lane] = state[2];
-    states->lane[3][lane] = state[3];
-    states->lane[4][lane] = state[4];
-    states->lane[5][lane] = state[5];
-    states->lane[6][lane] = state[6];
-    states->lane[7][lane] = state[7];
-    states->lane[8][lane] = state[8];
-    states->lane[9][lane] = state[9];
+    const double *box = ieee14_box_of(mode);
+    const ieee14_vector no = ieee14_wide_of(ieee14_UNPROVED).a;
+    ieee14_wide states[ieee14_STATES], value;
+    ieee14_mask inside[2];
+
+    inside[0] = (ieee14_mask)(no > 0);
+    inside[1] = (ieee14_mask)(no > 0);
+    for (size_t j = 0; j < ieee14_STATES; ++j) {
+        const ieee14_vector a = ieee14_COLUMN(&x[0 * ieee14_PER_VECTOR * ieee14_STATES + j]);
+        const ieee14_vector b = ieee14_COLUMN(&x[1 * ieee14_PER_VECTOR * ieee14_STATES + j]);
+        states[j].a = a;
+        inside[0] &= (ieee14_mask)(a >= box[2 * j]) & (ieee14_mask)(a <= box[2 * j + 1]);
+        states[j].b = b;
+        inside[1] &= (ieee14_mask)(b >= box[2 * j]) & (ieee14_mask)(b <= box[2 * j + 1]);
+    }
+    value = ieee14_wide_of(-DBL_MAX);
+    for (int model = 0; model < ieee14_model_count(mode); ++model) {
+        value = ieee14_wide_max(value, ieee14_wide_largest_piece(mode, model, states));
+    }
+    value.a = ieee14_pick(inside[0], value.a, no);
+    __builtin_memcpy(&out[0 * ieee14_PER_VECTOR], &value.a, ieee14_BYTES);
+    value.b = ieee14_pick(inside[1], value.b, no);
+    __builtin_memcpy(&out[1 * ieee14_PER_VECTOR], &value.b, ieee14_BYTES);
 }
 
 static void ieee14_each_state(int mode, const double *x, size_t n, double *out)
 {
-    const double *box = ieee14_box_of(mode);
-    const ieee14_vector no = ieee14_wide_of(ieee14_UNPROVED).a;
-    ieee14_block states, values;
-    size_t done, i, j;
+    const size_t whole = n - n % ieee14_LANES;
 
-    for (done = 0; done < n; done += ieee14_LANES) {
-        const size_t count = n - done < ieee14_LANES ? n - done : ieee14_LANES;
-        ieee14_mask a = {0}, b = {0}; /* the lanes outside the box */
+    for (size_t i = 0; i < whole; i += ieee14_LANES) {
+        ieee14_block(mode, &x[i * ieee14_STATES], &out[i]);
+    }
+    if (whole < n) { /* spare lanes repeat the first state */
+        double states[ieee14_LANES * ieee14_STATES];
+        volatile double *copy = states; /* or the loops would become calls of memcpy */
+        double values[ieee14_LANES];
 
-        if (count == ieee14_LANES) {
-            for (i = 0; i < ieee14_LANES; ++i) {
-                ieee14_put(&states, i, x + (done + i) * ieee14_STATES);
-            }
-        } else { /* spare lanes repeat the first state */
-            for (i = 0; i < ieee14_LANES; ++i) {
-                ieee14_put(&states, i, x + (done + (i < count ? i : 0)) * ieee14_STATES);
+        for (size_t lane = 0; lane < ieee14_LANES; ++lane) {
+            const double *state = &x[(whole + lane < n ? whole + lane : whole) * ieee14_STATES];
+
+            for (size_t j = 0; j < ieee14_STATES; ++j) {
+                *copy++ = state[j];
             }
         }
-        values.all[0] = ieee14_wide_largest_piece(mode, 0, states.all);
-        for (int model = 1; model < ieee14_model_count(mode); ++model) {
-            values.all[0] =
-                ieee14_wide_max(values.all[0], ieee14_wide_largest_piece(mode, model, states.all));
-        }
-        for (j = 0; j < ieee14_STATES; ++j) {
-            const ieee14_wide v = states.all[j];
-            a |= ~(ieee14_mask)((v.a >= box[2 * j]) & (v.a <= box[2 * j + 1]));
-            b |= ~(ieee14_mask)((v.b >= box[2 * j]) & (v.b <= box[2 * j + 1]));
-        }
-        values.all[0].a = ieee14_pick(a, no, values.all[0].a);
-        values.all[0].b = ieee14_pick(b, no, values.all[0].b);
-        for (i = 0; i < count; ++i) {
-            out[done + i] = values.lane[0][i];
+        ieee14_block(mode, states, values);
+        copy = values;
+        for (size_t i = whole; i < n; ++i) {
+            out[i] = *copy++;
         }
     }
 }

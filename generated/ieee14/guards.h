@@ -32,7 +32,7 @@
 
 #define ieee14_STATES 10
 #define ieee14_MODES 3
-#define ieee14_BANDS 1
+#define ieee14_BANDS 1 /* the models of each mode */
 #define ieee14_CERTIFICATE "9ba0e5ccee5fbf5711be8dc93e8bcc58b9326c005a0215b24dda48092ac7551a"
 
 #ifdef __cplusplus
@@ -64,8 +64,9 @@ void ieee14_B_d2_batch(const double *x, size_t n, double *out);
 double ieee14_B_d3(const double *x);
 void ieee14_B_d3_batch(const double *x, size_t n, double *out);
 
-/* The guard of one mode (from 1) for one band of inertia (from 0); 1 if there is none.
- * The functions above hold for all bands at once. */
+/* The guard of one mode (from 1) for one model (`band`, from 0); 1 if there is none.
+ * This folder has one model, so `band` is 0.
+ */
 double ieee14_guard(int mode, int band, const double *x);
 
 #ifdef __cplusplus

@@ -57,7 +57,8 @@ typedef struct {
     ieee14_real excess; /* how far the loss is believed to be beyond the design */
     ieee14_real margin; /* minus the value of the guard last relied on */
     ieee14_real reading; /* the last deviation of frequency read */
-    ieee14_real last_change; /* from the different one before */
+    ieee14_real trusted; /* the last one that was used */
+    ieee14_real last_change; /* of the reading */
     ieee14_real rotor_speed; /* the last one believed */
     ieee14_real rotor_swing; /* how far support has lately moved the rotor */
     int held; /* samples for which the reading has not changed */
@@ -80,6 +81,7 @@ typedef struct {
     int last_band; /* the last of them */
     int flags; /* of the last step */
     bool moving; /* the frequency was on its way when the reading last changed */
+    bool urgent; /* and under much of the design loss */
     bool by_own_guard; /* which of the two reasons to stay last held */
     bool inertia_too_low; /* or not a number */
 } ieee14_supervisor;

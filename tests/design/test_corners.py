@@ -37,9 +37,9 @@ def test_a_corner_that_is_too_strong_is_found_out_and_joined_by_the_weakest(unce
     strong = WEAKEST | {"grid.droop": 0.19, "grid.turbine_time_s": 2.4, "turbine.wind_m_s": 12}
     case = uncertain((r"damping = \[0.5, 1.2\]", "damping = 0.5"), ("-0.04", "-0.025"))
     corners = Corners(case, (strong,))
-    assert corners.worst()[0] > 0.03
+    assert corners.worst()[0] > 0.02
     mended = with_further_corners(corners)
-    assert mended.worst()[0] < 0.01 and mended.points[1]["grid.turbine_time_s"] == 3.6
+    assert mended.worst()[0] < 0.005 and mended.points[1]["grid.turbine_time_s"] == 3.6
 
 
 def test_a_case_that_cannot_be_held_names_its_corner_and_what_would_do(uncertain):
