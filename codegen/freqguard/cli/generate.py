@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from freqguard.cli.limits import limit_lines
 from freqguard.cli.outcome import Outcome, table
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ def _paragraphs(result: Generated) -> Iterator[str]:
         yield table(["step down", "H s", "entered Hz", "guard s", "exact s"], rows)
     yield _wrapped(" ".join(_switching(figures)))
     yield _wrapped(_given_up(result))
+    yield "\n".join(limit_lines(result.limits))
     uncovered = (line for line in result.proved.not_proved if line.startswith("NOT COVERED"))
     yield from map(_wrapped, (*uncovered, *result.notes))
     yield f"Wrote {len(result.files)} files to {result.folder}; start with its README.md."

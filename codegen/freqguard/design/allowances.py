@@ -20,6 +20,8 @@ from freqguard.synthesis.oracle import Oracle
 DWELL_S = 0.3
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there
 _MOST_TAPS = 16_384
+# Hysteresis is no matter of safety, so it need not allow for noise that is timed to the swing.
+_LIKELY_NOISE_GAIN = 2.0
 _SEARCH_FACTOR = 1.5  # on what a search finds, for what it misses
 SEARCHED = {
     Detail.INERTIA: "inertia within a band",
@@ -89,7 +91,8 @@ def hysteresis_hz(modes: Modes) -> float:
     for lower in settings.recovery:
         oracle = modes.oracle(lower, inertia_s)
         timing = oracle.peaks(left[None])[0, :2].max()
-        worst = max(worst, timing + 2 * _worst_sum(oracle, taps) * settings.noise_hz)
+        gain = min(_worst_sum(oracle, taps), _LIKELY_NOISE_GAIN)
+        worst = max(worst, timing + 2 * gain * settings.noise_hz)
     return float(worst)
 
 

@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from freqguard.case import Case
+from freqguard.design.checks import check_case
 from freqguard.design.futures import Detail, Plant, at_rest, clock_for
 from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
-from freqguard.design.ranges import Point, in_words, sample, saturated, vertices
-from freqguard.errors import InputError
-from freqguard.models import check_case
+from freqguard.design.ranges import Point, sample, saturated, vertices
 
 MOST_CORNERS = 4
 # Of the limit. Each corner costs the controller as much again, so it must win back this much.
@@ -83,11 +82,11 @@ def weakest_corner(case: Case) -> Corners:
     points = vertices(case)
     if len(points) > 1:
         points.sort(key=lambda point: -_weakness_hz(corners.model_at(point)))
-    _check_at(case, points[0])
+    check_case(case, points[0])
     chosen = Corners(case, (points[0],), corners._models)
     for point in sample(case, chosen.points)[1:]:
         if not _surely_holds(chosen.model_at(point)):
-            _check_at(case, point)
+            check_case(case, point)
     return chosen
 
 
@@ -135,12 +134,3 @@ def _surely_holds(modes: Modes) -> bool:
         for side in {modes, modes.mirrored}
         for inertia_s in {grid.inertia_s, grid.inertia_max_s}
     )
-
-
-def _check_at(case: Case, point: Point) -> None:
-    try:
-        check_case(case.at(point))
-    except InputError as error:
-        if not point:
-            raise
-        raise InputError(f"{error}. That is at the corner {in_words(point)}") from None

@@ -63,6 +63,12 @@ def sample(case: Case, corners: Sequence[Point]) -> list[Point]:
     return _distinct([*corners, *vertices(case), *capped, *free])
 
 
+def wind_ends(case: Case) -> list[Point]:
+    """Every wind at its lowest, and at its highest."""
+    winds = [span for span in case.ranges if span.key.endswith("wind_m_s")]
+    return [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
+
+
 def is_within(case: Case, point: Point) -> bool:
     """Whether `point` may be a corner: it fixes every range, within it but for saturation."""
     spans = {span.key: span for span in searched(case)}

@@ -17,6 +17,7 @@ from freqguard.design.estimator import (
 )
 from freqguard.design.futures import Detail, fall_time_s
 from freqguard.design.modes import BAND_SLACK, Modes
+from freqguard.design.ranges import wind_ends
 from freqguard.design.supervisor_tables import Constants, Rehearsal, SupervisorTables
 from freqguard.design.switching import Leg, truly_safe
 from freqguard.models.automaton import ladder, lower_modes
@@ -164,9 +165,7 @@ def _rotor(corners: Corners, allowance_hz: float) -> Fields:
     case, modes, settings = corners.case, corners.models[0], corners.case.supervisor
     speeds, rest_hz, fading = [1.0], 0.0, 1.0
     if modes.plant.rotors:
-        winds = [span for span in case.ranges if span.key.endswith("wind_m_s")]
-        ends = [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
-        speeds = [corners.model_at(point).plant.rotors[0].speed_hz for point in ends]
+        speeds = [corners.model_at(point).plant.rotors[0].speed_hz for point in wind_ends(case)]
         rest_hz = corners.model_at({}).plant.rotors[0].speed_hz
         fading = forgetting_rate(modes, range(1 + modes.plant.governor_size, modes.size))
     low, high = min(speeds), max(speeds)

@@ -7,7 +7,10 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from freqguard.case import Case, case_from_table, case_to_table, example_path, load_case
+from freqguard.design.advice import unsaturated
 from freqguard.design.corners import Corners, weakest_corner, with_further_corners
+from freqguard.design.events import Fall, unsupported_fall
+from freqguard.design.limits import Limits, design_limits
 from freqguard.design.results import Statement
 from freqguard.design.statement import statement
 from freqguard.design.supervisor_fit import fit_supervisor
@@ -18,7 +21,6 @@ from freqguard.emit.folder import check_destination, write_folder
 from freqguard.errors import InputError
 from freqguard.files.records import plain
 from freqguard.interrupts import interruptible
-from freqguard.models import Fall, unsupported_fall
 from freqguard.proof.certificate import Certificate
 from freqguard.search.guards import require_regions, search_guards
 from freqguard.search.summary import Figures, measure, notes_on
@@ -38,6 +40,7 @@ class Generated:
     figures: Figures
     allowances: tuple[Allowance, ...]
     notes: tuple[str, ...]
+    limits: Limits  # what the design events ask of the plant
 
 
 @interruptible()
@@ -79,6 +82,8 @@ def generate(
         found = search_guards(corners.models, wanted_states(corners, fitted.constants), start)
         figures = measure(corners, fitted, found, gap_hz)
         notes = (*found.notes, *notes_on(corners, fitted.constants, found))
+        unsupported = unsupported_fall(case.at(unsaturated(case, corners.points[0])))
+        limits = design_limits(corners)
     manifest = Manifest(
         case.name,
         tuple(State(*state) for state in corners.models[0].plant.states),
@@ -98,10 +103,11 @@ def generate(
         tuple(guard.name for guard in found.guards),
         bundle.digest,
         manifest.proved,
-        unsupported_fall(corners.models[0].case),
+        unsupported,
         figures,
         fitted.allowances,
         notes,
+        limits,
     )
 
 
