@@ -7,8 +7,26 @@ import pytest
 import scs
 from scipy import sparse
 
+from freqguard.synthesis.sos import solvers
 from freqguard.synthesis.sos.conic import Conic
 from freqguard.synthesis.sos.solvers import solve
+
+
+@pytest.mark.parametrize("solver", ["qics", "clarabel", "scs"])
+def test_one_hard_program_is_not_mistaken_for_a_damaged_solver(monkeypatch, solver):
+    real, hard = (
+        solvers._attempt,
+        Conic(sparse.csr_array([[1.0]]), np.ones(1), np.ones(1), 0, 1, ()),
+    )
+
+    def attempt(conic, *given):
+        if conic is hard:
+            raise solvers._Failure(np.linalg.LinAlgError())
+        return real(conic, *given)
+
+    monkeypatch.setattr(solvers, "_attempt", attempt)
+    assert solve(hard, solver, 1e-8) is None
+    assert solve(solvers._EASY, solver, 1e-8) @ solvers._EASY.cost == pytest.approx(1, abs=1e-3)
 
 
 def test_a_ctrl_c_that_scs_takes_is_not_mistaken_for_no_answer(monkeypatch, ctrl_c):

@@ -7,6 +7,7 @@ own. This finds the multipliers whose leading terms must cancel the flow's exact
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
+from math import comb
 
 from flint import fmpq
 
@@ -14,7 +15,7 @@ from freqguard.proof.algebra import Polynomial
 from freqguard.proof.certificate import Squares, Witness
 from freqguard.proof.conditions import Condition, fields
 from freqguard.synthesis.polynomial.numeric import unit
-from freqguard.synthesis.polynomial.programs import ROOM, Task, solver_for
+from freqguard.synthesis.polynomial.programs import ROOM, SMALL, Task, solver_for
 from freqguard.synthesis.sos.face_rounding import exact_on_face
 from freqguard.synthesis.sos.program import Program, least_degree
 
@@ -41,14 +42,22 @@ def witnesses_for(task: Task, barrier: Polynomial) -> dict[str, Witness] | None:
     """In the units of the task's conditions. None as soon as one condition gets none."""
     found = {}
     for condition in task.conditions.stated(barrier):
-        # One less gives a flow of odd degree no higher terms, so that its leading ones cancel.
-        odd = condition.equalities and condition.target.total_degree() % 2
-        tried = (_solved(task, condition, lift) for lift in ((-1, 0, 2) if odd else (0, 2)))
+        tried = (_solved(task, condition, degree) for degree in _degrees(condition))
         witness = _evident(condition) or next(filter(None, tried), None)
         if witness is None:
             return None
         found[condition.name] = witness
     return found
+
+
+def _degrees(condition: Condition) -> Iterator[int]:
+    """Of the identities that are worth trying."""
+    least = least_degree(condition, ())
+    if condition.equalities and condition.target.total_degree() % 2:
+        yield least - 1  # with no terms above them, the flow's leading ones must cancel
+    yield least
+    if comb(condition.target.context().nvars() + least + 2, least + 2) <= SMALL:
+        yield least + 2
 
 
 def _evident(condition: Condition) -> Witness | None:
@@ -67,9 +76,9 @@ def _evident(condition: Condition) -> Witness | None:
     return None
 
 
-def _solved(task: Task, condition: Condition, lift: int) -> Witness | None:
+def _solved(task: Task, condition: Condition, degree: int) -> Witness | None:
     program = Program(0.0, task.formulation)
-    program.require(condition, degree=max(least_degree(condition, ()) + lift, 1))
+    program.require(condition, degree=degree)
     margin = program.run_on_face(solver_for(task, program), ROOM)
     if margin is None or margin <= 0:
         return None

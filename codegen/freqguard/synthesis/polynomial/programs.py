@@ -24,7 +24,7 @@ from freqguard.synthesis.sos.units import is_flow
 from freqguard.synthesis.sos.unknown import Summand, Unknown
 
 ROOM = Room(trace=1e4)
-_SMALL = 220  # equations in one identity; up to here, extra degrees cost next to nothing
+SMALL = 220  # equations in one identity; up to here, extra degrees cost next to nothing
 _SMALL_GRAM = 21
 
 
@@ -64,9 +64,8 @@ class Task:
     def effort(self) -> float:
         """A rough measure of one program's cost, in equations. Iterations are budgeted by it, and
         not by the clock, so that runs repeat."""
-        others = (len(self.blank) - len(self.flows)) * comb(
-            self.system.size + self.degree, self.degree
-        )
+        coefficients = comb(self.system.size + self.degree, self.degree)
+        others = (len(self.blank) - len(self.flows)) * coefficients
         return max(self.largest_identity * len(self.flows) ** 0.5, others / 3)
 
     @property
@@ -81,7 +80,7 @@ class Task:
     def rate_degree(self) -> int:
         """The degree of λ: enough for λ·B to outweigh every other term of the flow condition."""
         size, natural = self.system.size, flow_degree(self.system, self.degree) - self.degree
-        small = comb(size + max(self.degree, self.last_degree) + 2, size) <= _SMALL
+        small = comb(size + max(self.degree, self.last_degree) + 2, size) <= SMALL
         return max(natural, 2) if small and self.degree > 1 else natural
 
 
@@ -159,10 +158,10 @@ def _identity_degree(task: Task, condition: Condition, least: int) -> int:
     if condition.name.startswith("growth"):
         # With a constant multiplier, the new barrier would have to lie below the old everywhere.
         same = task.inner is not None and task.inner.total_degree() > least - 2
-        return least + 2 * (same and raised <= max(_SMALL, task.largest_identity))
+        return least + 2 * (same and raised <= max(SMALL, task.largest_identity))
     # Constant multipliers fit a quadratic poorly to the corners of a box.
     cornered = least == task.degree == 2 and len(condition.inequalities) > 1
-    return least + 2 * (cornered and raised * len(task.blank) <= 2 * _SMALL)
+    return least + 2 * (cornered and raised * len(task.blank) <= 2 * SMALL)
 
 
 def solver_for(task: Task, program: Program) -> str:

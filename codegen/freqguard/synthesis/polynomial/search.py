@@ -15,6 +15,7 @@ import picos
 from freqguard.proof.algebra import Polynomial, ring, terms, total
 from freqguard.proof.certificate import Witness
 from freqguard.proof.conditions import fields
+from freqguard.synthesis.floating import evaluate
 from freqguard.synthesis.polynomial.candidates import walls, witnesses_for
 from freqguard.synthesis.polynomial.programs import (
     ROOM,
@@ -76,7 +77,11 @@ def search(
     trials = _trials(task, aim, hint, round(patience * _affordable(task)))
     best: Solved | None = None
     for trial in islice(trials, None if budget is None else int(budget / task.work)):
-        if proved := _held(task, trial) if isinstance(trial, Polynomial) else _proved(trial):
+        if isinstance(trial, Polynomial):
+            proved = _held(task, trial) if _separates(trial, inside, outside) else None
+        else:
+            proved = _proved(trial)
+        if proved:
             return proved
         if isinstance(trial, Solved) and trial.task is task:
             best = _better(best, trial)
@@ -200,6 +205,12 @@ def _proved(solved: Solved | None) -> Attempt | None:
     _LOG.debug("%s, degree %d: margin %.2e", kind, task.degree, solved.margin)
     found = solved.exact()
     return None if found is None else Attempt(task, solved.rates, *found)
+
+
+def _separates(barrier: Polynomial, inside: np.ndarray, outside: np.ndarray) -> bool:
+    """To within the samples' own error. It saves solving for a barrier that is plainly wrong."""
+    wrong = np.concatenate([evaluate(barrier, inside), -evaluate(barrier, outside)])
+    return bool(wrong.max(initial=0) < 1e-4)
 
 
 def _held(task: Task, barrier: Polynomial) -> Attempt | None:

@@ -22,8 +22,8 @@ _MODULES = {
 SOLVERS = tuple(_MODULES)
 _SCS_INTERRUPTED = -5
 _CLARABEL_POINTS = ("Solved", "AlmostSolved", "MaxIterations")
-# The least trace of a semidefinite 2×2 matrix whose off-diagonal entries are 1.
-_EASY = Conic(sparse.csr_array([[0.0, 1, 1, 0]]), np.array([2.0]), np.eye(2).ravel(), 0, 0, (2,))
+# The least trace of a semidefinite matrix whose first entry is 1; sparse, as real programs are.
+_EASY = Conic(sparse.csr_array(np.eye(1, 16**2)), np.ones(1), np.eye(16).ravel(), 0, 0, (16,))
 
 
 class _Failure(Exception):
@@ -80,12 +80,14 @@ def solve(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
         require_solver(solver)
     try:
         point = _attempt(conic, solver, tolerance)
-    except _Failure:
+    except Exception as error:
         # A hard program and a damaged solver fail alike. An easy program tells them apart.
         try:
             _attempt(_EASY, solver, tolerance)
-        except _Failure as failure:
-            raise _broken(solver, failure.args[0]) from None
+        except Exception as again:
+            raise _broken(solver, again.args[0] if isinstance(again, _Failure) else again) from None
+        if not isinstance(error, _Failure):
+            raise
         return None
     return point if point is not None and np.isfinite(point).all() else None
 
