@@ -18,6 +18,7 @@ from freqguard.synthesis.polynomial.numeric import unit
 from freqguard.synthesis.polynomial.programs import ROOM, SMALL, Task, solver_for
 from freqguard.synthesis.sos.face_rounding import exact_on_face
 from freqguard.synthesis.sos.program import Program, least_degree
+from freqguard.synthesis.sos.units import Units
 
 
 def walls(task: Task) -> Iterator[Polynomial]:
@@ -42,12 +43,18 @@ def witnesses_for(task: Task, barrier: Polynomial) -> dict[str, Witness] | None:
     """In the units of the task's conditions. None as soon as one condition gets none."""
     found = {}
     for condition in task.conditions.stated(barrier):
-        tried = (_solved(task, condition, degree) for degree in _degrees(condition))
-        witness = _evident(condition) or next(filter(None, tried), None)
+        witness = _evident(condition) or _found(task, condition)
         if witness is None:
             return None
         found[condition.name] = witness
     return found
+
+
+def _found(task: Task, condition: Condition) -> Witness | None:
+    units = Units.aligned(condition)
+    moved = units.applied(condition)
+    tried = (_solved(task, moved, degree) for degree in _degrees(moved))
+    return next(map(units.restored, filter(None, tried)), None)
 
 
 def _degrees(condition: Condition) -> Iterator[int]:

@@ -117,7 +117,8 @@ def _drafts(task: Task, aim: Aim) -> Iterator[_Trial]:
                 break
         if best is not None and best.margin <= 0:
             best = yield from _alternation(best, aim, 3)
-        if best is None or best.margin <= 0:
+        # A plane beside a tilted parabola keeps no margin, and may be right all the same.
+        if best is None or best.margin < -1e-8:
             return
         yield best.polynomial
 

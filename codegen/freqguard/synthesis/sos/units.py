@@ -9,7 +9,7 @@ from math import prod
 
 from flint import fmpq
 
-from freqguard.proof.algebra import Polynomial, ring, substitute
+from freqguard.proof.algebra import Affine, Polynomial, from_terms, ring, substitute, terms
 from freqguard.proof.certificate import Squares, System, Witness
 from freqguard.proof.conditions import Condition
 
@@ -39,6 +39,22 @@ class Units:
             old,
             new,
         )
+
+    @classmethod
+    def aligned(cls, condition: Condition) -> "Units":
+        """In variables along and across a tilted plane or parabola, if the condition has one.
+
+        Gram matrices must vanish along it, and facial reduction sees that only along an axis.
+        """
+        size, sides = (
+            condition.target.context().nvars(),
+            (condition.inequalities, condition.equalities),
+        )
+        tilted = [side for side in condition.equalities if side.total_degree() == 1]
+        tilted += [side for side in condition.inequalities if side.total_degree() == 2]
+        axes, variables = _axes(tilted[0]) if tilted else Affine.identity(size), ring(size).gens()
+        ones = ((fmpq(1),) * len(each) for each in sides)
+        return cls(fmpq(1), next(ones), next(ones), axes.inverse()(variables), axes(variables))
 
     def applied(self, condition: Condition) -> Condition:
         def scaled(sides: tuple[Polynomial, ...], by: tuple[fmpq, ...]) -> tuple[Polynomial, ...]:
@@ -70,6 +86,22 @@ class Units:
 
 def is_flow(name: str) -> bool:
     return name.startswith("flow")
+
+
+def _axes(side: Polynomial) -> Affine:
+    """Coordinates in which a linear or quadratic leading form has no cross terms."""
+    size, degree = side.context().nvars(), side.total_degree()
+    form = from_terms(size, {m: value for m, value in terms(side).items() if sum(m) == degree})
+    form, same = form**2 if degree == 1 else form, Affine.identity(size)
+    rows, origin = list(same.matrix), [fmpq(0)] * size
+    for _ in range(size):  # complete the largest square, and go on with what is left
+        bends = [form.derivative(i).derivative(i)(*origin) for i in range(size)]
+        index = max(range(size), key=lambda i: abs(bends[i]))
+        if bends[index]:
+            axis = form.derivative(index) / bends[index]
+            rows[index] = tuple(axis.derivative(i)(*origin) for i in range(size))
+            form -= bends[index] / 2 * axis**2
+    return Affine(tuple(rows), same.offset)
 
 
 def _moved(polynomial: Polynomial, variables: tuple[Polynomial, ...]) -> Polynomial:
