@@ -48,7 +48,7 @@ def _give_up(*_: object) -> None:
 
 def verdict(seed: int) -> str:
     signal.signal(signal.SIGPROF, _give_up)
-    signal.setitimer(signal.ITIMER_PROF, PATIENCE_S)
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE_S, 1)  # again, should a library swallow it
     try:
         return freqguard.prove(**problem(seed)).verdict
     except TimeoutError:
