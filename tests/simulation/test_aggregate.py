@@ -25,6 +25,33 @@ safety = { limit_hz = 2, loss_pu = 0.08 }
 sources = [{ model = "battery", time_s = 0, power_limit_pu = 0.03 }]
 modes = [{ k_inertia = 0, k_droop = 0 }, { k_inertia = -0.5, k_droop = -0.01, boost_pu = 0.01 }]
 """
+STRONG_SUPPORT = """
+name = "strong"
+modes = [
+    { k_inertia = 0, k_droop = 0 },
+    { k_inertia = -0.15, k_droop = 0 },
+    { k_inertia = -0.15, k_droop = -0.04 },
+]
+[grid]
+nominal_hz = 50
+base_mva = 30000
+stored_energy_mws = 120000
+damping_mw_per_hz = 500
+response_mw_per_hz = 2800
+turbine_time_s = 3
+governor_time_s = 0.3
+[safety]
+below_hz = 0.8
+above_hz = 0.5
+loss_mw = 1800
+surplus_mw = 1000
+[turbine]
+model = "type3"
+rating_mw = 9000
+[supervisor]
+support = 3
+recovery = [2, 1]
+"""
 
 
 def example(root, name):
@@ -195,7 +222,7 @@ def test_a_source_in_the_users_equations_follows_scipy(root):
 
 
 def test_the_allowance_is_raised_only_where_the_turbine_needs_it(root):
-    mild, strong = (example(root, name) for name in ("four_bus", "great_britain"))
+    mild, strong = example(root, "four_bus"), freqguard.load_case(tomllib.loads(STRONG_SUPPORT))
     assert with_allowance(mild, linearisation_gap_hz(mild)) == mild
     gap = linearisation_gap_hz(strong)
     assert 0.001 < gap < with_allowance(strong, gap).supervisor.nonlinear_hz
@@ -224,7 +251,7 @@ def test_a_step_may_end_inside_a_switchs_electrical_transient(root, first_s):
     assert found[1] == pytest.approx(found[0], abs=2e-5)
 
 
-def test_a_floor_that_only_the_linear_turbine_keeps_is_refused(root):
-    case = example(root, "great_britain")
+def test_a_floor_that_only_the_linear_turbine_keeps_is_refused():
+    case = freqguard.load_case(tomllib.loads(STRONG_SUPPORT))
     with pytest.raises(freqguard.InputError, match="rotor_floor_hz: in mode 3 the nonlinear"):
         linearisation_gap_hz(replace(case, safety=replace(case.safety, rotor_floor_hz=58.5)))

@@ -152,3 +152,12 @@ def test_a_rotor_below_its_least_speed_is_named(shared):
 
 def test_no_support_is_mode_1_with_its_own_gains(shared):
     assert supported(shared, "mixed", math.inf)[0].nadir_hz == pytest.approx(49.268, abs=1e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_boost_under_the_ideal_law_pushes_toward_nominal(shared, sign):
+    case = freqguard.load_case(shared / "cases/boost.toml")
+    for deadband_hz, furthest_hz in ((math.inf, 1.630), (1e-6, 1.390)):
+        policy = fixed_deadband(case, deadband_hz)
+        result = alone(case, policy, loss_pu=sign * 0.0875, latency_s=0, duration_s=10)
+        assert 1.5 - result.clearance_hz == pytest.approx(furthest_hz, abs=2e-3)

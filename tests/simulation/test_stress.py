@@ -121,6 +121,13 @@ def test_every_run_lies_within_the_case_and_every_corner_is_met(other):
         assert list(outside_proof(case, actual, "nonlinear", trial.scenario)) == []
 
 
+def test_a_filter_or_a_boost_makes_it_follow_the_supervisors_own_command(other):
+    changes = [(), [("hold_s = 0", "filter_s = 0.1")], [("k_droop = -0.06", "boost_pu = 0.03")]]
+    spaces = [Space(freqguard.load_case(other(*each))) for each in changes]
+    trials = [space.trial(space.draw(np.random.default_rng(0)), 0) for space in spaces]
+    assert [trial.scenario.sampled_command for trial in trials] == [False, True, True]
+
+
 def test_needless_and_endless_support_are_counted(shipped, other):
     noisy = other(("[supervisor]", "[supervisor]\nnoise_hz = 0.1"))
     result = stress(shipped("four_bus"), against=noisy, runs=30)
