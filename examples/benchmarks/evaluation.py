@@ -2,7 +2,8 @@
 
 Every peer gets the polynomials of the first guard, in the same coordinates, both expanded and in
 Horner form. Only freqguard also checks the box and adds a rounding bound. All C is built with the
-same flags, and each time is the best of many runs, taken in turns.
+same flags, and each time is the best of many runs, taken in turns. Each case is then generated
+again with polytopes, which are timed in the same turns, beside numpy on the same faces.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cached_property, partial
 from pathlib import Path
 
 import casadi
@@ -23,10 +25,13 @@ import sympy
 import sympy.codegen.rewriting
 from threadpoolctl import threadpool_limits
 
+from freqguard import generate
+from freqguard.case import case_from_table
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.guards import operation_counts
 from freqguard.emit.loading import load_generated
 from freqguard.proof.algebra import ring, substitute, terms
+from freqguard.proof.certificate import PolytopeProof
 from freqguard.proof.conditions import pieces
 
 GENERATED = Path(__file__).resolve().parents[2] / "generated"
@@ -127,15 +132,29 @@ class Bench:
         arguments = (self.x.ctypes, *map(ctypes.c_size_t, sizes), self.out.ctypes)
         return lambda: (function(*leading, *arguments), self.out)[1]
 
+    @cached_property
+    def library(self):
+        return self.build("guards", (self.folder / "guards.c").read_text(), f"-I{self.folder}")
+
+    def batches(self, guard):
+        """In C, and in numba."""
+        in_c = self.library[f"{self.bundle.manifest.name}_{guard.name}_batch"]
+        in_numba = getattr(load_generated(self.folder, "guards"), f"{guard.name}_batch")
+        return self.in_c(in_c, sizes=[POINTS]), partial(in_numba, self.x)
+
+    def numpy_faces(self, guard):
+        """One matrix product, given the states in the layout that suits it best."""
+        matrix = np.array([[*map(real, row)] for p in guard.proofs for row in p.faces.matrix])
+        offsets = np.array([[real(offset)] for p in guard.proofs for offset in p.faces.offset])
+        columns, values = np.ascontiguousarray(self.x.T), np.empty((len(matrix), POINTS))
+        return lambda: np.add(np.matmul(matrix, columns, out=values), offsets, out=values).max(0)
+
     def ours(self):
-        name = f"{self.bundle.manifest.name}_{self.guard.name}"
-        source = (self.folder / "guards.c").read_text()
-        library = self.build("guards", source, f"-I{self.folder}")
-        yield "batch", "freqguard C", self.in_c(library[f"{name}_batch"], sizes=[POINTS])
+        name, library = f"{self.bundle.manifest.name}_{self.guard.name}", self.library
+        for label, run in zip(("C", "numba"), self.batches(self.guard), strict=True):
+            yield "batch", f"freqguard {label}", run
         yield "one", "freqguard C", self.in_c(self.driver.each, library[name], sizes=self.x.shape)
-        module = load_generated(self.folder, "guards")
-        one, batch = (getattr(module, self.guard.name + end) for end in ("", "_batch"))
-        yield "batch", "freqguard numba", lambda: batch(self.x)
+        one = getattr(load_generated(self.folder, "guards"), self.guard.name)
 
         @numba.njit
         def each(x, out):
@@ -218,8 +237,42 @@ def best_times(runs, rounds):
     return best
 
 
+def polytope_runs(bench):
+    """For each mode: its faces, and batches of the polynomial, of the polytope, and by numpy."""
+    case, folder = bench.bundle.manifest.case, Path(tempfile.mkdtemp(dir=bench.scratch))
+    if case is None:
+        return {}
+    generate(case_from_table(case, bench.folder.name), folder, guard="polytope")
+    flat, runs = Bench(folder, bench.scratch), {}
+    counts = operation_counts(flat.bundle)
+    guards = zip(bench.bundle.certificate.guards, flat.bundle.certificate.guards, strict=True)
+    for polynomial, polytope in guards:
+        ours, peer = flat.batches(polytope), flat.numpy_faces(polytope)
+        for run in ours:
+            np.testing.assert_allclose(run(), peer(), rtol=1e-9, atol=1e-9)
+        size = counts[polytope.name]["faces"], counts[polytope.name]["multiplications"]
+        runs[polytope.name, *size] = (*bench.batches(polynomial), *ours, peer)
+    return runs
+
+
+def print_polytopes(modes, times, peer_ns, peak_ns):
+    """`peer_ns` is the fastest peer's time on the first guard's polynomial."""
+    print("\n| Polytope, batch | Faces | Code | ns a state | Our polynomial ÷ this ", end="")
+    print("| Fastest peer ÷ this | numpy ÷ this | Share of peak |\n" + "|---" * 8 + "|")
+    rows = np.reshape(times, (len(modes), -1)) / POINTS * 1e9
+    for number, ((name, faces, products), row) in enumerate(zip(modes, rows, strict=True)):
+        for label, polynomial_ns, ns in zip(("C", "numba"), row[:2], row[2:4], strict=True):
+            peer = "" if number else f"{peer_ns / ns:.1f}"
+            print(
+                f"| {name} | {faces} | {label} | {ns:.1f} | {polynomial_ns / ns:.2f} | {peer} "
+                f"| {row[4] / ns:.1f} | {products * peak_ns / ns:.0%} |"
+            )
+
+
 def compare(folder, scratch, quick):
     bench = Bench(folder, scratch)
+    if isinstance(bench.guard.proofs[0], PolytopeProof):
+        sys.exit(f"{folder}: give a folder of polynomial guards; the polytopes are made here")
     entries = list(bench.ours())
     for form in (horner,) if quick else (horner, expanded):
         for peers in (bench.sympy_peers, bench.symengine_peers, bench.casadi_peers):
@@ -228,8 +281,10 @@ def compare(folder, scratch, quick):
     for (_, label, _), values in zip(entries, results, strict=True):
         wanted = results[0][: len(values)]
         np.testing.assert_allclose(values, wanted, rtol=1e-6, atol=1e-6, err_msg=label)
-    peak = bench.peak()
-    *times, peak_s = best_times([run for _, _, run in entries] + [peak], 5 if quick else 30)
+    peak, polytopes = bench.peak(), polytope_runs(bench)
+    runs = [run for _, _, run in entries] + [run for mode in polytopes.values() for run in mode]
+    *times, peak_s = best_times([*runs, peak], 5 if quick else 30)
+    times, polytope_times = times[: len(entries)], times[len(entries) :]
     timed = [
         (work, label, seconds / len(values) * 1e9)
         for (work, label, _), values, seconds in zip(entries, results, times, strict=True)
@@ -243,13 +298,16 @@ def compare(folder, scratch, quick):
         "| Work | Code | ns a state | Fastest peer ÷ this | Share of peak |\n|---|---|---|---|---|"
     )
     titles = {"batch": "Batch", "one": "One state", "Python": "One state, from Python"}
+    fastest = {}
     for work, title in titles.items():
         rows = sorted((ns, label) for kind, label, ns in timed if kind == work)
-        fastest = min(ns for ns, label in rows if not label.startswith("freqguard"))
+        fastest[work] = min(ns for ns, label in rows if not label.startswith("freqguard"))
         for ns, label in rows:
             ours = work == "batch" and label.startswith("freqguard")
             share = f"{counts['multiplications'] * peak_ns / ns:.0%}" if ours else ""
-            print(f"| {title} | {label} | {ns:,.1f} | {fastest / ns:.2f} | {share} |")
+            print(f"| {title} | {label} | {ns:,.1f} | {fastest[work] / ns:.2f} | {share} |")
+    if polytopes:
+        print_polytopes(polytopes, polytope_times, min(fastest["batch"], fastest["one"]), peak_ns)
 
 
 def sharing(folder, scratch):
