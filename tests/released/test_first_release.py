@@ -104,7 +104,8 @@ def test_simulate_screen_and_report_run_the_stored_code(released, root, tmp_path
     screening = freqguard.screen(folder, recording, jobs=1)
     assert screening.read_all and screening.files[0].events
     for name in ("case", "problem"):
-        assert freqguard.report(released / name, tmp_path / f"{name}.html").verification.derived
+        result = freqguard.report(released / name, tmp_path / f"{name}.html")
+        assert result and "derived again from" in result.path.read_text(encoding="utf-8")
     assert contents(folder) == before
     assert str(folder / "supervisor.py") in {
         getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())

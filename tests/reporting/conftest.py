@@ -8,6 +8,7 @@ import pytest
 import freqguard
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.folder import write_folder
+from freqguard.verification.derivation import refitted
 
 # What a spreadsheet's header could hold, and what HTML, JSON or plotly would each act on.
 MARKUP = '</script><img src=x onerror="window.ran=1"><a href="x.html">a</a> &lt; <b>%{x}'
@@ -127,7 +128,7 @@ def rendered(root, tmp_path_factory):
 
     def render(name):
         if not (base / name).exists():
-            write_folder(base / name, read_bundle(root / "generated" / name))
+            write_folder(base / name, refitted(read_bundle(root / "generated" / name), name))
         return base / name
 
     return render

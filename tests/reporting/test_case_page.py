@@ -12,6 +12,7 @@ from matplotlib.path import Path as Polygon
 import freqguard
 from freqguard.case import example_path, load_case
 from freqguard.design.modes import Modes
+from freqguard.emit.hashes import seal
 from freqguard.jobs.simulate import simulate
 from freqguard.reporting.case import closed_loop
 from freqguard.reporting.case.design_runs import DesignRuns
@@ -119,6 +120,7 @@ def test_figures_come_from_the_guards_and_a_crossing_is_a_negative_answer(
     shutil.copy(manifest, tmp_path / "kept.json")
     table = json.loads(manifest.read_text())
     table["figures"]["deadbands"][0]["guard_hz"] = 0.4999
+    table["seal"] = seal(table)
 
     def overloaded(folder, loss, **options):
         return simulate(folder, loss=1.6 * loss, **options | {"duration_s": 3})

@@ -16,7 +16,7 @@ from freqguard.interrupts import interruptible
 from freqguard.jobs.verify import verify
 from freqguard.reporting.content import Page, Section
 from freqguard.reporting.document import check_destination, render_page
-from freqguard.reporting.record import failure_page
+from freqguard.reporting.record import failure_page, with_code_check
 from freqguard.verification.results import Verification
 
 Place = str | PathLike[str]
@@ -83,7 +83,8 @@ def _page(check: Verification, recordings: list[Place], reading: Mapping[str, An
     else:
         page = case_page(check, bundle, partial(simulate, check.folder))
     *body, source = page.sections
-    return replace(page, sections=(*body, *screened, source))
+    verdict = with_code_check(page.verdict, check)
+    return replace(page, verdict=verdict, sections=(*body, *screened, source))
 
 
 def _screened(folder: Path, recordings: list[Place], reading: Mapping[str, Any]) -> Section:

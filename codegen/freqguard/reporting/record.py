@@ -1,10 +1,12 @@
 """The sections that any folder has: what is proved, its recheck, and the input."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from freqguard.design.results import Statement
 from freqguard.emit.bundle import Bundle
+from freqguard.proof.certificate import PolytopeProof, Proof
 from freqguard.reporting.content import Items, Page, Section, Table, Verdict
 from freqguard.verification.results import Verification
 
@@ -36,16 +38,33 @@ def statement_section(proved: Statement, promises: tuple[str, ...], model: str) 
 def verification_section(check: Verification, bundle: Bundle) -> Section:
     subject = "problem" if bundle.manifest.case is None else "case"
     proofs = [proof for guard in bundle.certificate.guards for proof in guard.proofs]
-    degree = max(int(proof.barrier.polynomial.total_degree()) for proof in proofs)
+    degrees = [int(p.barrier.polynomial.total_degree()) for p in proofs if isinstance(p, Proof)]
+    faces = [len(p.faces.offset) for p in proofs if isinstance(p, PolytopeProof)]
+    shapes = [f"polynomials of degree up to {max(0, *degrees)}"] if degrees else []
+    shapes += [f"polytopes of up to {max(faces)} faces"] if faces else []
+    arithmetic = "rational and rigorous ball" if faces else "exact rational"
     rows = (
-        ("Guards", f"{', '.join(check.guards)}; of degree up to {max(degree, 0)}"),
-        ("Proofs", f"Passed: {len(proofs)} rechecked in exact rational arithmetic"),
-        ("GuardFolder", f"Passed: they are about the {subject} listed at the end of this page"),
-        ("Code", f"Passed: the C ({bundle.manifest.precision}) and Python are what they render to"),
+        ("Guards", f"{', '.join(check.guards)}: {' and '.join(shapes)}"),
+        ("Proofs", f"Passed: {len(proofs)} rechecked in {arithmetic} arithmetic"),
+        ("Subject", f"Passed: they are about the {subject} listed at the end of this page"),
+        ("Code", f"{check.code_check} The C computes in {bundle.manifest.precision}."),
+        ("Generator", f"Revision {check.revision}" if check.revision else "Version 0.1.0"),
+        *(("Warning", warning) for warning in check.warnings),
         ("Certificate", f"SHA-256 {check.certificate_sha256}"),
     )
     note = "This is the result of 'freqguard verify', run afresh for this page. It uses no solver."
     return Section("verification", "Verification", (Table("", (), rows, note, words=2),))
+
+
+def with_code_check(verdict: Verdict, check: Verification) -> Verdict:
+    """Code that only matches its hashes is never called verified."""
+    lines = (*verdict.lines, *(f"Warning: {warning}" for warning in check.warnings))
+    if check.derived:
+        return replace(verdict, lines=lines)
+    if verdict.grade == "bad":
+        return replace(verdict, lines=(*lines, check.code_check))
+    headline = "The proofs hold, but the code was checked by its hashes alone."
+    return Verdict("caution", headline, (check.code_check, *lines))
 
 
 def input_section(title: str, table: Mapping[str, Any]) -> Section:

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from freqguard.case import Case
 from freqguard.design.figures import LOSS_AT_S, Deadband, Window, deadbands, windows
 from freqguard.design.modes import Modes
-from freqguard.design.switching import Leg, Test, from_rest, reference_entry
+from freqguard.design.switching import Leg, Test, reference_entry
 from freqguard.reporting import palette
 from freqguard.reporting.content import Rule
 from freqguard.reporting.guard_values import Guards
@@ -58,7 +58,7 @@ class DesignRuns:
 
     def held(self, mode: int) -> Leg:
         """In one mode from the moment of the loss."""
-        return from_rest(self.modes.oracle(mode, self.inertia_s))
+        return self.modes.held(mode, self.inertia_s)
 
     @cached_property
     def unsupported(self) -> Leg:
@@ -117,7 +117,7 @@ def follow(leg: Leg, until_s: float, count: int = 2000) -> tuple[np.ndarray, np.
 
 
 def history(legs: list[Leg], until_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """From rest at time 0, through the loss and one leg after another."""
+    """From the standing state at time 0, through the loss and one leg after another."""
     ends = [leg.begins + LOSS_AT_S for leg in legs[1:]] + [until_s]
     times, states = zip(*map(follow, legs, ends), strict=True)
-    return np.concatenate([[0], *times]), np.concatenate([0 * states[0][:1], *states])
+    return np.concatenate([[0], *times]), np.concatenate([states[0][:1], *states])

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from freqguard.case import case_from_table, case_to_table
-from freqguard.design.modes import Modes
+from freqguard.case import case_to_table
 from freqguard.design.results import Statement
 from freqguard.emit.bundle import Bundle
 from freqguard.progress import progress_bar
@@ -16,15 +15,17 @@ from freqguard.reporting.case.switches import switches_section
 from freqguard.reporting.content import Page, Section, Verdict
 from freqguard.reporting.guard_values import Guards
 from freqguard.reporting.record import input_section, statement_section, verification_section
+from freqguard.verification.derivation import corners_of
 from freqguard.verification.results import Verification
 
 _UNCOVERED = "NOT COVERED: "
 
 
 def case_page(check: Verification, bundle: Bundle, simulate: Simulator) -> Page:
-    proved = bundle.manifest.proved
-    case = case_from_table(dict(bundle.manifest.case or {}), str(check.folder / "manifest.json"))
-    modes, guards = Modes(case), Guards(check.folder)
+    proved = check.proved
+    assert proved is not None
+    corners = corners_of(bundle.manifest, str(check.folder / "manifest.json"))
+    case, modes, guards = corners.case, corners.models[0], Guards(check.folder)
     studies = [DesignRuns(modes, guards, band) for band in range(len(case.grid.bands))]
     trials: list[Trial] = []
 

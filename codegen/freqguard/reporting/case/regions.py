@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from freqguard.design.figures import LOSS_AT_S
-from freqguard.proof.certificate import Certificate
+from freqguard.proof.certificate import Certificate, Proof
 from freqguard.reporting import growth, palette
 from freqguard.reporting.case.design_runs import DesignRuns, history
 from freqguard.reporting.content import Curve, Figure, Mark, Panel, Rule, Section, Table
@@ -138,7 +138,8 @@ def regions_section(studies: list[DesignRuns]) -> Section:
 def growth_sections(studies: list[DesignRuns], certificate: Certificate) -> Iterator[Section]:
     """Only where the iteration ran; for the band of lowest inertia."""
     slicer, numbers = Slicer(studies[0]), studies[0].modes.numbers
-    steps = {k: growth.iterates(certificate.guards[k - 1].proofs[0]) for k in numbers}
+    proofs = {k: certificate.guards[k - 1].proofs[0] for k in numbers}
+    steps = {k: growth.iterates(proof) for k, proof in proofs.items() if isinstance(proof, Proof)}
     if all(len(each) == 1 for each in steps.values()):
         return
     centres = {mode: slicer.runs.held(mode).mode.equilibrium for mode in numbers}

@@ -3,7 +3,8 @@
 import numpy as np
 
 from freqguard.emit.bundle import Bundle
-from freqguard.problem import CLAIMS, GUARD
+from freqguard.problem import GUARD, Problem, claim_in_words, problem_from_table
+from freqguard.proof.certificate import Proof
 from freqguard.reporting import palette
 from freqguard.reporting.content import Curve, Figure, Page, Panel, Rule, Section, Verdict
 from freqguard.reporting.guard_values import Guards
@@ -17,27 +18,30 @@ _STATES_DRAWN = 5
 
 
 def problem_page(check: Verification, bundle: Bundle) -> Page:
-    manifest, (proof,) = bundle.manifest, bundle.certificate.guards[0].proofs
+    manifest, proved, (proof,) = bundle.manifest, check.proved, bundle.certificate.guards[0].proofs
+    assert proved is not None and isinstance(proof, Proof)
+    problem = problem_from_table(dict(manifest.problem or {}), str(check.folder / "manifest.json"))
     numeric = NumericProblem(
         tuple(state.name for state in manifest.states), proof, Guards(check.folder)
     )
-    promise = f"Wherever the guard {GUARD}(x) is ≤ 0: {manifest.proved.promises[GUARD]}"
+    promise = f"Wherever the guard {GUARD}(x) is ≤ 0: {proved.promises[GUARD]}"
     # Trajectories may run off to infinity, safely.
     with np.errstate(all="ignore"):
         sections = (
-            statement_section(manifest.proved, (promise,), manifest.proved.model),
+            statement_section(proved, (promise,), proved.model),
             verification_section(check, bundle),
             regions_section(numeric),
             _trajectories_section(numeric),
             *growth_sections(numeric),
             input_section("The problem", manifest.problem or {}),
         )
-    return Page(manifest.name, _verdict(numeric), sections, check.certificate_sha256)
+    return Page(manifest.name, _verdict(problem, proof), sections, check.certificate_sha256)
 
 
-def _verdict(numeric: NumericProblem) -> Verdict:
-    claim, system = numeric.proof.barrier.claim, numeric.proof.system
-    lines = [f"From any state at which the guard is ≤ 0, the system is {CLAIMS[claim]}."]
+def _verdict(problem: Problem, proof: Proof) -> Verdict:
+    claim, system = proof.barrier.claim, proof.system
+    words = claim_in_words(problem, claim)
+    lines = [f"From any state at which the guard is ≤ 0, the system is {words}."]
     if system.initial:
         part = " that lies in the domain" if claim == "until_exit" else ""
         lines.append(f"The proof covers every initial state{part}.")
