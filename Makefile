@@ -1,16 +1,18 @@
 # Each target sets up what it needs in .venv. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
-CASE ?= examples/four_bus.toml
-OUTPUT ?= build/four_bus
+# Each is written to build/NAME. OUTPUT names another folder, for one case.
+CASE ?= $(if $(OUTPUT),,examples/uncertain.toml) examples/four_bus.toml
 # CI gives --constraint .ci/constraints.txt, whose versions are for Python 3.11.
 PIP_FLAGS ?=
 
 .PHONY: guards test lint benchmarks generated rendered constraints
 
 guards: .venv/product
-	$(BIN)/freqguard generate $(CASE) -o $(OUTPUT)
-	$(BIN)/freqguard verify $(OUTPUT)
+	for case in $(CASE); do \
+		output=$(or $(OUTPUT),build/$$(basename $$case .toml)); \
+		$(BIN)/freqguard generate $$case -o $$output && $(BIN)/freqguard verify $$output || exit; \
+	done
 
 test: .venv/tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile

@@ -14,8 +14,8 @@ import sympy
 from scipy.linalg import expm
 
 import freqguard
+from freqguard.case import case_to_table
 from freqguard.emit.bundle import read_bundle
-from freqguard.emit.folder import render_folder
 from freqguard.emit.loading import load_generated
 from freqguard.models import linear_plant
 from freqguard.proof.algebra import terms
@@ -30,9 +30,16 @@ TIMES = np.concatenate(
 
 
 def closed_loop(root, name, mode):
-    case = freqguard.load_case(root / "examples" / f"{name}.toml")
+    """At the first corner, with the deadband and the standing offset worked out by hand."""
+    corner = json.loads((root / "generated" / name / "manifest.json").read_text())["corners"][0]
+    case = freqguard.load_case(root / "examples" / f"{name}.toml").at(corner)
+    grid, offset = case.grid, case.safety.offset_hz
     a, b = linear_plant(case, False).closed_loop(mode)
-    return case, a, np.linalg.solve(a, -b * case.safety.loss_pu)
+    gain = 1 / (grid.droop * grid.nominal_hz)
+    standing = grid.damping * offset / grid.nominal_hz + gain * max(offset - grid.deadband_hz, 0)
+    push = b * (case.safety.loss_pu + standing)
+    push[2] -= gain * grid.deadband_hz / grid.governor_time_s
+    return case, a, np.linalg.solve(a, -push)
 
 
 def trajectory(a, rest, start, step, count):
@@ -42,14 +49,13 @@ def trajectory(a, rest, start, step, count):
     return np.array(states) + rest
 
 
-@pytest.mark.parametrize("name", [*MODES, "ieee14"])
-def test_it_verifies_and_renders_to_the_same_bytes(shipped, root, name):
-    assert freqguard.verify(shipped(name)).failures == ()
-    bundle = read_bundle(shipped(name))
-    on_disk = {path.name: path.read_bytes() for path in shipped(name).iterdir() if path.is_file()}
-    assert {file: text.encode() for file, text in render_folder(bundle).items()} == on_disk
-    example = freqguard.load_case(root / "examples" / f"{name}.toml")
-    assert bundle.manifest.case["safety"]["loss_pu"] == example.safety.loss_pu
+@pytest.mark.parametrize("name", [*MODES, "ieee14", "uncertain", "boost"])
+def test_it_is_what_todays_generator_makes_of_its_example(shipped, root, name):
+    assert freqguard.verify(shipped(name), strict=True).failures == ()
+    stored = dict(read_bundle(shipped(name)).manifest.case)
+    example = case_to_table(freqguard.load_case(root / "examples" / f"{name}.toml"))
+    for table in ("grid", "safety", "turbine", "modes"):
+        assert stored[table] == example[table]
 
 
 def test_the_readme_gives_each_box(shipped):
@@ -63,7 +69,8 @@ def test_the_readme_gives_each_box(shipped):
 def test_the_hash_seed_changes_nothing(shipped):
     script = (
         "import hashlib, pathlib, sys; from freqguard.emit import bundle, folder; "
-        "files = folder.render_folder(bundle.read_bundle(pathlib.Path(sys.argv[1]))); "
+        "from freqguard.verification.derivation import refitted; "
+        "files = folder.render_folder(refitted(bundle.read_bundle(pathlib.Path(sys.argv[1])), '')); "
         "print(hashlib.sha256(repr(files).encode()).hexdigest())"
     )
     command = [sys.executable, "-c", script, shipped("four_bus_paper")]
