@@ -16,7 +16,7 @@ from freqguard.design.advice import (
 )
 from freqguard.design.events import at_order, entry_states, latest_switch, path, source_powers
 from freqguard.design.modes import Modes
-from freqguard.design.ranges import Point, in_words, saturated
+from freqguard.design.ranges import Point, in_words, saturated, wind_ends
 from freqguard.errors import InputError
 from freqguard.models.nonlinear import stall_share
 from freqguard.models.sources import source_model
@@ -34,7 +34,7 @@ def check_case(case: Case, point: Point | None = None) -> None:
     """
     _check_boosts(case)
     point = saturated(case, {}) if point is None else point
-    winds = {span.key: span.low for span in case.ranges if span.key.endswith("wind_m_s")}
+    winds = wind_ends(case)[0]
     try:
         for reduced in (False, True) if case.first_order else (False,):
             check_stability(case.at(point), reduced)
@@ -93,7 +93,7 @@ def _refuse(case: Case, key: str, reason: str) -> NoReturn:
     raise InputError(f"{case.origin}: {case.user_key(key)}: {reason}")
 
 
-def _is_stable(modes: Modes) -> bool:
+def is_stable(modes: Modes) -> bool:
     edges = inertia_points(modes.case)
     loops = (modes.plant.closed_loop(k, edge) for k in modes.numbers for edge in edges)
     return all(np.linalg.eigvals(loop.a).real.max() < 0 for loop in loops)
@@ -110,7 +110,7 @@ def _side(modes: Modes, event: str) -> Modes:
 def _holding(mode: int, *events: str) -> Callable[[Case], bool]:
     def holds(case: Case) -> bool:
         modes = Modes(case)
-        return _is_stable(modes) and all(_excess(_side(modes, e), mode).max() < 0 for e in events)
+        return is_stable(modes) and all(_excess(_side(modes, e), mode).max() < 0 for e in events)
 
     return holds
 
@@ -283,7 +283,7 @@ def _refuse_power(case: Case, side: Modes, what: str) -> NoReturn:
 
 def _weaker(case: Case, mode: int, source: int, passes: Callable[[Modes], bool]) -> str:
     def test(trial: Case) -> bool:
-        return _is_stable(Modes(trial)) and passes(Modes(trial))
+        return is_stable(Modes(trial)) and passes(Modes(trial))
 
     share = nearest_passing(lambda s: weakened(case, mode, source, s), test, 1.0, _FAINT)
     if not share:

@@ -54,11 +54,6 @@ def at_order(case: Case, reduced: bool) -> Modes:
     return Modes(replace(case, synthesis=replace(case.synthesis, order=1 if reduced else None)))
 
 
-def sides(modes: Modes) -> list[Modes]:
-    """The loss of generation, then the loss of load if that differs."""
-    return [modes] if modes.mirrored is modes else [modes, modes.mirrored]
-
-
 def unsupported_fall(case: Case) -> Fall:
     """For a checked case: the figures in which H mistaken for 2H, or 50 Hz for 60, show at once."""
     modes, grid = Modes(case), case.grid

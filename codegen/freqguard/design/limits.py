@@ -17,6 +17,7 @@ from freqguard.design.events import (
     way_home,
 )
 from freqguard.design.modes import Modes
+from freqguard.design.ranges import wind_ends
 from freqguard.models.demands import Demands, demands
 
 _RISEN, _FADED = 0.9, 0.5  # of the power's peak
@@ -51,8 +52,7 @@ def design_limits(corners: Corners) -> Limits:
     """At each corner, both ends of the wind and both ends of the inertia. For a checked case."""
     case, peaks, governors, speeds = corners.case, [], [], []
     known = {modes.case: modes for modes in corners.models}
-    winds = [span for span in case.ranges if span.key.endswith("wind_m_s")]
-    ends = [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
+    ends = wind_ends(case)
     for windy in dict.fromkeys(modes.case.at(end) for modes in corners.models for end in ends):
         modes = known.get(windy) or Modes(windy)
         rotors = [rotor.index for rotor in modes.plant.rotors]

@@ -9,7 +9,7 @@ import sympy
 
 from freqguard.case import Case, load_case
 from freqguard.design.advice import unsaturated
-from freqguard.design.checks import check_case, largest_loss_pu
+from freqguard.design.checks import largest_loss_pu
 from freqguard.design.corners import weakest_corner
 from freqguard.design.events import Fall, at_order, latest_switch, lowest, unsupported_fall
 from freqguard.design.limits import Limits, design_limits
@@ -111,7 +111,6 @@ def describe(case: Case | str | os.PathLike[str]) -> Description:
     """Describe a case, or the case in a file. Raises InputError if the case is a bad one."""
     if not isinstance(case, Case):
         case = load_case(case)
-    check_case(case)
     corners = weakest_corner(case)
     stated = case.at(unsaturated(case, corners.points[0]))
     case = corners.models[0].case

@@ -1,0 +1,115 @@
+"""Whether some modes would do: a quick test for searching, and `generate`'s own for the result."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from freqguard.case import Case
+from freqguard.design.checks import is_stable, rotor_dip_hz, stall_dip_hz
+from freqguard.design.corners import Corners, weakest_corner, with_further_corners
+from freqguard.design.entries import entries, may_wait
+from freqguard.design.estimator import look_ahead_s
+from freqguard.design.events import path, safe_in, way_home
+from freqguard.design.modes import Modes
+from freqguard.design.supervisor_fit import fit_supervisor
+from freqguard.design.switching import Test
+from freqguard.search.guards import require_regions
+from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
+
+_POLYTOPE_LOSS, _POLYNOMIAL_LOSS = 0.001, 0.02  # of the limit
+
+
+@dataclass(frozen=True)
+class Fitted:
+    corners: Corners
+    needed_hz: float  # of the limit, for the supervisor's allowances and the guards
+    rests: bool  # whether it stays in mode 1 at the standing offset, and comes back to it
+    called_hz: float | None  # the reading at which the design loss calls support
+
+
+def guard_loss_hz(case: Case) -> float:
+    """What a guard may lack of the true region."""
+    share = _POLYTOPE_LOSS if case.synthesis.guard == "polytope" else _POLYNOMIAL_LOSS
+    return share * case.safety.below_hz
+
+
+def holds(modes: Modes, spare_hz: float, wait: float) -> bool:
+    """Whether support, called once the share `wait` of the limit is gone, leaves `spare_hz`."""
+    if not is_stable(modes):
+        return False
+    for side, inertia_s in _events(modes):
+        support = side.oracle(modes.case.supervisor.support, inertia_s)
+        if support.room.min() <= 0:
+            return False
+        start = side.held(1, inertia_s).at(_entry_s(side, inertia_s, wait))
+        reach = (path(support, start[None])[:, 0] - support.equilibrium) @ support.normals.T
+        if (reach / support.room).max() >= 1 - spare_hz / support.room[0]:
+            return False
+    return True
+
+
+def stalls(modes: Modes) -> bool:
+    support = modes.case.supervisor.support
+    return any(
+        rotor_dip_hz(modes, support, n) > stall_dip_hz(modes.case, n)
+        for n in range(len(modes.case.sources))
+    )
+
+
+def returns_home(modes: Modes, spare_hz: float, wait: float) -> bool:
+    """Whether the ladder leads back to mode 1 while the design loss still stands."""
+    return all(
+        way_home(side, inertia_s, _entry_s(side, inertia_s, wait), spare_hz)[-1][0] == 1
+        for side, inertia_s in _events(modes)
+    )
+
+
+def fitted(case: Case) -> Fitted:
+    """All that `generate` does but the proofs, whose guards the true regions stand in for."""
+    corners = weakest_corner(case)
+    require_regions(corners.models[0])
+    corners = with_further_corners(corners)
+    for modes in corners.models:
+        require_regions(modes)
+    gap_hz = max(map(linearisation_gap_hz, corners.in_any_wind()))
+    corners = corners.for_case(with_allowance(case, gap_hz))
+    tables, lost_hz = fit_supervisor(corners), guard_loss_hz(case)
+    constants = tables.constants
+
+    def accepts(mode: int, number: int) -> Test:
+        corner, band = divmod(number, len(case.grid.bands))
+        tests = [
+            safe_in(corners.models[corner].oracle(mode, h), lost_hz) for h in case.grid.bands[band]
+        ]
+        return lambda states: tests[0](states) & tests[1](states)
+
+    standing = np.array([[0 * modes.standing[0], modes.standing[0]] for modes in corners.models])
+    rests = constants.support == 1 or all(
+        may_wait(constants, accepts, side, standing).all()
+        and may_wait(constants, accepts, side, standing[:, :1], released_at=0.0).all()
+        for side in (0, 1)
+    )
+    given_up_hz = float(
+        constants.guard_limit_hz[0] - min(row[0] for row in constants.stay_limit_hz)
+    )
+    called = (e.called_hz for e in entries(corners, constants, accepts) if e.event == "loss")
+    return Fitted(
+        corners, given_up_hz + constants.hysteresis_hz + lost_hz, rests, next(called, None)
+    )
+
+
+def _events(modes: Modes) -> list[tuple[Modes, float]]:
+    grid = modes.case.grid
+    return [
+        (side, inertia_s)
+        for side in dict.fromkeys((modes, modes.mirrored))
+        for inertia_s in dict.fromkeys((grid.inertia_s, grid.inertia_max_s))
+    ]
+
+
+def _entry_s(modes: Modes, inertia_s: float, wait: float) -> float:
+    safety = modes.case.safety
+    depth_hz = safety.offset_hz + wait * (safety.below_hz - safety.offset_hz)
+    time_s = modes.held(1, inertia_s).time_at_depth(depth_hz)
+    return look_ahead_s(modes) + (0.0 if time_s == math.inf else time_s)

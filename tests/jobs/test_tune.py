@@ -1,0 +1,101 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+import freqguard
+from freqguard.case import load_case
+from freqguard.design.checks import check_case
+from freqguard.jobs.tune import tune
+from freqguard.sizing.tuned_text import tuned_text
+
+ISLAND = """\
+# Ünit "B" trips
+name = "island"
+
+[grid]
+nominal_hz = 50
+base_mva = 2000
+stored_energy_mws = 6000  # at night
+damping = 1.5
+droop = [0.07, 0.08]
+governor_time_s = 0.2
+turbine_time_s = 2
+
+[safety]
+limit_hz = 1.0
+loss_mw = 250
+
+[[sources]]
+model = "battery"
+rating_mw = 100
+time_s = 0.1
+"""
+
+
+@pytest.fixture
+def tuned(tmp_path):
+    def run(text):
+        (tmp_path / "case.toml").write_text(text, encoding="utf-8")
+        result = tune(tmp_path / "case.toml", tmp_path / "new.toml")
+        return result, result.file.read_text(encoding="utf-8")
+
+    return run
+
+
+def test_a_case_with_no_modes_gets_the_least_that_generate_accepts(tuned, tmp_path):
+    result, text = tuned(ISLAND)
+    assert ISLAND in text
+    made = freqguard.generate(result.file, tmp_path / "out", guard="polytope")
+    assert not [note for note in made.notes if "WARNING" in note]
+    case = load_case(result.file)
+    half = replace(case.modes[-1], **{k: (v[0] / 2,) for k, v in vars(case.modes[-1]).items()})
+    with pytest.raises(freqguard.InputError, match="no mode can hold"):
+        check_case(replace(case, modes=(*case.modes[:1] * (len(case.modes) - 1), half)))
+
+
+def test_the_users_kind_of_support_and_its_unit_stay(tuned):
+    result, text = tuned(ISLAND + "[[Modes]]\n[[Modes]]\ndroop_percent = 1.7\n")
+    assert "Modes" not in text.partition("\n")[2]
+    assert re.search(r"(?m)^droop_percent = [0-9.]+  # or k_droop = ", text)
+    assert load_case(result.file).modes[-1].k_droop == pytest.approx(
+        result.support["k_droop"], 1e-5
+    )
+
+
+def test_sources_share_by_what_they_can_give(tuned):
+    result, _ = tuned(ISLAND + '[[sources]]\nmodel = "battery"\npower_limit_mw = 50\n')
+    first, second = next(iter(result.support.values()))
+    assert first / second == pytest.approx(2, rel=0.02)
+
+
+def test_a_grid_that_needs_no_support_gets_none(tuned):
+    result, _ = tuned(ISLAND.replace("loss_mw = 250", "loss_mw = 150"))
+    assert result.kind == "none"
+    assert len(load_case(result.file).modes) == 1
+
+
+def test_if_nothing_holds_the_advice_does(tuned, tmp_path):
+    small = ISLAND.replace("rating_mw = 100", "rating_mw = 5")
+    with pytest.raises(freqguard.NoProofError) as caught:
+        tuned(small)
+    assert not (tmp_path / "new.toml").exists()
+    for old in ("rating_mw = 5", "limit_hz = 1.0"):
+        new = re.search(old.split()[0] + r" = [0-9.]*[0-9]", str(caught.value))[0]
+        assert not tuned(small.replace(old, new))[0].limits.demands.warnings
+
+
+def test_only_its_own_unedited_file_is_replaced(tuned, tmp_path):
+    result, text = tuned(ISLAND.replace("loss_mw = 250", "loss_mw = 150"))
+    assert tune(result.file, result.file).file.read_text(encoding="utf-8") == text
+    result.file.write_text(text + "# mine\n", encoding="utf-8")
+    for taken in (result.file, tmp_path / "case.toml", tmp_path):
+        with pytest.raises(freqguard.InputError, match=r"exists|is a folder"):
+            tune(tmp_path / "case.toml", taken)
+    assert result.file.read_text(encoding="utf-8").endswith("# mine\n")
+
+
+def test_a_named_file_is_still_found_from_another_folder(case, tmp_path):
+    (tmp_path / "cp.txt").touch()
+    source, moved = '[turbine]\ncp_table = "cp.txt"\n', (tmp_path, tmp_path / "below")
+    assert 'cp_table = "../cp.txt"' in tuned_text(source, case(), case(), [], moved)
