@@ -13,7 +13,6 @@ from freqguard.search.polytopes import search_polytopes
 from freqguard.search.problems import ModeProblem, Searched, Wanted, by_mode
 from freqguard.synthesis.linear import sizing
 from freqguard.synthesis.linear.task import Start, Task
-from freqguard.synthesis.sos.solvers import require_solver
 from freqguard.synthesis.values import proof_value
 
 _ENOUGH = 0.95  # of each exact deadband, for polynomials to be kept
@@ -39,6 +38,8 @@ def search_guards(corners: Sequence[Modes], wanted: Wanted, start: Start) -> Sea
     )
     kind = settings.guard or ("polynomial" if shaped else None)
     if kind != "polytope":
+        from freqguard.synthesis.sos.solvers import require_solver  # loads the solvers
+
         require_solver(settings.solver)
     try:
         if kind == "polytope":
