@@ -67,10 +67,6 @@ def truly_safe(mode: Oracle, load: float = 1.0) -> Test:
     return lambda states: mode.room_used(states) < load
 
 
-def from_rest(mode: Oracle) -> Leg:
-    return Leg(mode, np.zeros(len(mode.a)))
-
-
 def reference_entry(unsupported: Leg, support: Oracle) -> float | None:
     """When the runs that measure step-down windows enter `support`; None if it cannot hold.
 

@@ -101,6 +101,15 @@ def test_a_bad_quarter_second_at_the_deciding_moment_is_survived(module, error_h
     assert deviations.min() > -0.8 and (modes[:700] == 1).all()
 
 
+@pytest.mark.parametrize("lasts_s", [0.01, 0.1])
+def test_a_small_spike_after_the_event_does_not_bring_support_back(module, lasts_s):
+    def error(time):
+        return -0.035 * (19.995 < time < 19.995 + lasts_s)
+
+    _, modes, flags = run(module, WEAKEST, {5: 0.055}, error=error, seconds=22)
+    assert (modes[1900:] == 1).all() and flags == 0
+
+
 def test_a_real_noisy_meter_held_between_its_frames_gets_no_support(module, shared):
     path = shared / "recordings" / "gpa_shelby_30fps.csv"
     readings = np.genfromtxt(path, delimiter=",", skip_header=1)[:, -1] - 10

@@ -38,6 +38,7 @@ def members(constants: Constants) -> list[Member]:
         Member("margin", "real", 0, "minus the value of the guard last relied on"),
         Member("reading", "real", 0, "the last deviation of frequency read"),
         Member("trusted", "real", 0, "the last one that was used"),
+        Member("sudden", "real", 0, "a recent jump away from nominal, which may be taken back"),
         Member("last_change", "real", 0, "of the reading"),
         Member("rotor_speed", "real", 0, "the last one believed"),
         Member("rotor_swing", "real", 0, "how far support has lately moved the rotor"),
