@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from freqguard.jobs.simulate import simulate
     from freqguard.jobs.stress import stress
     from freqguard.jobs.symbolic import symbolic
+    from freqguard.jobs.tune import tune
     from freqguard.jobs.upgrade import upgrade
     from freqguard.jobs.verify import verify
 
@@ -31,6 +32,7 @@ _HOMES = {
     "symbolic": "jobs.symbolic",
     "describe": "jobs.describe",
     "derive": "jobs.derive",
+    "tune": "jobs.tune",
     "generate": "jobs.generate",
     "verify": "jobs.verify",
     "upgrade": "jobs.upgrade",
@@ -59,6 +61,7 @@ __all__ = [
     "simulate",
     "stress",
     "symbolic",
+    "tune",
     "upgrade",
     "verify",
 ]

@@ -18,6 +18,7 @@ from freqguard.interrupts import interruptible
 _COMMANDS = (
     "init",
     "model",
+    "tune",
     "generate",
     "verify",
     "upgrade",
