@@ -167,7 +167,7 @@ def boxes(size, low, high):
 )
 def test_all_time_is_claimed_only_where_no_trajectory_can_escape(changes, words, promise):
     sets = {"initial": ["1 <= x <= 2", "0 <= t <= 0.1"], "unsafe": ["x >= 2.8"]}
-    answer = freqguard.prove(states=["x", "t"], **sets | changes)
+    answer = freqguard.prove(states=["x", "t"], max_degree=2, **sets | changes)
     assert words in answer.summary and answer.proved.promises["B"].startswith(promise)
 
 

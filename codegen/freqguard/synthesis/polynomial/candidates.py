@@ -16,13 +16,14 @@ from freqguard.proof.certificate import Squares, Witness
 from freqguard.proof.conditions import Condition, fields
 from freqguard.synthesis.polynomial.numeric import unit
 from freqguard.synthesis.polynomial.programs import ROOM, SMALL, Task, solver_for
+from freqguard.synthesis.sos.barrier_program import Rates
 from freqguard.synthesis.sos.face_rounding import exact_on_face
 from freqguard.synthesis.sos.program import Program, least_degree
 from freqguard.synthesis.sos.units import Units
 
 
-def walls(task: Task) -> Iterator[Polynomial]:
-    """Both signs of each polynomial whose zero set no trajectory crosses, as a population's 0.
+def walls(task: Task) -> Iterator[tuple[Polynomial, Rates]]:
+    """Each polynomial whose zero set no trajectory crosses, as a population's 0, with its λ.
 
     Looked for among the factors of the rates, and the sides of the initial sets.
     """
@@ -35,8 +36,10 @@ def walls(task: Task) -> Iterator[Polynomial]:
     for wall in map(unit, found):
         if max(1, task.degree - 1) <= wall.total_degree() <= task.degree:
             flows = task.conditions.stated(wall)[: len(task.flows)]
-            if all(map(_evident, flows)):
-                yield from (-wall, wall)
+            shown = {flow.name: _evident(flow) for flow in flows}
+            rates = {name: witness.multipliers[0] for name, witness in shown.items() if witness}
+            if len(rates) == len(flows):
+                yield wall, rates
 
 
 def witnesses_for(task: Task, barrier: Polynomial) -> dict[str, Witness] | None:

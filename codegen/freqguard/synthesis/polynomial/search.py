@@ -89,15 +89,14 @@ def search(
 
 
 def _trials(task: Task, aim: Aim, hint: Rates | None, tries: int) -> Iterator[_Trial]:
-    yield from walls(task)
+    yield from (sign * wall for wall, _ in walls(task) for sign in (-1, 1))
     best: Solved | None = None
     for rates in islice(_first_rates(task, hint), max(tries, 2)):
         yield (solved := barrier_step(task, rates, aim))
         best = _better(best, solved)
-    # No alternation would hit dB/dt = 0 exactly, as holds for the energy of a lossless system.
-    still = {flow.name: flow.target * 0 for flow in task.flows}
-    solved = barrier_step(task, still, _without_slack(task, aim))
-    yield solved if solved and solved.margin > 0 else None
+    for rates in _cofactors(task):
+        solved = barrier_step(task, rates, _without_slack(task, aim))
+        yield solved if solved and solved.margin > 0 else None
     if best is not None:
         best = yield from _alternation(best, aim, tries)
     if task.effort <= _DRAFTING:
@@ -173,6 +172,17 @@ def _first_rates(task: Task, hint: Rates | None) -> Iterator[Rates]:
         if rates not in seen:
             seen.append(rates)
             yield rates
+
+
+def _cofactors(task: Task) -> Iterator[Rates]:
+    """Multipliers for which dB/dt = −λ·B may hold exactly, and which no alternation would hit.
+
+    With λ = 0, B is conserved, like the energy of a lossless system. A wall's λ may suit more
+    polynomials than the wall itself.
+    """
+    yield {flow.name: flow.target * 0 for flow in task.flows}
+    if task.degree <= 2:
+        yield from (rates for _, rates in walls(task))
 
 
 def _without_slack(task: Task, aim: Aim) -> Aim:
