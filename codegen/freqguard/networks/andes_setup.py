@@ -16,6 +16,7 @@ from types import ModuleType
 import numpy as np
 
 from freqguard.errors import InputError
+from freqguard.files.atomic import scratch_folder
 from freqguard.progress import progress_bar
 
 # In one process: ANDES's own pool would run the caller's script again where processes are spawned.
@@ -85,7 +86,7 @@ def _generated_in(folder: Path) -> Path:
         return folder
     folder.parent.mkdir(parents=True, exist_ok=True)
     with (
-        tempfile.TemporaryDirectory(dir=folder.parent) as scratch,
+        scratch_folder(folder.parent) as scratch,
         progress_bar("ANDES generates its code, once", 1, "step"),
     ):
         fresh = Path(scratch, "pycode").absolute()

@@ -1,22 +1,29 @@
-"""A network in ANDES, stepped from outside, with one bus at which power can be injected."""
+"""A network in ANDES, stepped from outside, with one bus at which the fleet measures and acts."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from freqguard.case import Network
 from freqguard.errors import FreqguardError, InputError
 from freqguard.networks.andes_setup import quiet
 from freqguard.networks.files import Files, first_error, one_line, read_system
+from freqguard.networks.names import listed, place_of
+from freqguard.networks.own_turbine import OwnTurbine
+from freqguard.networks.replacements import replacements
 
 # After a jump, a step this short lets voltages and powers take their new values.
 INSTANT_S = 2e-4
 _LONGEST_STEP_S = 0.02
 _HALVINGS = 6
-_MOST_LISTED = 60
+# ANDES's model with its own defaults, and its variable for the deviation in pu.
+_METERS = {"bus": ("BusFreq", "WO_y"), "pll": ("PLL2", "PI_y")}
+_LOAD_MIX = ("p2p", "p2i", "p2z")
 
 
 class NetworkError(FreqguardError):
@@ -35,15 +42,25 @@ class Machine:
         return f"{self.name} (bus {self.bus}, {self.output_mw:.4g} MW)"
 
 
+class ShortCircuit(NamedTuple):
+    """Of three phases to earth."""
+
+    bus: str
+    duration_s: float = 0.08
+    reactance_pu: float = 0.05  # on the network's own base
+
+
 class LiveNetwork:
     """At rest at time 0. The events that the network's file schedules never happen."""
 
-    def __init__(self, settings: Network, files: Files) -> None:
+    def __init__(self, settings: Network, files: Files, short: ShortCircuit | None = None) -> None:
         self.name = settings.file
         self._system, self.notes = read_system(files, self.name, settings.loads == "constant_power")
+        self.replaced = tuple(replacements(self._system))
+        self.notes += [f"{replacement}." for replacement in self.replaced]
         with quiet() as log:
             try:
-                self._start(settings.bus, log)
+                self._start(settings, short, log)
             except InputError:
                 raise
             except Exception as error:  # ANDES checks little of a file before it computes with it
@@ -88,6 +105,17 @@ class LiveNetwork:
         )
 
     @property
+    def has_meter(self) -> bool:
+        return self._meter is not None
+
+    @property
+    def metered_hz(self) -> float:
+        """At the fleet's bus or, with no meter, of the centre of inertia."""
+        if self._meter is None:
+            return self.frequency_hz
+        return self.nominal_hz * (1 + float(self._meter.v[-1]))
+
+    @property
     def stored_mws(self) -> float:
         return float(self._stored.sum())
 
@@ -98,6 +126,45 @@ class LiveNetwork:
                 self._system.set_status(model.class_name, model.idx.v[n], 0)
                 self._stored[place] = 0
         self._last_jump_s = float(self._system.dae.t)
+
+    def refuse_replaced_governors(self) -> None:
+        if governors := [str(found) for found in self.replaced if found.is_governor]:
+            raise InputError(
+                f"{self.name}: {'; '.join(governors)}. The frequency would not be that of your "
+                "network: use a governor model that ANDES has, or give --accept-replaced"
+            )
+
+    def line_named(self, given: str) -> Any:
+        """Its index, if the network stays in one piece without it."""
+        lines, buses = self._system.Line, self._system.Bus
+        place = place_of(given, lines.idx.v, lines.name.v)
+        if place is None or not lines.u.v[place]:
+            ends = zip(lines.idx.v, lines.bus1.v, lines.bus2.v, lines.u.v, strict=True)
+            known = listed([f"{name} ({a} to {b})" for name, a, b, is_on in ends if is_on])
+            raise InputError(f"{self.name}: has no line {given!r} in service; it has {known}")
+        links = np.array([buses.idx2uid(lines.bus1.v), buses.idx2uid(lines.bus2.v)])
+        others = (lines.u.v > 0) & (np.arange(lines.n) != place)
+        graph = coo_array((np.ones(others.sum()), tuple(links[:, others])), (buses.n, buses.n))
+        if np.ptp(connected_components(graph, directed=False)[1][links[:, place]]):
+            raise InputError(f"{self.name}: without line {given!r} the network falls in two")
+        return lines.idx.v[place]
+
+    def open_line(self, index: Any) -> None:
+        with quiet():
+            self._system.set_status("Line", index, 0)
+        self._last_jump_s = float(self._system.dae.t)
+
+    def short_circuit(self, is_on: bool) -> None:
+        """No load draws its power at no voltage, so the loads are impedances meanwhile."""
+        system, loads = self._system, self._system.PQ
+        with quiet():
+            switch = system.Fault.apply_fault if is_on else system.Fault.clear_fault
+            switch(np.arange(system.Fault.n) == system.Fault.n - 1)
+            for name, share in zip(_LOAD_MIX, (0, 0, 1) if is_on else self._load_mix, strict=True):
+                setattr(loads.config, name, share)
+            loads.get_inputs(refresh=True)
+            system.vars_to_models()
+        self._last_jump_s = float(system.dae.t)
 
     def advance(self, time_s: float, injected_mw: float = 0.0) -> None:
         """The injection moves evenly to `injected_mw` over the first step."""
@@ -146,7 +213,7 @@ class LiveNetwork:
         for _ in range(2):
             self._step(step_s / 2, power, halvings - 1)
 
-    def _start(self, bus: str | None, log: Any) -> None:
+    def _start(self, settings: Network, short: ShortCircuit | None, log: Any) -> None:
         system = self._system
         machines = [model for model in system.SynGen.models.values() if model.n]
         if not machines:
@@ -158,14 +225,18 @@ class LiveNetwork:
         self.nominal_hz = min(unusual, default=60.0)
         for model in machines:
             model.fn.v[:] = [self.nominal_hz] * model.n
-        index = self._injection_bus(bus)
-        self.bus = one_line(index)
-        system.add("PQ", {"bus": index, "p0": 0, "q0": 0, "Vn": system.Bus.get("Vn", index)})
+        self._connect(settings)
+        if short:
+            fault = {"bus": self._bus_named(short.bus), "xf": short.reactance_pu}
+            system.add("Fault", fault | {"tf": -1, "tc": -1})
         if not system.setup():
             raise InputError(f"{self.name}: ANDES cannot set it up: {first_error(log)}")
         if not system.PFlow.run():
             raise InputError(f"{self.name}: the power flow does not converge")
         system.TDS.init()
+        self._load_mix = [getattr(system.PQ.config, name) for name in _LOAD_MIX]
+        if self.turbine:
+            self.turbine.start()
         if fixed := [one_line(system.Slack.bus.v[n]) for n in np.flatnonzero(system.Slack.u.v)]:
             raise InputError(
                 f"{self.name}: the slack generator at bus {fixed[0]} has no dynamic model, so it "
@@ -174,15 +245,36 @@ class LiveNetwork:
         if system.TDS.test_ok is False:
             self.notes.append("ANDES finds that some of the network's models do not start at rest.")
 
-    def _injection_bus(self, given: str | None) -> Any:
-        buses, loads = self._system.Bus, self._system.PQ
-        if given is None:
-            if not loads.n:
-                raise InputError(f"{self.name}: has no load; name the bus of the wind fleet")
-            return loads.bus.v[np.argmax(np.multiply(loads.p0.v, loads.u.v))]
-        place = _place(given, buses.idx.v, buses.name.v)
+    def _connect(self, settings: Network) -> None:
+        """Add the injection and the meter, each as the last device of its model."""
+        system, loads = self._system, self._system.PQ
+        self.turbine = OwnTurbine(system, settings.turbine, self.name) if settings.turbine else None
+        if settings.bus is not None:
+            index = self._bus_named(settings.bus)
+        elif self.turbine:
+            index = self.turbine.bus
+        elif loads.n:
+            index = loads.bus.v[np.argmax(np.multiply(loads.p0.v, loads.u.v))]
+        else:
+            raise InputError(f"{self.name}: has no load; name the bus of the wind fleet")
+        if self.turbine and index != self.turbine.bus:
+            raise InputError(
+                f"{self.name}: bus: {self.turbine.name} stands at bus {self.turbine.bus}, "
+                f"not at {settings.bus}"
+            )
+        self.bus = one_line(index)
+        system.add("PQ", {"bus": index, "p0": 0, "q0": 0, "Vn": system.Bus.get("Vn", index)})
+        self._meter = None
+        if settings.meter in _METERS:
+            model, deviation = _METERS[settings.meter]
+            system.add(model, {"bus": index, "fn": self.nominal_hz})
+            self._meter = getattr(system.models[model], deviation)
+
+    def _bus_named(self, given: str) -> Any:
+        buses = self._system.Bus
+        place = place_of(given, buses.idx.v, buses.name.v)
         if place is None:
-            raise InputError(f"{self.name}: has no bus {given!r}; it has {_listed(buses.idx.v)}")
+            raise InputError(f"{self.name}: has no bus {given!r}; it has {listed(buses.idx.v)}")
         if not buses.u.v[place]:
             raise InputError(f"{self.name}: bus {given!r} is out of service")
         return buses.idx.v[place]
@@ -201,28 +293,11 @@ class LiveNetwork:
             names = [next((name for name in own if name in known), largest.name)]
         chosen = []
         for name in names:
-            place = _place(name, known, [model.name.v[n] for model, n in self._units])
+            place = place_of(name, known, [model.name.v[n] for model, n in self._units])
             if place is None:
                 raise InputError(
                     f"{self.name}: trip: no running generator is named {name!r}; "
-                    f"it has {_listed(self.machines)}"
+                    f"it has {listed(self.machines)}"
                 )
             chosen.append(self.machines[place])
         return tuple(dict.fromkeys(chosen))
-
-
-def _place(wanted: str, indices: Sequence[object], names: Sequence[object]) -> int | None:
-    """By ANDES's index or, failing that, by a name that only one device has."""
-    for labels in (indices, names):
-        for plain in (str, str.casefold):
-            found = [
-                n for n, it in enumerate(labels) if plain(one_line(it)) == plain(wanted.strip())
-            ]
-            if len(found) == 1:
-                return found[0]
-    return None
-
-
-def _listed(items: Sequence[object]) -> str:
-    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(map(one_line, items[:_MOST_LISTED])) + more
