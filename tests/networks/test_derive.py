@@ -6,7 +6,8 @@ import pytest
 
 from freqguard import InputError
 from freqguard.case import Network, case_from_table, case_to_table, example_path, load_case
-from freqguard.models import check_case, unsupported_fall
+from freqguard.design.checks import check_case
+from freqguard.design.events import unsupported_fall
 from freqguard.networks.case_text import Draft
 from freqguard.networks.fitting import Fit
 from freqguard.sizing.derived_support import with_surplus, workable

@@ -24,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("network", metavar="NETWORK", help="an xlsx, json or raw file, or a stock case: ieee14")
     add("-o", "--output", type=Path, required=True, metavar="CASE", help="the file to write")
     add_network_flags(parser)
+    add(
+        "--also-trip",
+        action="append",
+        nargs="+",
+        metavar="GENERATOR",
+        help="another event, to fit ranges to; may be repeated",
+    )
     for flag, (name, metavar, about) in _NUMBERS.items():
         add(flag, dest=name, type=float, metavar=metavar, help=about)
     add("--governor", choices=("simple", "reheat", "hydro"), help="default: the simplest that fits")
@@ -34,13 +41,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.derive import derive
 
-    names = (*NETWORK_FLAGS, "governor", "name", "overwrite", *(n for n, *_ in _NUMBERS.values()))
+    names: tuple[str, ...] = (*NETWORK_FLAGS, "also_trip", "governor", "name", "overwrite")
+    names += tuple(name for name, *_ in _NUMBERS.values())
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     result = derive(arguments.network, arguments.output, **given)
     return Outcome(result, _text(result))
 
 
 def _text(result: Derived) -> str:
+    meter = (
+        f"Meter: a lag of {result.meter_time_s} s, and {result.noise_hz} Hz for the bus's swing."
+    )
     lines = [
         f"{result.network}, trip of {' and '.join(result.tripped)}, {result.tripped_mw:.4g} MW: "
         f"the centre of inertia falls to {result.nadir_hz:.4f} Hz, and the slowest machine to "
@@ -51,6 +62,7 @@ def _text(result: Derived) -> str:
         f"Gap with {result.wind_mw:g} MW of wind supporting at bus {result.bus}: "
         f"{result.closed_loop_gap_hz:.4f} Hz.",
         f"Limit {result.limit_hz:g} Hz, margin {result.margin_hz:g} Hz.",
+        *[meter] * (result.meter_time_s is not None),
         *result.notes,
         f"Wrote {result.path}. Check its limit and fleet, then run 'freqguard generate' on it.",
     ]

@@ -1,8 +1,8 @@
-"""The flags that `derive` and `simulate` share, one for each key of [network]."""
+"""The flags that `derive` and `simulate` share, most of them keys of [network]."""
 
 import argparse
 
-NETWORK_FLAGS = ("dynamics", "trip", "bus", "loads")
+NETWORK_FLAGS = ("dynamics", "trip", "bus", "loads", "meter", "turbine", "accept_replaced")
 
 
 def add_network_flags(group: "argparse._ActionsContainer") -> None:
@@ -19,4 +19,16 @@ def add_network_flags(group: "argparse._ActionsContainer") -> None:
         "--loads",
         choices=("constant_power", "as_given"),
         help="default: constant_power, under which a sag in voltage sheds no load",
+    )
+    add(
+        "--meter",
+        choices=("centre", "bus", "pll"),
+        help="what the supervisor reads: the centre of inertia, the default, or the fleet's bus",
+    )
+    add("--turbine", metavar="NAME", help="drive this WECC turbine of the network's own")
+    add(
+        "--accept-replaced",
+        action="store_true",
+        default=None,
+        help="go on though ANDES reads a governor as another model",
     )

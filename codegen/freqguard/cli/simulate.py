@@ -64,6 +64,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--network", help="a file or a stock case; without a table, ieee14")
     add_network_flags(group)
+    group.add_argument("--line", help="open this line, in place of the table's trip")
+    group.add_argument(
+        "--short-circuit",
+        type=_short_circuit,
+        metavar="BUS[:S[:PU]]",
+        help="a fault in place of the table's trip; default: for 0.08 s, through 0.05 pu",
+    )
+
+
+def _short_circuit(text: str) -> tuple[str | float, ...]:
+    return _fields(":".join(("BUS", "S", "PU")[: text.count(":") + 1]), text)
 
 
 def _fields(form: str, text: str) -> tuple[str | float, ...]:
@@ -71,7 +82,7 @@ def _fields(form: str, text: str) -> tuple[str | float, ...]:
     try:
         pairs = zip(form.split(mark), text.split(mark), strict=True)
         return tuple(
-            part.strip() if name in ("KEY", "KIND") else float(part) for name, part in pairs
+            part.strip() if name in ("KEY", "KIND", "BUS") else float(part) for name, part in pairs
         )
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}") from None
@@ -81,7 +92,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.simulate import simulate
 
     names = ("plant", "seed", "sampled_command", "trace", *(row[0] for row in _NUMBERS.values()))
-    names += ("against", "steps", "faults", "network", *NETWORK_FLAGS)
+    names += ("against", "steps", "faults", "network", "line", "short_circuit", *NETWORK_FLAGS)
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     compare = arguments.compare or arguments.deadband_hz is not None
     result = simulate(
@@ -123,11 +134,14 @@ def _text(result: Simulation) -> str:
 
 
 def _network_lines(network: OnNetwork) -> list[str]:
-    event = f"trip of {' and '.join(network.tripped)}" if network.tripped else "step of load"
+    source = f"support from {network.turbine}" if network.turbine else "support"
+    reads = "the centre of inertia's frequency, and the limits apply to it"
+    if network.meter != "centre":
+        reads = "the frequency at that bus; the limits apply to the centre of inertia"
     return [
-        f"{network.file}, {event}, {network.loss_mw:.4g} MW; support at bus {network.bus}; "
+        f"{network.file}, {network.event}; {source} at bus {network.bus}; "
         f"base {network.base_mva:.5g} MVA.",
-        "The supervisor reads the centre of inertia's frequency, and the limits apply to it. "
+        f"The supervisor reads {reads}. "
         f"The slowest machine reaches {network.lowest_machine_hz:.4f} Hz.",
         f"Gap between the one-frequency model and the network: {network.gap_hz:.4f} Hz; "
         f"the case's margin: {network.margin_hz:g} Hz.",

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from freqguard.arguments import within
-from freqguard.case import Case, Grid, Network
+from freqguard.case import Case, Grid, Network, keys
 from freqguard.case.examples import check_new_file
 from freqguard.case.names import MAX_LENGTH, check_name
 from freqguard.case.network import network_from
@@ -21,10 +21,12 @@ from freqguard.files.atomic import write_file
 from freqguard.interrupts import interruptible
 from freqguard.networks.case_text import Draft
 from freqguard.networks.files import Files, is_stock, locate
-from freqguard.networks.fitting import GOVERNORS, fit
+from freqguard.networks.fitting import GOVERNORS, Fit, fit, refit
+from freqguard.networks.fleet_fitting import Readings, meter_lag_s
 from freqguard.networks.live import LiveNetwork
-from freqguard.networks.trip import STEP_S, Trip, record_trip, surplus_peak_hz
-from freqguard.sizing.derived_support import closed_loop_gap_hz, with_surplus, workable
+from freqguard.networks.names import listed
+from freqguard.networks.trip import STEP_S, Trip, identify_turbine, record_trip, surplus_peak_hz
+from freqguard.sizing.derived_support import supported_trip, with_surplus, workable
 
 _WIND_SHARE = 0.3  # of the load
 _HEADROOM = 1.25  # the margin over the gap, for switches at other times than those tried
@@ -56,6 +58,8 @@ class Derived:
     case: Case = field(repr=False)
     time_s: np.ndarray = field(repr=False, compare=False)  # from the trip
     network_hz: np.ndarray = field(repr=False, compare=False)
+    meter_time_s: float | None = None  # these two are fitted with a meter at the bus
+    noise_hz: float | None = None
 
 
 @interruptible()
@@ -73,19 +77,29 @@ def derive(
     duration_s: float = 25.0,
     name: str | None = None,
     overwrite: bool = False,
+    meter: str | None = None,
+    turbine: str | None = None,
+    also_trip: Sequence[str | Sequence[str]] = (),
+    accept_replaced: bool = False,
 ) -> Derived:
     """Simulate a trip in ANDES, fit the one-frequency model to it, and write the case `output`.
 
     `network` is an xlsx, json or PSS/E raw file, or the name of one of ANDES's stock cases.
-    `trip`, `dynamics`, `bus` and `loads` are the keys of the case's [network] table.
+    `trip`, `dynamics`, `bus`, `loads`, `meter` and `turbine` are keys of the case's [network].
+    Each entry of `also_trip` is another event, of one machine or several; the case then has ranges.
+    A governor that ANDES reads as another model is refused, unless `accept_replaced`.
     `limit_hz` and `wind_mw` default to illustrative values, `governor` to the simplest that fits,
     and `name` to that of `output`. The fit covers `duration_s` from the trip.
     An existing `output` is replaced only with `overwrite`.
     """
     path = Path(output)
-    settings = network_from(
-        "derive", file=network, dynamics=dynamics, trip=trip, bus=bus, loads=loads
+    given = {"dynamics": dynamics, "bus": bus, "loads": loads, "meter": meter, "turbine": turbine}
+    events = [also_trip] if isinstance(also_trip, str) else also_trip
+    settings, *further = (
+        network_from("derive", file=network, trip=event, **given) for event in (trip, *events)
     )
+    if turbine is not None and wind_mw is not None:
+        raise InputError("wind_mw: the network's own turbine has its own rating; give one")
     within("duration_s", duration_s, 2, 600)
     limit_hz = None if limit_hz is None else within("limit_hz", limit_hz, 0.001, 10)
     wind_mw = None if wind_mw is None else within("wind_mw", wind_mw, 0.001, 1e8)
@@ -98,53 +112,70 @@ def derive(
         raise InputError(f"{path}: is the network's own file; choose another name for the case")
 
     with threadpool_limits(1):
-        live = LiveNetwork(settings, files)
-        tripped_mw = sum(machine.output_mw for machine in live.tripped)
-        if tripped_mw <= 0:
-            raise InputError(f"{live.name}: trip: {live.tripped[0]} generates nothing")
-        record = record_trip(live, duration_s)
+        lives = [LiveNetwork(event, files) for event in (settings, *further)]
+        live = lives[0]
+        if not accept_replaced:
+            live.refuse_replaced_governors()
+        outputs_mw = [_tripped_mw(each) for each in lives]
+        pulse = identify_turbine(LiveNetwork(settings, files)) if live.turbine else None
+        records = [record_trip(each, duration_s) for each in lives]
         base_mva = float(f"{sum(machine.rating_mva for machine in live.remaining):.6g}")
-        inertia_s = live.stored_mws / base_mva
-        known = Grid(live.nominal_hz, base_mva, inertia_s, inertia_s, 1, 0, 1, "simple", 1)
-        fitted = fit(known, tripped_mw / base_mva, STEP_S, record.fall_hz, governor)
+        fits: list[Fit] = []
+        for each, output_mw, record in zip(lives, outputs_mw, records, strict=True):
+            inertia_s, response = each.stored_mws / base_mva, (STEP_S, record.fall_hz)
+            known = Grid(live.nominal_hz, base_mva, inertia_s, inertia_s, 1, 0, 1, "simple", 1)
+            if fits:
+                known = replace(fits[0].grid, inertia_s=inertia_s, inertia_max_s=inertia_s)
+                fits.append(refit(known, output_mw / base_mva, *response))
+            else:
+                fits.append(fit(known, output_mw / base_mva, *response, governor))
+        largest_hz = max(found.largest_hz for found in fits)
+        wind_mw = live.turbine.rating_mw if live.turbine else wind_mw
+        readings = [record.readings for record in records]
         draft = Draft(
             name=name,
             origin=str(path),
             network=_as_recorded(settings, files, live, path),
-            fit=fitted,
+            fit=fits[0],
             wind_mw=wind_mw or float(f"{_WIND_SHARE * (live.load_mw or base_mva):.2g}"),
             wind_is_given=wind_mw is not None,
             limit_hz=limit_hz or 10,
             limit_is_given=limit_hz is not None,
-            margin_hz=_margin_hz(fitted.largest_hz),
+            margin_hz=0.0,
+            other_fits=tuple(fits[1:]),
+            meter_time_s=meter_lag_s(readings) if live.has_meter else None,
+            turbine=pulse,
         )
-        draft, gap_hz = _with_margin(workable(draft), settings, files, duration_s)
-        loss_mw = fitted.loss_pu * base_mva
+        draft = workable(_widened(draft, largest_hz, readings))
+        draft, gap_hz = _with_margin(draft, (settings, *further), files, duration_s)
+        loss_mw = max(found.loss_pu for found in fits) * base_mva
         rise_hz = surplus_peak_hz(LiveNetwork(settings, files), loss_mw, duration_s)
         draft = with_surplus(draft, loss_mw, rise_hz)
 
+    record = records[0]
     nadir_hz = live.nominal_hz + float(record.fall_hz.min())
-    notes = (*live.notes, *_notes(draft, record, rise_hz))
+    notes = (*live.notes, *_further_trips(lives, records, fits), *_notes(draft, records, rise_hz))
     summary = (
         f"Derived by 'freqguard derive' from {draft.network.file} and the trip of "
-        f"{' and '.join(map(str, live.tripped))}. With no support its centre of inertia falls to "
-        f"{nadir_hz:.3f} Hz. Over {duration_s:g} s this model is within {fitted.largest_hz:.4f} Hz "
-        f"of that response, and within {gap_hz:.4f} Hz with the fleet's support."
+        f"{_machines(live)}. With no support its centre of inertia falls to "
+        f"{nadir_hz:.3f} Hz. Over {duration_s:g} s this model is within {largest_hz:.4f} Hz "
+        f"of {'each trip' if further else 'that response'}, and within {gap_hz:.4f} Hz with the "
+        "fleet's support."
     )
     write_file(path, replace(draft, preamble=(summary, *notes)).text())
     return Derived(
         path=path,
         network=settings.file,
         tripped=tuple(machine.name for machine in live.tripped),
-        tripped_mw=tripped_mw,
+        tripped_mw=outputs_mw[0],
         loss_mw=loss_mw,
         base_mva=base_mva,
-        inertia_s=inertia_s,
-        governor=fitted.grid.governor,
+        inertia_s=min(found.grid.inertia_s for found in fits),
+        governor=fits[0].grid.governor,
         nadir_hz=nadir_hz,
         lowest_machine_hz=record.lowest_machine_hz,
-        fit_rms_hz=fitted.rms_hz,
-        fit_largest_hz=fitted.largest_hz,
+        fit_rms_hz=max(found.rms_hz for found in fits),
+        fit_largest_hz=largest_hz,
         closed_loop_gap_hz=gap_hz,
         surplus_rise_hz=rise_hz,
         margin_hz=draft.margin_hz,
@@ -155,24 +186,51 @@ def derive(
         case=draft.case(),
         time_s=STEP_S * np.arange(len(record.fall_hz)),
         network_hz=live.nominal_hz + record.fall_hz,
+        meter_time_s=draft.meter_time_s,
+        noise_hz=draft.noise_hz or None,
     )
 
 
+def _tripped_mw(live: LiveNetwork) -> float:
+    if (output_mw := sum(machine.output_mw for machine in live.tripped)) <= 0:
+        raise InputError(f"{live.name}: trip: {live.tripped[0]} generates nothing")
+    return output_mw
+
+
 def _with_margin(
-    draft: Draft, settings: Network, files: Files, duration_s: float
+    draft: Draft, events: Sequence[Network], files: Files, duration_s: float
 ) -> tuple[Draft, float]:
     """A wider margin may call for other gains, whose gap is then measured in turn."""
     while True:
-        gap_hz = closed_loop_gap_hz(draft.case(), LiveNetwork(settings, files), duration_s)
-        if _margin_hz(gap_hz) <= draft.margin_hz:
-            return draft, gap_hz
-        measured, draft = draft, workable(replace(draft, margin_hz=_margin_hz(gap_hz)))
+        runs = [
+            supported_trip(draft.for_trip(found).case(), LiveNetwork(event, files), duration_s)
+            for found, event in zip(draft.fits, events, strict=True)
+        ]
+        gaps_hz, readings = zip(*runs, strict=True)
+        measured, draft = draft, _widened(draft, max(gaps_hz), readings)
+        if draft != measured:
+            draft = workable(draft)
         if draft.strength == measured.strength:
-            return draft, gap_hz
+            return draft, max(gaps_hz)
 
 
-def _margin_hz(gap_hz: float) -> float:
-    return max(_LEAST_MARGIN_HZ, math.ceil(1000 * _HEADROOM * gap_hz) / 1000)
+def _widened(draft: Draft, gap_hz: float, runs: Sequence[Readings]) -> Draft:
+    """With a margin for this gap too, and noise for the swing in these runs."""
+    draft = replace(draft, margin_hz=max(draft.margin_hz, _with_headroom(gap_hz)))
+    if draft.meter_time_s is None:
+        return draft
+    swing_hz = max(run.swing_hz(draft.meter_time_s) for run in runs)
+    if (noise_hz := _with_headroom(swing_hz)) > (keys.SUPERVISOR["noise_hz"].high or 0):
+        raise InputError(
+            f"{draft.network.file}: the meter at bus {draft.network.bus} swings by "
+            f"{swing_hz:.3f} Hz about the centre of inertia, which is more than "
+            "supervisor.noise_hz can carry; try a stronger --bus or a smaller --wind"
+        )
+    return replace(draft, noise_hz=max(draft.noise_hz, noise_hz))
+
+
+def _with_headroom(error_hz: float) -> float:
+    return max(_LEAST_MARGIN_HZ, math.ceil(1000 * _HEADROOM * error_hz) / 1000)
 
 
 def _name_from(path: Path) -> str:
@@ -201,30 +259,50 @@ def _as_recorded(settings: Network, files: Files, live: LiveNetwork, output: Pat
         dynamics=place(dynamics, files.dynamics) if dynamics and files.dynamics else None,
         trip=tuple(machine.name for machine in live.tripped),
         bus=live.bus,
+        turbine=live.turbine.name if live.turbine else None,
     )
 
 
-def _notes(draft: Draft, record: Trip, rise_hz: float) -> Iterator[str]:
-    fall_hz = -record.fall_hz.min()
-    if fall_hz < draft.limit_hz:
-        yield f"This trip stays within {draft.limit_hz:g} Hz with no support."
-    if draft.fit.largest_hz > _POOR_FIT * fall_hz:
-        yield "The fit is poor: one frequency and a linear governor do not describe this trip well."
-    if record.saturated:
+def _machines(live: LiveNetwork) -> str:
+    return " and ".join(map(str, live.tripped))
+
+
+def _further_trips(lives: list[LiveNetwork], records: list[Trip], fits: list[Fit]) -> Iterator[str]:
+    for live, record, found in list(zip(lives, records, fits, strict=True))[1:]:
         yield (
-            f"Governors reach a limit at {_some(record.saturated)}. The model has no limits, so "
+            f"The ranges also cover the trip of {_machines(live)}, which falls to "
+            f"{live.nominal_hz + record.fall_hz.min():.3f} Hz and is fitted within "
+            f"{found.largest_hz:.4f} Hz."
+        )
+
+
+def _notes(draft: Draft, records: list[Trip], rise_hz: float) -> Iterator[str]:
+    record, falls_hz = records[0], [-each.fall_hz.min() for each in records]
+    if max(falls_hz) < draft.limit_hz:
+        yield f"{'Each' if draft.other_fits else 'This'} trip stays within {draft.limit_hz:g} Hz with no support."
+    if any(f.largest_hz > _POOR_FIT * hz for f, hz in zip(draft.fits, falls_hz, strict=True)):
+        yield "The fit is poor: one frequency and a linear governor do not describe this trip well."
+    if on_bounds := list(dict.fromkeys(words for each in draft.fits for words in each.on_bounds)):
+        yield (
+            f"The fit ends on a bound, with {' and '.join(on_bounds)}. Such a value says nothing "
+            "of the network's own; rely on the fit's error."
+        )
+    if draft.turbine:
+        yield (
+            f"The turbine's model follows a pulse of command within "
+            f"{draft.turbine.largest_share:.0%}. It leaves out the shaft and the slow controls."
+        )
+    if saturated := sorted({name for each in records for name in each.saturated}):
+        yield (
+            f"Governors reach a limit at {listed(saturated, 6)}. The model has no limits, so "
             "it holds for a trip of this size only."
         )
     if draft.surplus_mw:
         rise = f"rises by {rise_hz:.3f} Hz" if rise_hz < math.inf else "does not settle"
-        stuck = f" Governors start at their lower limit at {_some(record.at_minimum)}."
+        stuck = f" Governors start at their lower limit at {listed(record.at_minimum, 6)}."
         yield (
             f"After a loss of load as large as the trip the frequency {rise}, which is worse than "
             f"the model says, so the case claims only {draft.surplus_mw:g} MW on that side."
             + stuck
             * bool(record.at_minimum)
         )
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)

@@ -16,7 +16,7 @@ from freqguard.models.demands import demands
 from freqguard.simulation.bench import METER_KEY, Bench, Trial
 from freqguard.simulation.coverage import outside_proof
 from freqguard.simulation.loop import Plant, run
-from freqguard.simulation.network_study import NetworkStudy
+from freqguard.simulation.network_bench import NetworkBench
 from freqguard.simulation.policies import fixed_deadband, stored_supervisor
 from freqguard.simulation.results import Simulation
 from freqguard.simulation.scenario import MAX_SAMPLES, Scenario
@@ -52,6 +52,11 @@ def simulate(
     values: Mapping[str, float] | None = None,
     steps: Iterable[tuple[float, float]] = (),
     faults: Iterable[tuple[str, float, float]] = (),
+    meter: str | None = None,
+    turbine: str | None = None,
+    line: str | int | None = None,
+    short_circuit: str | int | Sequence[str | float] | None = None,
+    accept_replaced: bool = False,
 ) -> Simulation:
     """Run the supervisor in `folder` through one step of `loss` pu (negative: a loss of load).
 
@@ -70,12 +75,17 @@ def simulate(
     time, size): a "spike" in Hz, a "phase" jump in degrees, or a "hold" or "gap" in seconds.
 
     `plant` may also be "andes": a network, which loses the machines named in `trip` or, if `loss`
-    is given, has a step of load. `network` (the key `file`), `dynamics`, `trip`, `bus` and `loads`
-    override the case's [network] table, and imply this plant. Its default duration is 20 s.
+    is given, has a step of load. `network` (the key `file`), `dynamics`, `trip`, `bus`, `loads`,
+    `meter` and `turbine` override the case's [network] table, and imply this plant. Its default
+    duration is 20 s. In place of the table's trip, `line` opens, or there is a `short_circuit`: a
+    bus, or (bus, seconds, reactance). With both, the line opens as the fault clears. In files given
+    here, a governor that ANDES reads as another model is refused, unless `accept_replaced`.
     """
     bench = Bench.of(folder, against)
     case, settings = bench.case, bench.case.supervisor
-    given = {"file": network, "dynamics": dynamics, "trip": trip, "bus": bus, "loads": loads}
+    given: dict[str, object] = {"file": network, "dynamics": dynamics, "trip": trip, "bus": bus}
+    given |= {"loads": loads, "meter": meter, "turbine": turbine, "line": line}
+    given |= {"short_circuit": short_circuit, "accept_replaced": accept_replaced or None}
     given = {key: value for key, value in given.items() if value is not None}
     kind = plant or ("andes" if given else bench.finest)
     numbers, conditions = checked_values(case, values or {})
@@ -117,13 +127,15 @@ def simulate(
     actual = case = bench.case_in(trial)
 
     with threadpool_limits(1):
-        study = NetworkStudy(case, bench.folder, given, loss is None) if kind == "andes" else None
-        if study:
-            case, actual = study.case, case.at({"grid.inertia_s": study.inertia_s})
-            scenario = replace(scenario, loss_pu=study.trip_pu or scenario.loss_pu)
+        site = (
+            NetworkBench(case, bench.folder, given, loss is not None) if kind == "andes" else None
+        )
+        if site:
+            case, actual = site.case, case.at({"grid.inertia_s": site.inertia_s})
+            scenario = site.adapted(scenario, numbers.get(METER_KEY, 0.0))
 
         def fresh_plant() -> Plant:
-            return study.plant() if study else bench.plant(trial, kind)
+            return site.plant(scenario) if site else bench.plant(trial, kind)
 
         grid = fresh_plant()
         main = run(case, grid, stored_supervisor(bench.module, told_s), "supervisor", scenario)
@@ -143,9 +155,9 @@ def simulate(
         loss_pu=scenario.loss_pu + sum(step.loss_pu for step in further),
         limits_hz=(nominal_hz - case.safety.below_hz, nominal_hz + case.safety.above_hz),
         flags=tuple(bench.facts.raised(int(np.bitwise_or.reduce(main.trace.flags)))),
-        outside_proof=(*(study.outside_proof() if study else ()), *outside),
+        outside_proof=(*(site.outside_proof() if site else ()), *outside),
         comparisons=comparisons,
-        network=study.figures(scenario) if study else None,
+        network=site.figures(scenario) if site else None,
         demands=demands(case, main.peak_powers_pu, main.governors_peak_pu, main.lowest_rotors_hz),
     )
 

@@ -4,7 +4,7 @@ The inertia is known. The loss is fitted with the rest, since the lines' losses 
 voltages change with the trip too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -45,6 +45,7 @@ _RATIOS = {
 GOVERNORS = tuple(_GOVERNORS)
 _LARGEST = 100.0  # a case file takes no larger time or droop
 _STARTS = 4
+_NEAR_A_BOUND = 0.05  # as a share: the search slows as it nears one
 # A governor with more states makes larger guards, so it has to earn its place.
 _WORTH_A_STATE_HZ = 0.003
 
@@ -55,6 +56,7 @@ class Fit:
     loss_pu: float
     rms_hz: float
     largest_hz: float
+    on_bounds: tuple[str, ...] = ()  # each value that the fit would have taken further, in words
 
 
 def fit(
@@ -63,13 +65,30 @@ def fit(
     """`grid` gives the frequency, base and inertia; `fall_hz` is Δω at each step from the trip."""
     kinds = [governor] if governor else GOVERNORS
     fits = [_fit(replace(grid, governor=kind), dispatch_pu, step_s, fall_hz) for kind in kinds]
+    return _first_good(fits)
+
+
+def refit(grid: Grid, dispatch_pu: float, step_s: float, fall_hz: np.ndarray) -> Fit:
+    """For another trip of a fitted `grid`, whose inertia is now that trip's.
+
+    Values trade off, so free fits would make needlessly wide ranges: the lags move only if needed.
+    """
+    names = ("governor_time_s", *_GOVERNORS[grid.governor])
+    shape = [name for name in names if not name.endswith("_time_s")]
+    return _first_good([_fit(grid, dispatch_pu, step_s, fall_hz, held) for held in (names, shape)])
+
+
+def _first_good(fits: list[Fit]) -> Fit:
     best_hz = min(found.largest_hz for found in fits)
     return next(found for found in fits if found.largest_hz <= best_hz + _WORTH_A_STATE_HZ)
 
 
-def _fit(grid: Grid, dispatch_pu: float, step_s: float, fall_hz: np.ndarray) -> Fit:
+def _fit(
+    grid: Grid, dispatch_pu: float, step_s: float, fall_hz: np.ndarray, held: Sequence[str] = ()
+) -> Fit:
     loss = (dispatch_pu, dispatch_pu / 4, dispatch_pu * 3)
     ranges = {"loss": loss, **_SHARED, **_GOVERNORS[grid.governor]}
+    ranges = {name: span for name, span in ranges.items() if name not in held}
     start, low, high = np.log(list(ranges.values())).T
 
     def settings(logs: np.ndarray) -> dict[str, Any]:
@@ -98,11 +117,17 @@ def _fit(grid: Grid, dispatch_pu: float, step_s: float, fall_hz: np.ndarray) -> 
         trials = [solved((start + nudge).clip(low, high), 1) for nudge in nudges]
         best = min(trials, key=lambda logs: (errors(settings(logs)) ** 2).sum())
         # The margin is set by the largest error, which a higher power weighs most.
-        values = {name: float(f"{v:.4g}") for name, v in settings(solved(best, 3)).items()}
+        logs = solved(best, 3)
+        values = {name: float(f"{v:.4g}") for name, v in settings(logs).items()}
         left = errors(values)
+    on_bounds = tuple(
+        f"{name} at its {'least' if below < above else 'most'}"
+        for name, below, above in zip(ranges, logs - low, high - logs, strict=True)
+        if min(below, above) < _NEAR_A_BOUND or values[name] >= _LARGEST
+    )
     loss_pu = values.pop("loss")
     rms_hz, largest_hz = float(np.sqrt(np.mean(left**2))), float(abs(left).max())
-    return Fit(replace(grid, **values), loss_pu, rms_hz, largest_hz)  # type: ignore[arg-type]
+    return Fit(replace(grid, **values), loss_pu, rms_hz, largest_hz, on_bounds)  # type: ignore[arg-type]
 
 
 def _response(grid: Grid, values: dict[str, float], step_s: float, count: int) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""A network's response to its trip, and to a loss of load, with no support."""
+"""A network's response with no support: to its trip, a loss of load, and a pulse of command."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from freqguard.errors import InputError
+from freqguard.networks.fleet_fitting import Readings, TurbineFit, fit_turbine
 from freqguard.networks.live import INSTANT_S, LiveNetwork, NetworkError
 from freqguard.progress import progress_bar
 
@@ -14,19 +15,26 @@ _AT_REST_HZ = 0.002
 _COLLAPSE = 0.1  # of nominal
 # Over the last fifth of the run, a deviation that has stopped growing gains under this share.
 _STILL_GROWING = 0.02
+_PULSE_PU, _PULSE_S, _AFTER_PULSE_S = 0.05, 3.0, 1.0
 
 
 @dataclass(frozen=True)
 class Trip:
     fall_hz: np.ndarray  # the centre of inertia's deviation, every STEP_S from the trip
+    metered_hz: np.ndarray  # and the meter's
     lowest_machine_hz: float
     saturated: tuple[str, ...]  # machines whose governors reached an upper limit
     at_minimum: tuple[str, ...]  # and those that start at a lower one
+
+    @property
+    def readings(self) -> Readings:
+        return Readings(STEP_S, self.fall_hz, self.metered_hz)
 
 
 def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
     event = f"{network.name}, trip of {' and '.join(machine.name for machine in network.tripped)}"
     falls, lowest_hz, count = [0.0], network.nominal_hz, round(duration_s / STEP_S)
+    metered = [0.0]
     saturated: set[str] = set()
     at_minimum = network.at_limit(upper=False)
     _require_rest(network)
@@ -37,6 +45,7 @@ def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
             for step in range(count):
                 network.advance(STEP_S if step else STEP_S - INSTANT_S)
                 falls.append(network.frequency_hz - network.nominal_hz)
+                metered.append(network.metered_hz - network.nominal_hz)
                 lowest_hz = min(lowest_hz, float(network.machines_hz.min()))
                 saturated.update(network.at_limit(upper=True))
                 if abs(falls[-1]) > _COLLAPSE * network.nominal_hz:
@@ -56,7 +65,7 @@ def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
             f"{network.frequency_hz:.3f} Hz; give a longer --duration, or check that the "
             "governors have the reserve"
         )
-    return Trip(fall_hz, lowest_hz, tuple(sorted(saturated)), tuple(at_minimum))
+    return Trip(fall_hz, np.array(metered), lowest_hz, tuple(sorted(saturated)), tuple(at_minimum))
 
 
 def surplus_peak_hz(network: LiveNetwork, surplus_mw: float, duration_s: float) -> float:
@@ -72,6 +81,27 @@ def surplus_peak_hz(network: LiveNetwork, surplus_mw: float, duration_s: float) 
     except NetworkError:
         return np.inf
     return np.inf if _still_growing(np.array(rises)) else max(rises)
+
+
+def identify_turbine(network: LiveNetwork) -> TurbineFit:
+    """From a pulse of command, with every machine running."""
+    turbine, rows = network.turbine, []
+    assert turbine is not None
+    try:
+        for step in range(round((_PULSE_S + _AFTER_PULSE_S) / STEP_S)):
+            command_pu = _PULSE_PU * (step * STEP_S < _PULSE_S)
+            rows.append((command_pu, turbine.added_mw / turbine.rating_mw, turbine.speed_pu))
+            turbine.command(command_pu * turbine.rating_mw)
+            network.advance(STEP_S)
+    except NetworkError as error:
+        raise InputError(f"{network.name}: when {turbine.name} adds power, {error}") from None
+    commands, powers, speeds = np.array(rows).T
+    if powers.max() < _PULSE_PU / 2:
+        raise InputError(
+            f"{network.name}: turbine: asked for {_PULSE_PU:.0%} of its rating, {turbine.name} "
+            f"adds {powers.max():.1%}; check its limits of power and current"
+        )
+    return fit_turbine(STEP_S, commands, powers, speeds)
 
 
 def _require_rest(network: LiveNetwork) -> None:

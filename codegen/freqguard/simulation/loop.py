@@ -54,8 +54,11 @@ class Plant(Protocol):
 
     def advance(
         self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
-    ) -> None:
-        """Run on under the mode's own law or, if given, with each source's command held."""
+    ) -> float | None:
+        """Run on under the mode's own law or, if given, with each source's command held.
+
+        A plant that has a meter of its own gives that meter's reading.
+        """
 
 
 @runtime_checkable
@@ -217,8 +220,10 @@ def _compiled_read(plant: Any, row: Any) -> Any:
 
 
 def _advance(plant: Any, span_s: Any, mode: Any, loss_pu: Any, commands: Any) -> float:
-    plant.advance(float(span_s), int(mode), float(loss_pu), commands if len(commands) else None)
-    return plant.read().frequency_hz
+    held = commands if len(commands) else None
+    return (
+        plant.advance(float(span_s), int(mode), float(loss_pu), held) or plant.read().frequency_hz
+    )
 
 
 @overload(_advance, jit_options=OPTIONS)

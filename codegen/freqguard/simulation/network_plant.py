@@ -1,11 +1,13 @@
-"""A network in ANDES, with the case's sources injecting at one bus.
+"""A network in ANDES, with the case's sources injecting at one bus, or driving its own turbine.
 
 The sources run inside a one-frequency plant that is steered to follow the network: its loss is
 whatever explains the network's last step. So the loop that an ideal derivative closes through a
 source's own power is solved implicitly, and only the network's imbalance arrives a step late.
+The network's own turbine takes only its command from that plant.
 """
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -19,9 +21,18 @@ _CATCH_UP_S = 0.1  # over which the sources' frequency is drawn back to the netw
 
 
 class NetworkPlant:
-    """The first loss trips the network's machines or, without `trips`, is a step of load."""
+    """The first loss trips the network's machines or, without `trips`, is a step of load.
 
-    def __init__(self, case: Case, network: LiveNetwork, trips: bool = True) -> None:
+    `events` are further changes to the network, each with its time, in order.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        network: LiveNetwork,
+        trips: bool = True,
+        events: Iterable[tuple[float, Callable[[], None]]] = (),
+    ) -> None:
         assert case.grid.base_mva is not None
         self._network, self._trips, self._base_mva = network, trips, case.grid.base_mva
         running = network.remaining if trips else network.machines
@@ -33,6 +44,10 @@ class NetworkPlant:
         self._model = AggregatePlant(case, detail, modelled_s)
         self._mode, self._loss_pu, self._steering_pu, self._lead_hz = 1, 0.0, 0.0, 0.0
         self._low_hz = self._high_hz = self.lowest_machine_hz = network.nominal_hz
+        self._time_s, self._events = 0.0, list(events)
+        # The case's rotor stands for the network's, in proportion.
+        rest_pu = network.turbine.speed_pu if network.turbine else 1.0
+        self._rotor_hz_per_pu = self._sources.read().rotors_hz / rest_pu
         self.gap_hz = 0.0  # between the network and the case's own plant, under the same switches
 
     @property
@@ -40,8 +55,23 @@ class NetworkPlant:
         """The coupling's error: the frequency that the sources see, less the network's."""
         return self._lead_hz
 
+    @property
+    def overshoot_hz(self) -> float:
+        """How much further from nominal the network has been than the case's own plant."""
+        model, nominal_hz = self._model.read(), self._network.nominal_hz
+        falls = nominal_hz - self._low_hz >= self._high_hz - nominal_hz
+        return max(
+            0.0, model.lowest_hz - self._low_hz if falls else self._high_hz - model.highest_hz
+        )
+
     def read(self) -> Reading:
-        return self._sources.read()._replace(
+        reading = self._sources.read()
+        if turbine := self._network.turbine:
+            reading = reading._replace(
+                rotors_hz=self._rotor_hz_per_pu * turbine.speed_pu,
+                powers_pu=np.array([turbine.added_mw / self._base_mva]),
+            )
+        return reading._replace(
             frequency_hz=self._network.frequency_hz,
             lowest_hz=self._low_hz,
             highest_hz=self._high_hz,
@@ -49,22 +79,37 @@ class NetworkPlant:
 
     def advance(
         self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
-    ) -> None:
+    ) -> float:
+        """Gives the frequency that the fleet's meter shows."""
         jumps = (mode, loss_pu) != (self._mode, self._loss_pu)
         if self._trips and loss_pu and not self._loss_pu:
             self._network.trip()
         self._steering_pu += loss_pu - self._loss_pu
         self._mode, self._loss_pu = mode, loss_pu
-        count = math.ceil(time_s / _LONGEST_STEP_S - 1e-9)
-        for step in range(count):
-            self._step(time_s / count, commands, jumps and not step)
+        end_s = self._time_s + time_s
+        while self._time_s < end_s:
+            while self._events and self._events[0][0] <= self._time_s + INSTANT_S:
+                self._events.pop(0)[1]()
+                jumps = True
+            next_s = self._events[0][0] if self._events else math.inf
+            until_s = next_s if next_s < end_s - INSTANT_S else end_s
+            count = max(1, math.ceil((until_s - self._time_s) / _LONGEST_STEP_S - 1e-6))
+            for step in range(count):
+                self._step((until_s - self._time_s) / count, commands, jumps and not step)
+            self._time_s = until_s
+        return self._network.metered_hz
 
     def _step(self, step_s: float, commands: np.ndarray | None, jumps: bool) -> None:
         applied_pu = self._steering_pu + self._swing * self._lead_hz / _CATCH_UP_S
         self._sources.advance(step_s, self._mode, applied_pu, commands)
         self._model.advance(step_s, self._mode, self._loss_pu, commands)
         sources = self._sources.read()
-        injected_pu = sources.powers_pu.sum() - (0.0 if self._trips else self._loss_pu)
+        injected_pu = 0.0 if self._trips else -self._loss_pu
+        if turbine := self._network.turbine:
+            system = self._sources.system
+            turbine.command(system.inputs[len(system.w)] * self._base_mva)  # within its limit
+        else:
+            injected_pu += sources.powers_pu.sum()
         is_long = step_s > 2 * INSTANT_S
         try:
             for part_s in (INSTANT_S, step_s - INSTANT_S) if jumps and is_long else (step_s,):

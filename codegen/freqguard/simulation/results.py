@@ -67,6 +67,9 @@ class OnNetwork:
     margin_hz: float  # what the case allows for that
     lowest_machine_hz: float  # the other frequencies are those of the centre of inertia
     notes: tuple[str, ...]
+    event: str = ""  # in words
+    meter: str = "centre"
+    turbine: str | None = None  # the network's own, if that took the command
 
 
 @dataclass(frozen=True)
