@@ -49,9 +49,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
 
 def _text(result: Derived) -> str:
-    meter = (
-        f"Meter: a lag of {result.meter_time_s} s, and {result.noise_hz} Hz for the bus's swing."
-    )
+    meter = f"Meter: a lag of {result.meter_time_s} s, and {result.noise_hz} Hz for the swing."
     lines = [
         f"{result.network}, trip of {' and '.join(result.tripped)}, {result.tripped_mw:.4g} MW: "
         f"the centre of inertia falls to {result.nadir_hz:.4f} Hz, and the slowest machine to "

@@ -279,7 +279,8 @@ def _further_trips(lives: list[LiveNetwork], records: list[Trip], fits: list[Fit
 def _notes(draft: Draft, records: list[Trip], rise_hz: float) -> Iterator[str]:
     record, falls_hz = records[0], [-each.fall_hz.min() for each in records]
     if max(falls_hz) < draft.limit_hz:
-        yield f"{'Each' if draft.other_fits else 'This'} trip stays within {draft.limit_hz:g} Hz with no support."
+        which = "Each" if draft.other_fits else "This"
+        yield f"{which} trip stays within {draft.limit_hz:g} Hz with no support."
     if any(f.largest_hz > _POOR_FIT * hz for f, hz in zip(draft.fits, falls_hz, strict=True)):
         yield "The fit is poor: one frequency and a linear governor do not describe this trip well."
     if on_bounds := list(dict.fromkeys(words for each in draft.fits for words in each.on_bounds)):

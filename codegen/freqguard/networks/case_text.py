@@ -100,7 +100,7 @@ class Draft:
             _key(
                 "step_mw",
                 _loss_mw(self.fit),
-                "the loss that stands for this trip in the model above",
+                "the loss that stands for this trip in the model",
             ),
         ]
         return "\n".join(lines) + "\n"
