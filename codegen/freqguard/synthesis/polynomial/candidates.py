@@ -31,8 +31,8 @@ def walls(task: Task) -> Iterator[tuple[Polynomial, Rates]]:
     if every[0].ranges:
         return
     found = [side for region in system.initial for side in region]
-    for rates in zip(*(field.dynamics for field in every), strict=True):
-        found += [factor for factor, _ in reduce(Polynomial.gcd, rates).factor()[1]]
+    for speeds in zip(*(field.dynamics for field in every), strict=True):
+        found += [factor for factor, _ in reduce(Polynomial.gcd, speeds).factor()[1]]
     for wall in map(unit, found):
         if max(1, task.degree - 1) <= wall.total_degree() <= task.degree:
             flows = task.conditions.stated(wall)[: len(task.flows)]
