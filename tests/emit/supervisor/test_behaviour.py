@@ -6,6 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import freqguard
 from freqguard.emit.loading import load_generated
@@ -88,13 +89,33 @@ def test_a_coarse_meter_is_not(module, resolution):
 
 
 @pytest.mark.parametrize("fault", ["gap", "hold", "blip"])
-@pytest.mark.parametrize("begins", [112, 125, 138, 146])
+@pytest.mark.parametrize("begins", [104, 112, 125, 138, 146])
 def test_a_fault_during_the_fall_does_not_delay_support(module, event, fault, begins):
     usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
     readings, span = event.frequency_hz.copy(), slice(begins, begins + 25)
     spoilt = {"gap": np.nan, "hold": readings[begins - 1], "blip": readings[span] + 0.11}
     readings[span] = spoilt[fault]
     assert usual - 2 <= np.argmax(replay(module, readings)[0] == 5) <= usual
+
+
+def test_a_freeze_just_after_the_loss_gets_support_in_time(module, event):
+    usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
+    lagged = lfilter([0.12], [1, -0.88], event.frequency_hz - 60)
+    lagged[106:] = lagged[105]
+    assert 100 < np.argmax(replay(module, 60 + lagged)[0] == 5) <= usual + 5
+
+
+def test_a_spike_as_the_meter_locks_again_calls_no_support(shipped):
+    readings = np.concatenate([np.full(500, 50.0), np.full(40, np.nan), [49.5], np.full(500, 50.0)])
+    generated = load_generated(shipped("uncertain"), "supervisor")
+    assert (generated.Supervisor().run(readings)[0] == 1).all()
+
+
+def test_a_dead_meter_on_a_calm_grid_commands_no_boost(shipped):
+    supervisor = load_generated(shipped("boost"), "supervisor").Supervisor()
+    supervisor.run(59.95 + np.random.default_rng(6).uniform(-0.001, 0.001, 500))
+    powers = [(supervisor.step(np.nan, 72), supervisor.power())[1] for _ in range(3000)]
+    assert supervisor.step(np.nan, 72) == 2 and not any(powers)
 
 
 def test_a_lasting_jump_is_believed_in_the_end(module):

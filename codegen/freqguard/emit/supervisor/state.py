@@ -46,6 +46,7 @@ def members(constants: Constants) -> list[Member]:
         Member("jitter", "int", 0, "high while the meter is too noisy to repeat itself"),
         Member("missed", "int", 0, "samples since a reading was used"),
         Member("blind", "int", 0, "readings doubted in a row"),
+        Member("disputed", "int", 0, "samples for which a jump has lasted"),
         Member("unsettled", "int", 0, "samples until the estimated loss counts again"),
         Member("rotor_missed", "int", 0, "bad rotor speeds in a row"),
         Member("warming", "int", 0, "samples of warm-up left"),
@@ -62,7 +63,7 @@ def members(constants: Constants) -> list[Member]:
         Member("last_band", "int", 0, "the last of them"),
         Member("flags", "int", 0, "of the last step"),
         Member("moving", "bool", 0, "the frequency was on its way when the reading last changed"),
-        Member("urgent", "bool", 0, "and under much of the design loss"),
+        Member("urgent", "bool", 0, "or steeply, as under much of the design loss"),
         Member("by_own_guard", "bool", 0, "which of the two reasons to stay last held"),
         Member("inertia_too_low", "bool", 0, "or not a number"),
     ]
