@@ -190,6 +190,7 @@ void four_bus_supervisor_init(Supervisor *s)
     s->margin = 0.0;
     s->reading = 0.0;
     s->trusted = 0.0;
+    s->sudden = 0.0;
     s->last_change = 0.0;
     s->rotor_speed = ROTOR_HZ;
     s->rotor_swing = 0.0;
@@ -197,6 +198,7 @@ void four_bus_supervisor_init(Supervisor *s)
     s->jitter = 0;
     s->missed = BLIND_SAMPLES;
     s->blind = BLIND_SAMPLES;
+    s->disputed = 0;
     s->unsettled = 0;
     s->rotor_missed = GAP_SAMPLES;
     s->warming = 0;
@@ -240,13 +242,15 @@ static real by_gains(const Supervisor *s, int mode, int source)
     return (K_INERTIA[mode - 1][source] * s->rate) + (K_DROOP[mode - 1][source] * s->deviation);
 }
 
+/* A boost must not push a grid that may well be calm. */
 static real command(const Supervisor *s, int mode, int source)
 {
     real wanted = by_gains(s, mode, source);
-    if (s->deviation < -QUIET_HZ) {
+    real quiet_hz = (s->blind < GAP_SAMPLES) ? QUIET_HZ : CALM_HZ;
+    if (s->deviation < -quiet_hz) {
         wanted += BOOST_PU[mode - 1][source];
     }
-    if (s->deviation > QUIET_HZ) {
+    if (s->deviation > quiet_hz) {
         wanted -= BOOST_PU[mode - 1][source];
     }
     return clamp(wanted, POWER_LIMIT_PU[source]);
@@ -281,9 +285,17 @@ static void note_change(Supervisor *s, real reading)
     } else {
         s->jitter = int_max(s->jitter - 1, 0);
     }
-    s->moving = onward && (s->held < GAP_SAMPLES) && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
-    real loss = SIGN[s->side] * (s->balance[0][ROUGH] - (SWING[s->first_band] * s->slope[ROUGH]));
-    s->urgent = s->moving && (loss > (URGENT_SHARE * LOSS_PU[0][s->side]));
+    bool steady = onward && (s->held < GAP_SAMPLES);
+    s->moving = steady && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
+
+    /* Behind the meter's lag, the start of a loss shows as a slope that grows. */
+    real slope = change * SAMPLE_RATE / ((real)s->held + 1.0);
+    bool growing =
+        (real_abs(change) > (1.05 * real_abs(s->last_change))) &&
+        (real_abs(slope) > (3.0 * MOVING_HZ_S));
+    real loss = real_abs(s->balance[0][ROUGH] - (SWING[s->first_band] * slope));
+    bool steep = (loss > (URGENT_SHARE * LOSS_PU[0][s->side])) && (real_abs(slope) > MOVING_HZ_S);
+    s->urgent = steady && (growing || steep);
     s->reading = reading;
     s->last_change = change;
     s->held = 0;
@@ -296,20 +308,24 @@ static bool is_frozen(const Supervisor *s)
         return (s->jitter >= LIVELY) || s->urgent;
     }
     return (s->jitter >= LIVELY) ||
-        (s->moving && (s->mode == SUPPORT) && (real_abs(s->reading) > CALM_HZ));
+        ((s->moving || s->urgent) && (s->mode == SUPPORT) && (real_abs(s->reading) > CALM_HZ));
 }
 
-/* Bad news is believed if a loss could have brought it. Sudden good news has to last. */
+/* Bad news is believed if a loss could have brought it. Sudden good news has to last,
+ * unless it only takes back bad news that was as sudden. */
 static int judge_jump(Supervisor *s, real reading, real expected, int held)
 {
     real surprise = real_min(real_abs(reading - expected), real_abs(reading - s->trusted));
     real reach = JUMP_HZ + (REACH_HZ * (real)s->missed);
     real allowed = reach;
-    if ((real_abs(expected) > real_max(real_abs(reading), CALM_HZ)) && (s->mode != SUPPORT)) {
+    bool good_news =
+        (real_abs(expected) > real_max(real_abs(reading), CALM_HZ)) && (s->mode != SUPPORT);
+    if (good_news) {
         surprise = real_min(real_abs(reading - expected), real_abs(reading - s->deviation));
-        allowed = GOOD_NEWS_SHARE * (JUMP_HZ + (REACH_HZ * (real)held));
+        allowed = (GOOD_NEWS_SHARE * (JUMP_HZ + (REACH_HZ * (real)held))) + s->sudden;
     }
-    if ((surprise > allowed) && (s->missed < SETTLE_SAMPLES)) {
+    if ((surprise > allowed) && (s->disputed < SETTLE_SAMPLES)) {
+        s->disputed = int_max(s->disputed, 1);
         if (surprise > JUMP_HZ) {
             s->flags |= BAD_FREQUENCY;
         }
@@ -321,6 +337,9 @@ static int judge_jump(Supervisor *s, real reading, real expected, int held)
             s->warming = WARM_UP_SAMPLES;
         }
         s->deviation = reading;
+    }
+    if (surprise > (GOOD_NEWS_SHARE * JUMP_HZ)) {
+        s->sudden = good_news ? real_max(s->sudden - surprise, 0.0) : (s->sudden + surprise);
     }
     return FRESH;
 }
@@ -458,6 +477,16 @@ static void watch_blindly(Supervisor *s)
     }
 }
 
+/* Without a reading. Noise is not followed, and a dead meter's last word fades away. */
+static real best_guess(const Supervisor *s, real expected)
+{
+    if (s->missed >= BLIND_SAMPLES) {
+        return s->deviation - (s->deviation / (real)RELAPSE_SAMPLES);
+    }
+    bool idle = real_abs(SWING[s->first_band] * s->slope[SMOOTH]) <= LOSS_ERROR_PU;
+    return (idle && (real_abs(s->deviation) <= CALM_HZ)) ? s->deviation : expected;
+}
+
 static void read_frequency(Supervisor *s, real reading)
 {
     real design = LOSS_PU[0][s->side];
@@ -465,15 +494,16 @@ static void read_frequency(Supervisor *s, real reading)
     real by_loss = SIGN[s->side] * DRIFT[s->first_band][s->acting - 1][X_d_omega][STATES];
     real without_loss = next_deviation(s);
     real expected = without_loss + (by_loss * present);
+    s->sudden -= s->sudden / (real)SETTLE_SAMPLES;
     int news = judge(s, reading, expected);
-    real frequency = (s->missed < BLIND_SAMPLES) ? expected : s->deviation;
     if (news == FRESH) {
-        frequency = reading;
         s->trusted = reading;
     }
-    estimate(s, frequency);
+    estimate(s, (news == FRESH) ? reading : best_guess(s, expected));
     s->missed = (news == FRESH) ? 0 : int_min(s->missed + 1, BLIND_SAMPLES);
     s->blind = (news == DOUBTED) ? int_min(s->blind + 1, BLIND_SAMPLES) : 0;
+    s->disputed =
+        ((news == DOUBTED) && (s->disputed > 0)) ? int_min(s->disputed + 1, SETTLE_SAMPLES) : 0;
     if ((s->flags & BAD_FREQUENCY) != 0) {
         s->unsettled = DWELL_SAMPLES;
     }

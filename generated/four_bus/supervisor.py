@@ -125,6 +125,7 @@ _STATE = np.dtype(
         ("margin", np.float64),  # minus the value of the guard last relied on
         ("reading", np.float64),  # the last deviation of frequency read
         ("trusted", np.float64),  # the last one that was used
+        ("sudden", np.float64),  # a recent jump away from nominal, which may be taken back
         ("last_change", np.float64),  # of the reading
         ("rotor_speed", np.float64),  # the last one believed
         ("rotor_swing", np.float64),  # how far support has lately moved the rotor
@@ -132,6 +133,7 @@ _STATE = np.dtype(
         ("jitter", np.int64),  # high while the meter is too noisy to repeat itself
         ("missed", np.int64),  # samples since a reading was used
         ("blind", np.int64),  # readings doubted in a row
+        ("disputed", np.int64),  # samples for which a jump has lasted
         ("unsettled", np.int64),  # samples until the estimated loss counts again
         ("rotor_missed", np.int64),  # bad rotor speeds in a row
         ("warming", np.int64),  # samples of warm-up left
@@ -148,7 +150,7 @@ _STATE = np.dtype(
         ("last_band", np.int64),  # the last of them
         ("flags", np.int64),  # of the last step
         ("moving", np.bool_),  # the frequency was on its way when the reading last changed
-        ("urgent", np.bool_),  # and under much of the design loss
+        ("urgent", np.bool_),  # or steeply, as under much of the design loss
         ("by_own_guard", np.bool_),  # which of the two reasons to stay last held
         ("inertia_too_low", np.bool_),  # or not a number
     ],
@@ -161,7 +163,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_35562148f5ddc92c"
+    function.__qualname__ = function.__name__ + "_d7061a107dd802bc"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -212,6 +214,7 @@ def init(s: State) -> None:
     s.margin = 0.0
     s.reading = 0.0
     s.trusted = 0.0
+    s.sudden = 0.0
     s.last_change = 0.0
     s.rotor_speed = ROTOR_HZ
     s.rotor_swing = 0.0
@@ -219,6 +222,7 @@ def init(s: State) -> None:
     s.jitter = 0
     s.missed = BLIND_SAMPLES
     s.blind = BLIND_SAMPLES
+    s.disputed = 0
     s.unsettled = 0
     s.rotor_missed = GAP_SAMPLES
     s.warming = 0
@@ -262,10 +266,12 @@ def by_gains(s: ConstState, mode: int, source: int) -> real:
 
 @_jit
 def command(s: ConstState, mode: int, source: int) -> real:
+    """A boost must not push a grid that may well be calm."""
     wanted: real = by_gains(s, mode, source)
-    if s.deviation < -QUIET_HZ:
+    quiet_hz: real = QUIET_HZ if s.blind < GAP_SAMPLES else CALM_HZ
+    if s.deviation < -quiet_hz:
         wanted += BOOST_PU[mode - 1, source]
-    if s.deviation > QUIET_HZ:
+    if s.deviation > quiet_hz:
         wanted -= BOOST_PU[mode - 1, source]
     return clamp(wanted, POWER_LIMIT_PU[source])
 
@@ -298,9 +304,15 @@ def note_change(s: State, reading: real) -> None:
         s.jitter = min(s.jitter + 2, MOST_JITTER)
     else:
         s.jitter = max(s.jitter - 1, 0)
-    s.moving = onward and s.held < GAP_SAMPLES and abs(s.slope[SMOOTH]) > MOVING_HZ_S
-    loss: real = SIGN[s.side] * (s.balance[0, ROUGH] - SWING[s.first_band] * s.slope[ROUGH])
-    s.urgent = s.moving and loss > URGENT_SHARE * LOSS_PU[0, s.side]
+    steady: bool = onward and s.held < GAP_SAMPLES
+    s.moving = steady and abs(s.slope[SMOOTH]) > MOVING_HZ_S
+
+    # Behind the meter's lag, the start of a loss shows as a slope that grows.
+    slope: real = change * SAMPLE_RATE / (real(s.held) + 1.0)
+    growing: bool = abs(change) > 1.05 * abs(s.last_change) and abs(slope) > 3.0 * MOVING_HZ_S
+    loss: real = abs(s.balance[0, ROUGH] - SWING[s.first_band] * slope)
+    steep: bool = loss > URGENT_SHARE * LOSS_PU[0, s.side] and abs(slope) > MOVING_HZ_S
+    s.urgent = steady and (growing or steep)
     s.reading = reading
     s.last_change = change
     s.held = 0
@@ -311,19 +323,23 @@ def is_frozen(s: ConstState) -> bool:
     """A noisy meter does not repeat itself, and an event in need of support does not stop dead."""
     if s.held < BLIND_SAMPLES:
         return s.jitter >= LIVELY or s.urgent
-    return s.jitter >= LIVELY or (s.moving and s.mode == SUPPORT and abs(s.reading) > CALM_HZ)
+    return s.jitter >= LIVELY or ((s.moving or s.urgent) and s.mode == SUPPORT and abs(s.reading) > CALM_HZ)
 
 
 @_jit
 def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
-    """Bad news is believed if a loss could have brought it. Sudden good news has to last."""
+    """Bad news is believed if a loss could have brought it. Sudden good news has to last,
+    unless it only takes back bad news that was as sudden.
+    """
     surprise: real = min(abs(reading - expected), abs(reading - s.trusted))
     reach: real = JUMP_HZ + REACH_HZ * real(s.missed)
     allowed: real = reach
-    if abs(expected) > max(abs(reading), CALM_HZ) and s.mode != SUPPORT:
+    good_news: bool = abs(expected) > max(abs(reading), CALM_HZ) and s.mode != SUPPORT
+    if good_news:
         surprise = min(abs(reading - expected), abs(reading - s.deviation))
-        allowed = GOOD_NEWS_SHARE * (JUMP_HZ + REACH_HZ * real(held))
-    if surprise > allowed and s.missed < SETTLE_SAMPLES:
+        allowed = GOOD_NEWS_SHARE * (JUMP_HZ + REACH_HZ * real(held)) + s.sudden
+    if surprise > allowed and s.disputed < SETTLE_SAMPLES:
+        s.disputed = max(s.disputed, 1)
         if surprise > JUMP_HZ:
             s.flags |= BAD_FREQUENCY
         return DOUBTED
@@ -331,6 +347,8 @@ def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
         if max(abs(reading), abs(s.trusted)) > CALM_HZ:
             s.warming = WARM_UP_SAMPLES
         s.deviation = reading
+    if surprise > GOOD_NEWS_SHARE * JUMP_HZ:
+        s.sudden = max(s.sudden - surprise, 0.0) if good_news else s.sudden + surprise
     return FRESH
 
 
@@ -446,20 +464,29 @@ def watch_blindly(s: State) -> None:
 
 
 @_jit
+def best_guess(s: ConstState, expected: real) -> real:
+    """Without a reading. Noise is not followed, and a dead meter's last word fades away."""
+    if s.missed >= BLIND_SAMPLES:
+        return s.deviation - s.deviation / real(RELAPSE_SAMPLES)
+    idle: bool = abs(SWING[s.first_band] * s.slope[SMOOTH]) <= LOSS_ERROR_PU
+    return s.deviation if idle and abs(s.deviation) <= CALM_HZ else expected
+
+
+@_jit
 def read_frequency(s: State, reading: real) -> None:
     design: real = LOSS_PU[0, s.side]
     present: real = clamp(imbalance(s, 0, s.first_band), design + s.excess)
     by_loss: real = SIGN[s.side] * DRIFT[s.first_band, s.acting - 1, X_d_omega, STATES]
     without_loss: real = next_deviation(s)
     expected: real = without_loss + by_loss * present
+    s.sudden -= s.sudden / real(SETTLE_SAMPLES)
     news: int = judge(s, reading, expected)
-    frequency: real = expected if s.missed < BLIND_SAMPLES else s.deviation
     if news == FRESH:
-        frequency = reading
         s.trusted = reading
-    estimate(s, frequency)
+    estimate(s, reading if news == FRESH else best_guess(s, expected))
     s.missed = 0 if news == FRESH else min(s.missed + 1, BLIND_SAMPLES)
     s.blind = min(s.blind + 1, BLIND_SAMPLES) if news == DOUBTED else 0
+    s.disputed = min(s.disputed + 1, SETTLE_SAMPLES) if news == DOUBTED and s.disputed > 0 else 0
     if (s.flags & BAD_FREQUENCY) != 0:
         s.unsettled = DWELL_SAMPLES
     if news == DOUBTED:

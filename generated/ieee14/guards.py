@@ -52,7 +52,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_d211c55b2d4ec974"
+    function.__qualname__ = function.__name__ + "_85f7413453391434"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -342,7 +342,7 @@ class _Writer:
 
     def call(self, name, write, *arguments):
         """Call write(writer, *arguments) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_d211c55b2d4ec974"
+        module, name = self.builder.module, f"{name}_{self.lanes}_85f7413453391434"
         if name not in module.globals:
             result = _ir.LiteralStructType([self.vector] * self.parts)
             kind = _ir.FunctionType(result, [argument.type for argument in arguments])
@@ -418,7 +418,7 @@ class _Writer:
         return self.load(largest)
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_d211c55b2d4ec974"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_85f7413453391434"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -631,7 +631,8 @@ def _plain_routes():
     boxes, bands = np.array([box for box, _ in _GUARDS]), np.array([len(b) for _, b in _GUARDS])
 
     def jit(function):
-        function.__module__, function.__qualname__ = "numba", function.__name__ + "_d211c55b2d4ec974"
+        function.__module__ = "numba"  # as in _jit
+        function.__qualname__ = function.__name__ + "_85f7413453391434"
         return numba.njit(nogil=True)(function)
 
     @jit

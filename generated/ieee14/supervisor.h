@@ -58,6 +58,7 @@ typedef struct {
     ieee14_real margin; /* minus the value of the guard last relied on */
     ieee14_real reading; /* the last deviation of frequency read */
     ieee14_real trusted; /* the last one that was used */
+    ieee14_real sudden; /* a recent jump away from nominal, which may be taken back */
     ieee14_real last_change; /* of the reading */
     ieee14_real rotor_speed; /* the last one believed */
     ieee14_real rotor_swing; /* how far support has lately moved the rotor */
@@ -65,6 +66,7 @@ typedef struct {
     int jitter; /* high while the meter is too noisy to repeat itself */
     int missed; /* samples since a reading was used */
     int blind; /* readings doubted in a row */
+    int disputed; /* samples for which a jump has lasted */
     int unsettled; /* samples until the estimated loss counts again */
     int rotor_missed; /* bad rotor speeds in a row */
     int warming; /* samples of warm-up left */
@@ -81,7 +83,7 @@ typedef struct {
     int last_band; /* the last of them */
     int flags; /* of the last step */
     bool moving; /* the frequency was on its way when the reading last changed */
-    bool urgent; /* and under much of the design loss */
+    bool urgent; /* or steeply, as under much of the design loss */
     bool by_own_guard; /* which of the two reasons to stay last held */
     bool inertia_too_low; /* or not a number */
 } ieee14_supervisor;
