@@ -76,7 +76,7 @@ def test_a_grid_that_needs_no_support_gets_none(tuned):
 
 
 def test_if_nothing_holds_the_advice_does(tuned, tmp_path):
-    small = ISLAND.replace("rating_mw = 100", "rating_mw = 5")
+    small = ISLAND.replace("rating_mw = 100", "rating_mw = 5").replace("[0.07, 0.08]", "0.08")
     with pytest.raises(freqguard.NoProofError) as caught:
         tuned(small)
     assert not (tmp_path / "new.toml").exists()

@@ -267,7 +267,7 @@ def _refuse_power(case: Case, side: Modes, what: str) -> NoReturn:
     ways = []
     if needed := nearest_passing(lambda pu: case.at({key: pu}), holds, limit, 4 * asked_pu):
         ways.append(assignment(case, key, needed, down=False))
-    for far in (0.8 * limit / asked_pu, 0.4 * limit / asked_pu):
+    for far in np.array([0.8, 0.65, 0.5, 0.35]) * limit / asked_pu:
         if share := nearest_passing(lambda s: weakened(case, support, n, s), holds, 1.0, far):
             ways.append(f"{weakened_in_words(case, support, n, share)} in modes[{support}]")
             break
@@ -324,11 +324,11 @@ def _check_batteries(whole: Case, modes: Modes) -> None:
         if not isinstance(source, Battery) or (rating := source.rating_pu) is None:
             continue
         for mode in modes.numbers:
-            if (peak := _peak_power(modes, mode, n)) <= rating * (1 + 1e-9):
+            if (peak := peak_power(modes, mode, n)) <= rating * (1 + 1e-9):
                 continue
 
             def copes(trial: Modes, mode: int = mode, n: int = n, most: float = rating) -> bool:
-                return _peak_power(trial, mode, n) <= most
+                return peak_power(trial, mode, n) <= most
 
             _refuse(
                 whole,
@@ -338,7 +338,7 @@ def _check_batteries(whole: Case, modes: Modes) -> None:
             )
 
 
-def _peak_power(modes: Modes, mode: int, source: int) -> float:
+def peak_power(modes: Modes, mode: int, source: int) -> float:
     """Over the safe instants at which to leave mode 1, in either design event."""
     peak = 0.0
     for side in {modes, modes.mirrored}:

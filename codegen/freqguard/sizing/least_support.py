@@ -13,7 +13,7 @@ from freqguard.design.ranges import Point, saturated, vertices, wind_ends
 from freqguard.errors import FreqguardError, NoProofError
 from freqguard.models.stability import check_stability
 from freqguard.sizing.shapes import Shape, suggested, usual, with_modes
-from freqguard.sizing.trials import fitted, guard_loss_hz, holds, returns_home, stalls
+from freqguard.sizing.trials import fitted, guard_loss_hz, holds, overreaches, returns_home
 
 _WEAKEST, _STRONGEST, _STEP = 0.02, 40.0, 1.3  # of a shape's strength
 _CLOSE = 0.01
@@ -149,7 +149,7 @@ class _Search:
         if not all(holds_at(point, strength) for point in self.points):
             return None
         winds = wind_ends(self.bare)[0]
-        if stalls(Modes(shape.applied(self.bare, strength).at({**binding, **winds}))):
+        if overreaches(Modes(shape.applied(self.bare, strength).at({**binding, **winds}))):
             return None
         for rungs in range(_MOST_RUNGS + 1):
             case = shape.applied(self.bare, strength, rungs)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from freqguard.case import Case
-from freqguard.design.checks import is_stable, rotor_dip_hz, stall_dip_hz
+from freqguard.case import Battery, Case
+from freqguard.design.checks import is_stable, peak_power, rotor_dip_hz, stall_dip_hz
 from freqguard.design.corners import Corners, weakest_corner, with_further_corners
 from freqguard.design.entries import entries, may_wait
 from freqguard.design.estimator import look_ahead_s
@@ -49,11 +49,14 @@ def holds(modes: Modes, spare_hz: float, wait: float) -> bool:
     return True
 
 
-def stalls(modes: Modes) -> bool:
+def overreaches(modes: Modes) -> bool:
+    """Whether support stalls a rotor, or asks a battery for more than its rating."""
     support = modes.case.supervisor.support
     return any(
-        rotor_dip_hz(modes, support, n) > stall_dip_hz(modes.case, n)
-        for n in range(len(modes.case.sources))
+        peak_power(modes, support, n) > source.rating_pu
+        if isinstance(source, Battery) and source.rating_pu
+        else rotor_dip_hz(modes, support, n) > stall_dip_hz(modes.case, n)
+        for n, source in enumerate(modes.case.sources)
     )
 
 

@@ -40,11 +40,12 @@ def tuned_text(
 
 def is_unedited(text: str) -> bool:
     mark = _MARKED.match(text)
-    return mark is not None and mark[1] == _digest(text[mark.end() :].replace("\r\n", "\n"))
+    return mark is not None and mark[1] == _digest(text[mark.end() :])
 
 
 def _digest(body: str) -> str:
-    return hashlib.sha256(body.encode()).hexdigest()[:12]
+    """Blind to spacing, which an editor or git may change unasked."""
+    return hashlib.sha256(" ".join(body.split()).encode()).hexdigest()[:12]
 
 
 def _table(document: tomlkit.TOMLDocument, name: str) -> Any:
