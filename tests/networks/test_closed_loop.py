@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -30,13 +31,51 @@ def test_the_supervisor_holds_the_14_bus_system(andes, root):
 
 
 def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
-    freqguard.generate(example_path("ieee39"), tmp_path, degree=4)
-    result = freqguard.simulate(tmp_path, plant="andes", duration_s=7, loss_at_s=0.1)
+    freqguard.generate(example_path("ieee39"), tmp_path, guard="polytope")
+    result = freqguard.simulate(tmp_path, plant="andes", duration_s=5.5, loss_at_s=0.1)
+    assert (result.network.meter, result.command_law) == ("bus", "sampled")
     assert_support_makes_the_difference(result, 59.652)
     # On a weaker bus the fleet's steps swing the machine next to it.
-    weak = freqguard.simulate(tmp_path, bus=20, duration_s=4, loss_at_s=0.1)
+    weak = freqguard.simulate(tmp_path, bus=20, meter="centre", duration_s=4.5, loss_at_s=0.1)
     assert weak.network.lowest_machine_hz < weak.limits_hz[0] < weak.nadir_hz
     assert "a machine swings past the limit" in weak.network.notes[0]
+
+
+def test_the_networks_own_turbine_holds_a_trip_and_ignores_lines_and_faults(andes, cli, tmp_path):
+    freqguard.generate(example_path("ieee14_wt3"), tmp_path, guard="polytope")
+    result = freqguard.simulate(tmp_path, plant="andes", duration_s=2.2, loss_at_s=0.1)
+    assert 59.403 < result.limits_hz[0] < result.nadir_hz  # the first is the nadir with no support
+    assert result.network.turbine == "REGCA1_1"
+    assert result.rotor_excursion_hz < -0.3
+    trace = result.trace
+    assert trace.measured_hz[12] < trace.frequency_hz[12] - 0.02  # the phase jumps
+
+    words = ("--short-circuit", "9:0.05:0.1", "--line", "Line_13", "--loss-at", 0.1)
+    status, out, _ = cli("simulate", tmp_path, *words, "--duration", 1)
+    assert status == 0
+    assert "bus 9 for 0.05 s through 0.1 pu, and trip of line Line_13" in out
+    assert "The supervisor stayed in mode 1." in out
+
+
+def test_a_short_circuit_speeds_the_machines_until_it_clears(andes, root):
+    settings = {"short_circuit": (9, 0.065), "loss_at_s": 0.02, "duration_s": 0.2}
+    result = freqguard.simulate(root / "generated/ieee14", **settings)
+    assert (result.loss_pu, result.network.tripped) == (0, ())
+    assert result.peak_hz > 60.05
+    assert result.trace.time_s[result.trace.frequency_hz.argmax()] == pytest.approx(0.09, abs=0.011)
+
+
+@pytest.mark.parametrize(("name", "turbine"), [("ieee14", None), ("ieee14_wt3", "REGCA1_1")])
+def test_a_boost_reaches_the_network_within_the_power_limit(live, name, turbine):
+    case = load_case(example_path(name))
+    boost = replace(case.modes[0], boost_pu=(0.05,))
+    capped = replace(case.sources[0], power_limit_pu=6 / case.grid.base_mva)
+    case = replace(case, modes=(case.modes[0], boost, boost), sources=(capped,))
+    network = live(name, turbine=turbine)
+    plant = NetworkPlant(case, network, trips=False)
+    plant.advance(0.5, 2, 1e-4, None)
+    assert plant.read().powers_pu[0] * case.grid.base_mva == pytest.approx(6, rel=0.06)
+    assert network.frequency_hz > 60.02
 
 
 def test_a_larger_trip_crosses_the_limit_and_says_why(andes, cli, root):
@@ -73,6 +112,9 @@ def test_a_case_with_no_network_runs_on_the_14_bus_system_outside_its_proof(ande
         ("ieee14", "--plant linear --trip GENROU_2", "has no network"),
         ("ieee14", "--plant andes --inertia 4", "its own machines"),
         ("ieee14", "--trip GENROU_2 --loss 0.1", "give one"),
+        ("ieee14", "--line L9", "has no line 'L9' in service; it has Line_1 (1 to 2)"),
+        ("ieee14", "--line Line_20", "falls in two"),
+        ("ieee14", "--short-circuit 9:60", "duration: must be from"),
         ("ieee14", "--network gone.xlsx", "is neither a file nor"),
     ],
 )
@@ -84,6 +126,7 @@ def test_settings_that_conflict(andes, cli, root, name, words, cause):
 
 def test_the_coupling_converges_with_an_ideal_derivative(live):
     case = load_case(example_path("ieee14"))
+    case = replace(case, supervisor=replace(case.supervisor, filter_s=0))
 
     def response(step_s):
         plant, rows = NetworkPlant(case, live()), []

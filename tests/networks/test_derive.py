@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from freqguard import InputError
+from freqguard import InputError, derive
 from freqguard.case import Network, case_from_table, case_to_table, example_path, load_case
 from freqguard.design.checks import check_case
 from freqguard.design.events import unsupported_fall
@@ -17,7 +17,8 @@ def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").mkdir()
     shutil.copy(andes.get_case("ieee14/ieee14_full.xlsx"), "data/our grid.xlsx")
-    words = ("--trip", "GENROU_2", "--duration", 10, "-o", "cases/my-case.toml", "--json")
+    words = ("--trip", "GENROU_2", "--meter", "bus", "--duration", 8)
+    words += ("-o", "cases/my-case.toml", "--json")
     status, out, err = cli("derive", "data/our grid.xlsx", *words)
     assert (status, err) == (0, "")
     assert sorted(path.name for path in tmp_path.rglob("*.*")) == ["my-case.toml", "our grid.xlsx"]
@@ -29,7 +30,11 @@ def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     # Four machines of 100 MVA remain, with H of 4, 5, 5 and 5 s.
     assert (case.grid.base_mva, case.grid.inertia_s) == (400, 4.75)
     gap_hz = max(result["fit_largest_hz"], result["closed_loop_gap_hz"])
-    assert 0 < gap_hz < case.safety.margin_hz < 0.005
+    assert 0 < gap_hz < case.safety.margin_hz < 0.008
+    # ANDES's meter has lags of 0.02 and 0.1 s.
+    assert case.supervisor.meter_time_s == pytest.approx(0.12, abs=0.02)
+    assert 0.005 < case.supervisor.noise_hz == result["noise_hz"] < 0.02
+    assert any("governor_time_s at its least" in note for note in result["notes"])
     fall, shipped = unsupported_fall(case), load_case(example_path("ieee14"))
     assert fall.crosses_limit
     assert fall.nadir_hz == pytest.approx(result["nadir_hz"], abs=result["fit_largest_hz"])
@@ -38,6 +43,16 @@ def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     # One governor starts at its floor, so the network holds less on the other side.
     assert result["surplus_rise_hz"] > 60 - result["nadir_hz"]
     assert case.safety.surplus_pu < 0.8 * case.safety.loss_pu
+
+
+def test_several_trips_give_ranges_whose_weakest_grid_falls_furthest(andes, tmp_path):
+    result = derive("ieee14", tmp_path / "two.toml", also_trip=["GENROU_5"], duration_s=3)
+    ranges = {key: (low, high) for key, low, high in result.case.ranges}
+    assert ranges["grid.inertia_s"] == (1900 / 400, 2050 / 400)
+    assert "grid.droop" in ranges
+    assert unsupported_fall(result.case).nadir_hz <= result.nadir_hz + result.fit_largest_hz
+    assert "also cover the trip of GENROU_5" in result.notes[0]
+    assert (result.meter_time_s, result.case.network.meter) == (None, None)
 
 
 @pytest.fixture

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import step
 
 from freqguard.case import Grid
-from freqguard.networks.fitting import fit
+from freqguard.networks.fitting import fit, refit
 
 KNOWN = Grid(50, 1000, 5, 5, 1, 0, 1, "simple", 1)
 TIME_S = 0.05 * np.arange(900)
@@ -32,3 +34,21 @@ def test_it_reports_what_no_model_explains():
     found = fit(KNOWN, 0.05, 0.05, -0.2 * (1 - np.exp(-TIME_S)) + ripple, "simple")
     assert 0.019 < found.largest_hz < 0.03
     assert found.rms_hz == pytest.approx(0.02 / np.sqrt(2), rel=0.1)
+
+
+def fall_hz(inertia_s, damping, droop):
+    lags = np.polymul([0.2, 1], [0.6, 1])
+    denominator = np.polyadd(np.polymul([2 * inertia_s, damping], lags), [1 / droop])
+    return step((-0.06 * 50 * lags, denominator), T=TIME_S)[1]
+
+
+def test_it_names_a_value_that_ends_on_a_bound():
+    assert fit(KNOWN, 0.05, 0.05, fall_hz(5, 1, 0.05), "simple").on_bounds == ()
+    assert "damping at its most" in fit(KNOWN, 0.05, 0.05, fall_hz(5, 60, 0.05), "simple").on_bounds
+
+
+def test_another_trip_keeps_the_lags_that_serve():
+    first = fit(KNOWN, 0.05, 0.05, fall_hz(5, 1, 0.05), "simple").grid
+    second = refit(replace(first, inertia_s=4), 0.05, 0.05, fall_hz(4, 1, 0.07))
+    assert second.grid.turbine_time_s == first.turbine_time_s
+    assert second.grid.droop == pytest.approx(0.07, rel=0.02)

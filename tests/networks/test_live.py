@@ -130,6 +130,9 @@ def test_a_trip_that_the_network_does_not_survive(live):
     [
         ("ieee14 --trip G7", "no running generator is named 'G7'; it has GENROU_1 (bus 1, 81.43"),
         ("ieee14 --bus 99", "has no bus '99'; it has 1, 2, 3"),
+        ("ieee14 --turbine W1", "drive train is named 'W1'; it has none"),
+        ("ieee14_wt3 --turbine 1 --bus 3", "REGCA1_1 stands at bus 8"),
+        ("ieee14_wt3 --turbine 1 --wind 5", "its own rating"),
         ("ieee_39", "did you mean ieee39?"),
         ("ieee39.xlsx", "has no synchronous machine"),
         ("wscc9.raw", "give --dynamics"),
@@ -162,3 +165,15 @@ def test_without_andes_both_commands_say_how_to_install_it(cli, root, tmp_path, 
     ):
         message = "freqguard: networks need ANDES, which is not installed: pip install andes\n"
         assert cli(*words) == (2, "", message)
+
+
+@pytest.mark.parametrize(("meter", "lag_s"), [("bus", 0.12), ("pll", 0)])
+def test_a_meter_jumps_with_the_phase_and_then_follows_with_its_lag(live, meter, lag_s):
+    network = live(meter=meter)
+    network.advance(1e-4, 10)
+    network.advance(0.02, 10)
+    assert network.metered_hz - 60 > 3 * (network.frequency_hz - 60) > 0
+    network.advance(0.8 - lag_s, 10)
+    earlier_hz = network.frequency_hz
+    network.advance(lag_s, 10)
+    assert network.metered_hz == pytest.approx(earlier_hz, abs=0.004)

@@ -120,15 +120,7 @@ def derive(
         pulse = identify_turbine(LiveNetwork(settings, files)) if live.turbine else None
         records = [record_trip(each, duration_s) for each in lives]
         base_mva = float(f"{sum(machine.rating_mva for machine in live.remaining):.6g}")
-        fits: list[Fit] = []
-        for each, output_mw, record in zip(lives, outputs_mw, records, strict=True):
-            inertia_s, response = each.stored_mws / base_mva, (STEP_S, record.fall_hz)
-            known = Grid(live.nominal_hz, base_mva, inertia_s, inertia_s, 1, 0, 1, "simple", 1)
-            if fits:
-                known = replace(fits[0].grid, inertia_s=inertia_s, inertia_max_s=inertia_s)
-                fits.append(refit(known, output_mw / base_mva, *response))
-            else:
-                fits.append(fit(known, output_mw / base_mva, *response, governor))
+        fits = _fits(lives, records, base_mva, governor)
         largest_hz = max(found.largest_hz for found in fits)
         wind_mw = live.turbine.rating_mw if live.turbine else wind_mw
         readings = [record.readings for record in records]
@@ -145,6 +137,7 @@ def derive(
             other_fits=tuple(fits[1:]),
             meter_time_s=meter_lag_s(readings) if live.has_meter else None,
             turbine=pulse,
+            rotor_noise_hz=_with_headroom(max(record.rotor_swing_hz for record in records)),
         )
         draft = workable(_widened(draft, largest_hz, readings))
         draft, gap_hz = _with_margin(draft, (settings, *further), files, duration_s)
@@ -195,6 +188,22 @@ def _tripped_mw(live: LiveNetwork) -> float:
     if (output_mw := sum(machine.output_mw for machine in live.tripped)) <= 0:
         raise InputError(f"{live.name}: trip: {live.tripped[0]} generates nothing")
     return output_mw
+
+
+def _fits(
+    lives: list[LiveNetwork], records: list[Trip], base_mva: float, governor: str | None
+) -> list[Fit]:
+    fits: list[Fit] = []
+    for live, record in zip(lives, records, strict=True):
+        inertia_s = live.stored_mws / base_mva
+        trip = _tripped_mw(live) / base_mva, STEP_S, record.fall_hz
+        if fits:
+            known = replace(fits[0].grid, inertia_s=inertia_s, inertia_max_s=inertia_s)
+            fits.append(refit(known, *trip))
+        else:
+            known = Grid(live.nominal_hz, base_mva, inertia_s, inertia_s, 1, 0, 1, "simple", 1)
+            fits.append(fit(known, *trip, governor))
+    return fits
 
 
 def _with_margin(

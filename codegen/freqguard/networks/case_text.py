@@ -11,7 +11,7 @@ from freqguard.case.keys import GOVERNORS
 from freqguard.networks.fitting import Fit
 from freqguard.networks.fleet_fitting import TurbineFit
 
-# The paper's strongest gains, for each pu of its fleet's rating.
+# The paper's strongest gains, for each pu of its fleet's output.
 _K_INERTIA, _K_DROOP = -0.2 / 0.3, -0.06 / 0.3
 _FILTER_S = 0.3  # a shorter one lets the fleet chase its own effect on the phase at its bus
 _COMMENT_COLUMN = 32
@@ -35,6 +35,7 @@ class Draft:
     meter_time_s: float | None = None  # None for the centre of inertia, which needs no meter
     noise_hz: float = 0.0
     turbine: TurbineFit | None = None
+    rotor_noise_hz: float = 0.0
 
     @property
     def fits(self) -> tuple[Fit, ...]:
@@ -53,7 +54,8 @@ class Draft:
     def text(self) -> str:
         grid, network = self.fit.grid, self.network
         assert grid.base_mva is not None
-        fleet = self.strength * self.wind_mw / grid.base_mva
+        output_mw = self.wind_mw * (self.turbine.output_pu if self.turbine else 1)
+        fleet = self.strength * output_mw / grid.base_mva
         k_inertia, k_droop = (float(f"{fleet * gain:.3g}") for gain in (_K_INERTIA, _K_DROOP))
         inertias_s = sorted({fit.grid.inertia_s for fit in self.fits})
         inertia = " to ".join(dict.fromkeys(f"{inertias_s[end]:.4g}" for end in (0, -1)))
@@ -89,6 +91,8 @@ class Draft:
             _key("support", 3, "the mode to switch into"),
             _key("recovery", (2, 1), "the modes it may step down to"),
             *self._meter(),
+            *[_key("rotor_noise_hz", self.rotor_noise_hz, "what a trip alone does to the rotor")]
+            * (self.turbine is not None),
             "\n" + _commented("[network]", "for 'freqguard simulate --plant andes'"),
             _key("file", network.file),
             *([_key("dynamics", network.dynamics)] if network.dynamics else []),

@@ -8,6 +8,7 @@ from scipy.signal import lsim
 
 _LONGEST_LAG_S = 0.5
 _PHASE_JUMP_S = 0.3  # for which the supervisor rides through one
+_AFTER_SWITCH_S = 0.5  # the least stay in a mode, with the meter's lag and the time to confirm
 # The turbine's lag and its power for each pu of speed, on its rating: start, least and most.
 _TURBINE = np.log([(0.1, 0.01, 2), (0.5, 0.05, 5)]).T
 
@@ -28,8 +29,9 @@ class Readings:
         """
         time_s = self.step_s * np.arange(len(self.centre_hz))
         counts = np.maximum.accumulate(self.centre_hz <= self.centre_hz.min() / 2)
-        for jump_s in (0.0, *self.switches_s):
-            counts &= (time_s < jump_s) | (time_s >= jump_s + _PHASE_JUMP_S)
+        counts &= time_s >= _PHASE_JUMP_S
+        for switch_s in self.switches_s:
+            counts &= (time_s < switch_s) | (time_s >= switch_s + _AFTER_SWITCH_S)
         lagged_hz = lsim(([1], [lag_s, 1]), self.centre_hz, time_s)[1] if lag_s else self.centre_hz
         return float(abs(self.metered_hz - lagged_hz)[counts].max(initial=0))
 
@@ -48,7 +50,8 @@ def meter_lag_s(trips: list[Readings]) -> float:
 class TurbineFit:
     """lag_s·dP/dt = u + by_speed·Δω − P and dΔω/dt = −slowing·P, per unit on its own rating."""
 
-    speed_pu: float  # at rest
+    output_pu: float  # these two at rest
+    speed_pu: float
     lag_s: float
     by_speed: float
     slowing: float
@@ -56,7 +59,11 @@ class TurbineFit:
 
 
 def fit_turbine(
-    step_s: float, command_pu: np.ndarray, power_pu: np.ndarray, speed_pu: np.ndarray
+    step_s: float,
+    output_pu: float,
+    command_pu: np.ndarray,
+    power_pu: np.ndarray,
+    speed_pu: np.ndarray,
 ) -> TurbineFit:
     """From a run that starts at rest. Each command is held until the next entry."""
     time_s, lent = step_s * np.arange(len(power_pu)), step_s * np.cumsum(power_pu)
@@ -69,4 +76,5 @@ def fit_turbine(
 
     found = least_squares(errors, _TURBINE[0], bounds=_TURBINE[1:], ftol=1e-4)
     lag_s, by_speed = np.exp(found.x).tolist()
-    return TurbineFit(float(speed_pu[0]), lag_s, by_speed, slowing, float(abs(found.fun).max()))
+    largest = float(abs(found.fun).max())
+    return TurbineFit(output_pu, float(speed_pu[0]), lag_s, by_speed, slowing, largest)

@@ -37,6 +37,10 @@ class OwnTurbine:
         self._rest_pu, self._reference = _of(self._converter, "Pe"), _of(self._control, "Pref0")
 
     @property
+    def rest_mw(self) -> float:
+        return self._rest_pu * self._mva
+
+    @property
     def added_mw(self) -> float:
         return (_of(self._converter, "Pe") - self._rest_pu) * self._mva
 

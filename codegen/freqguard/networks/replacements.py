@@ -31,6 +31,6 @@ def replacements(system: Any) -> Iterator[Replacement]:
 
 @cache
 def _rules() -> dict[str, Any]:
-    import yaml  # type: ignore[import-untyped]  # it comes with ANDES
+    import yaml  # it comes with ANDES
 
     return yaml.safe_load(files("andes.io").joinpath("psse-dyr.yaml").read_bytes())

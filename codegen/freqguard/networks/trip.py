@@ -25,6 +25,7 @@ class Trip:
     lowest_machine_hz: float
     saturated: tuple[str, ...]  # machines whose governors reached an upper limit
     at_minimum: tuple[str, ...]  # and those that start at a lower one
+    rotor_swing_hz: float  # of the network's own turbine, which the sag in voltage moves
 
     @property
     def readings(self) -> Readings:
@@ -34,7 +35,8 @@ class Trip:
 def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
     event = f"{network.name}, trip of {' and '.join(machine.name for machine in network.tripped)}"
     falls, lowest_hz, count = [0.0], network.nominal_hz, round(duration_s / STEP_S)
-    metered = [0.0]
+    metered, turbine = [0.0], network.turbine
+    speeds_pu = [turbine.speed_pu if turbine else 0.0]
     saturated: set[str] = set()
     at_minimum = network.at_limit(upper=False)
     _require_rest(network)
@@ -46,6 +48,7 @@ def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
                 network.advance(STEP_S if step else STEP_S - INSTANT_S)
                 falls.append(network.frequency_hz - network.nominal_hz)
                 metered.append(network.metered_hz - network.nominal_hz)
+                speeds_pu.append(turbine.speed_pu if turbine else 0.0)
                 lowest_hz = min(lowest_hz, float(network.machines_hz.min()))
                 saturated.update(network.at_limit(upper=True))
                 if abs(falls[-1]) > _COLLAPSE * network.nominal_hz:
@@ -65,7 +68,9 @@ def record_trip(network: LiveNetwork, duration_s: float) -> Trip:
             f"{network.frequency_hz:.3f} Hz; give a longer --duration, or check that the "
             "governors have the reserve"
         )
-    return Trip(fall_hz, np.array(metered), lowest_hz, tuple(sorted(saturated)), tuple(at_minimum))
+    swing_hz = network.nominal_hz * max(abs(speed - speeds_pu[0]) for speed in speeds_pu)
+    limited = tuple(sorted(saturated)), tuple(at_minimum)
+    return Trip(fall_hz, np.array(metered), lowest_hz, *limited, swing_hz)
 
 
 def surplus_peak_hz(network: LiveNetwork, surplus_mw: float, duration_s: float) -> float:
@@ -101,7 +106,7 @@ def identify_turbine(network: LiveNetwork) -> TurbineFit:
             f"{network.name}: turbine: asked for {_PULSE_PU:.0%} of its rating, {turbine.name} "
             f"adds {powers.max():.1%}; check its limits of power and current"
         )
-    return fit_turbine(STEP_S, commands, powers, speeds)
+    return fit_turbine(STEP_S, turbine.rest_mw / turbine.rating_mw, commands, powers, speeds)
 
 
 def _require_rest(network: LiveNetwork) -> None:

@@ -22,7 +22,7 @@ from freqguard.simulation.network_plant import NetworkPlant
 
 _STRENGTHS = (1.0, 1.5, 2.0, 0.5, 0.25)
 _ROOM_HZ = 0.02  # between the best nadir and the limit, for latency and the allowances
-_ROOM_FOR_NOISE = 2.0  # for each Hz of it
+_ROOM_FOR_NOISE = 1.25  # a little over its allowance, for each Hz of it
 _NEEDED_SHARE = 0.3  # of what support can gain, by which the bare trip crosses a chosen limit
 _SURPLUS_CAUTION = 0.95
 _TOKEN_SURPLUS = 0.01  # of the loss: a case cannot leave that side out
