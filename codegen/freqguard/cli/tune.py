@@ -26,8 +26,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
         if result.called_hz is not None:
             lines.append(f"The design loss calls it about {result.called_hz:.2f} Hz from nominal.")
         lines.append(f"It steps down through mode {', then '.join(map(str, result.recovery))}.")
-    if result.guard:
-        lines.append(f"The room left is for {result.guard} guards.")
     lines += limit_lines(result.limits)
     lines.append(
         f"Wrote {result.file}. Nothing is proved until 'freqguard generate' has run on it."

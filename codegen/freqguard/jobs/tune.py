@@ -26,7 +26,6 @@ class Tuned:
     support: Mapping[str, tuple[float, ...]]  # its settings under each key that can state them
     recovery: tuple[int, ...]
     called_hz: float | None  # about how far the design loss falls before support is called
-    guard: str | None  # as the new case names it; "polytope" may have been needed for room
     limits: Limits
 
 
@@ -57,10 +56,8 @@ def tune(case: Case | str | os.PathLike[str], output: str | os.PathLike[str]) ->
         for key, values in in_each_form(tuned, tuned.supervisor.support, name).items()
         if any(values)
     }
-    recovery, guard = tuned.supervisor.recovery, tuned.synthesis.guard
-    return Tuned(
-        tuned.name, file, found.kind, settings, recovery, found.called_hz, guard, found.limits
-    )
+    recovery = tuned.supervisor.recovery
+    return Tuned(tuned.name, file, found.kind, settings, recovery, found.called_hz, found.limits)
 
 
 def _read(path: Path) -> Case:

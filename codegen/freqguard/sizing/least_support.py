@@ -13,7 +13,7 @@ from freqguard.design.ranges import Point, saturated, vertices, wind_ends
 from freqguard.errors import FreqguardError, NoProofError
 from freqguard.models.stability import check_stability
 from freqguard.sizing.shapes import Shape, suggested, usual, with_modes
-from freqguard.sizing.trials import fitted, guard_loss_hz, holds, overreaches, returns_home
+from freqguard.sizing.trials import GUARD_LOSS, fitted, holds, overreaches, returns_home
 
 _WEAKEST, _STRONGEST, _STEP = 0.02, 40.0, 1.3  # of a shape's strength
 _CLOSE = 0.01
@@ -48,9 +48,7 @@ def least_support(case: Case) -> Support:
         check_stability(search.bare.at(point), case.first_order)
     found = search.best()
     if not found or found.cost[0]:
-        # Polytopes give up the least room, and support may be called sooner.
-        synthesis = replace(case.synthesis, guard=case.synthesis.guard or "polytope")
-        tight = replace(search, bare=replace(search.bare, synthesis=synthesis), wait=_SHORTEST_WAIT)
+        tight = replace(search, wait=_SHORTEST_WAIT)
         found = min(filter(None, (found, tight.best())), key=lambda f: f.cost[0], default=None)
     if found:
         return found
@@ -78,7 +76,7 @@ class _Search:
 
     @property
     def first_spare_hz(self) -> float:
-        return 1.5 * guard_loss_hz(self.bare) + 4 * self.bare.supervisor.noise_hz
+        return 1.5 * GUARD_LOSS * self.bare.safety.below_hz + 4 * self.bare.supervisor.noise_hz
 
     def best(self) -> Support | None:
         if self._needs_none(self.first_spare_hz):

@@ -17,7 +17,7 @@ from freqguard.design.switching import Test
 from freqguard.search.guards import require_regions
 from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
 
-_POLYTOPE_LOSS, _POLYNOMIAL_LOSS = 0.001, 0.02  # of the limit
+GUARD_LOSS = 0.02  # of the limit: what a guard may lack of the true region
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,6 @@ class Fitted:
     needed_hz: float  # of the limit, for the supervisor's allowances and the guards
     rests: bool  # whether it stays in mode 1 at the standing offset, and comes back to it
     called_hz: float | None  # the reading at which the design loss calls support
-
-
-def guard_loss_hz(case: Case) -> float:
-    """What a guard may lack of the true region."""
-    share = _POLYTOPE_LOSS if case.synthesis.guard == "polytope" else _POLYNOMIAL_LOSS
-    return share * case.safety.below_hz
 
 
 def holds(modes: Modes, spare_hz: float, wait: float) -> bool:
@@ -77,7 +71,7 @@ def fitted(case: Case) -> Fitted:
         require_regions(modes)
     gap_hz = max(map(linearisation_gap_hz, corners.in_any_wind()))
     corners = corners.for_case(with_allowance(case, gap_hz))
-    tables, lost_hz = fit_supervisor(corners), guard_loss_hz(case)
+    tables, lost_hz = fit_supervisor(corners), GUARD_LOSS * case.safety.below_hz
     constants = tables.constants
 
     def accepts(mode: int, number: int) -> Test:

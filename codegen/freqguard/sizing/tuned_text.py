@@ -26,8 +26,6 @@ def tuned_text(
     document = tomlkit.parse(re.sub(f"(?m)^{_NOTE}.*\n", "", text))
     _drop(document, "modes")
     _move_files(document, *moved)
-    if tuned.synthesis.guard != given.synthesis.guard:
-        _table(document, "synthesis")["guard"] = tuned.synthesis.guard
     settings = _table(document, "supervisor")
     _drop(settings, "support", "recovery")
     settings["support"] = tuned.supervisor.support
