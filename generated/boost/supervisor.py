@@ -162,7 +162,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_f13ae982e39185ac"
+    function.__qualname__ = function.__name__ + "_d6ccd037bb698eaa"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -342,7 +342,8 @@ def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
         if surprise > JUMP_HZ:
             s.flags |= BAD_FREQUENCY
         return DOUBTED
-    if s.blind >= BLIND_SAMPLES or min(surprise, abs(reading - s.trusted)) > reach:
+    unexplained: bool = min(surprise, abs(reading - s.trusted)) > max(reach, allowed)
+    if unexplained or s.blind >= BLIND_SAMPLES:
         if max(abs(reading), abs(s.trusted)) > CALM_HZ:
             s.warming = WARM_UP_SAMPLES
         s.deviation = reading

@@ -331,8 +331,9 @@ static int judge_jump(Supervisor *s, real reading, real expected, int held)
         }
         return DOUBTED;
     }
-    if ((s->blind >= BLIND_SAMPLES) ||
-            (real_min(surprise, real_abs(reading - s->trusted)) > reach)) {
+    bool unexplained =
+        real_min(surprise, real_abs(reading - s->trusted)) > real_max(reach, allowed);
+    if (unexplained || (s->blind >= BLIND_SAMPLES)) {
         if (real_max(real_abs(reading), real_abs(s->trusted)) > CALM_HZ) {
             s->warming = WARM_UP_SAMPLES;
         }

@@ -111,6 +111,13 @@ def test_a_spike_as_the_meter_locks_again_calls_no_support(shipped):
     assert (generated.Supervisor().run(readings)[0] == 1).all()
 
 
+def test_a_fault_that_the_meter_follows_by_small_steps_calls_no_support(shipped):
+    bump = [0.045, 0.09, 0.135, 0.18, 0.22, 0.24, 0.25, 0.25, 0.1, 0.01, -0.03, -0.02]
+    readings = 50 - np.concatenate([np.zeros(200), bump, np.zeros(500)])
+    generated = load_generated(shipped("uncertain"), "supervisor")
+    assert (generated.Supervisor().run(readings)[0] == 1).all()
+
+
 def test_a_dead_meter_on_a_calm_grid_commands_no_boost(shipped):
     supervisor = load_generated(shipped("boost"), "supervisor").Supervisor()
     supervisor.run(59.95 + np.random.default_rng(6).uniform(-0.001, 0.001, 500))
