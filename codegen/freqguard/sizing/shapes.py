@@ -55,7 +55,7 @@ def usual(case: Case) -> list[Shape]:
         shares = _capacities(case)
     droop = -1 / case.safety.below_hz
     mixes = {
-        "droop": (0, droop, 0),
+        "droop": (0.0, droop, 0.0),
         "a boost": (0, 0, 1),
         "a boost with droop": (0, droop / 2, 0.5),
     }
