@@ -16,7 +16,7 @@ from freqguard.interrupts import interruptible
 from freqguard.jobs.verify import verify
 from freqguard.reporting.content import Page, Section
 from freqguard.reporting.document import check_destination, render_page
-from freqguard.reporting.record import failure_page, with_code_check
+from freqguard.reporting.record import failure_page, qualified
 from freqguard.verification.results import Verification
 
 Place = str | PathLike[str]
@@ -72,6 +72,7 @@ def report(
 
 def _page(check: Verification, recordings: list[Place], reading: Mapping[str, Any]) -> Page:
     from freqguard.jobs.simulate import simulate
+    from freqguard.jobs.stress import stress
     from freqguard.reporting.case.page import case_page
     from freqguard.reporting.problem.page import problem_page
 
@@ -81,9 +82,10 @@ def _page(check: Verification, recordings: list[Place], reading: Mapping[str, An
     if bundle.manifest.case is None:
         page = problem_page(check, bundle)
     else:
-        page = case_page(check, bundle, partial(simulate, check.folder))
+        jobs = partial(simulate, check.folder), partial(stress, check.folder)
+        page = case_page(check, bundle, *jobs)
     *body, source = page.sections
-    verdict = with_code_check(page.verdict, check)
+    verdict = qualified(page.verdict, check)
     return replace(page, verdict=verdict, sections=(*body, *screened, source))
 
 

@@ -19,11 +19,11 @@ class Guards:
     def __init__(self, folder: Path) -> None:
         self._rows = _compiled(load_generated(folder, "guards"))
 
-    def values(self, mode: int, band: int = 0) -> Values:
-        return lambda states: self._rows(mode, band, np.array(states, float, order="C"))
+    def values(self, mode: int, model: int = 0) -> Values:
+        return lambda states: self._rows(mode, model, np.array(states, float, order="C"))
 
-    def accepts(self, mode: int, band: int = 0) -> Test:
-        values = self.values(mode, band)
+    def accepts(self, mode: int, model: int = 0) -> Test:
+        values = self.values(mode, model)
         return lambda states: values(states) <= 0
 
 
@@ -32,10 +32,10 @@ def _compiled(module: ModuleType) -> Any:
     guard = module.guard
 
     @numba.njit
-    def rows(mode: int, band: int, states: np.ndarray) -> np.ndarray:
+    def rows(mode: int, model: int, states: np.ndarray) -> np.ndarray:
         values = np.empty(len(states))
         for row in range(len(states)):
-            values[row] = guard(mode, band, states[row])
+            values[row] = guard(mode, model, states[row])
         return values
 
     return rows

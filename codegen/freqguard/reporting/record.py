@@ -10,6 +10,8 @@ from freqguard.proof.certificate import PolytopeProof, Proof
 from freqguard.reporting.content import Items, Page, Section, Table, Verdict
 from freqguard.verification.results import Verification
 
+WARNING = "Warning: "
+
 
 def failure_page(check: Verification) -> Page:
     verdict = Verdict(
@@ -25,14 +27,16 @@ def failure_page(check: Verification) -> Page:
     return Page(check.name, verdict, (section,), check.certificate_sha256)
 
 
-def statement_section(proved: Statement, promises: tuple[str, ...], model: str) -> Section:
+def statement_section(
+    proved: Statement, promises: tuple[str, ...], model: str, *tables: Table
+) -> Section:
     lists = (
         Items("The promise", promises),
         Items("The model", (model,)),
         Items("Assumed", proved.assumptions),
         Items("Not proved", proved.not_proved),
     )
-    return Section("proved", "What is proved", tuple(items for items in lists if items.lines))
+    return Section("proved", "What is proved", (*(each for each in lists if each.lines), *tables))
 
 
 def verification_section(check: Verification, bundle: Bundle) -> Section:
@@ -56,21 +60,27 @@ def verification_section(check: Verification, bundle: Bundle) -> Section:
     return Section("verification", "Verification", (Table("", (), rows, note, words=2),))
 
 
-def with_code_check(verdict: Verdict, check: Verification) -> Verdict:
-    """Code that only matches its hashes is never called verified."""
-    lines = (*verdict.lines, *(f"Warning: {warning}" for warning in check.warnings))
-    if check.derived:
-        return replace(verdict, lines=lines)
+def qualified(verdict: Verdict, check: Verification) -> Verdict:
+    """Code that only matches its hashes is never called verified, and a warning gets no tick."""
+    lines = (*verdict.lines, *(WARNING + warning for warning in check.warnings))
     if verdict.grade == "bad":
-        return replace(verdict, lines=(*lines, check.code_check))
-    headline = "The proofs hold, but the code was checked by its hashes alone."
-    return Verdict("caution", headline, (check.code_check, *lines))
+        return replace(verdict, lines=lines + (check.code_check,) * (not check.derived))
+    if not check.derived:
+        headline = "The proofs hold, but the code was checked by its hashes alone."
+        return Verdict("caution", headline, (check.code_check, *lines))
+    if verdict.grade == "good" and any(line.startswith(WARNING) for line in lines):
+        return Verdict("caution", "Proved and verified, with warnings.", lines)
+    return replace(verdict, lines=lines)
 
 
-def input_section(title: str, table: Mapping[str, Any]) -> Section:
+def input_section(title: str, table: Mapping[str, Any], remark: str = "") -> Section:
     rows = tuple(_rows({key: value for key, value in table.items() if key != "format"}))
-    note = "As stored in manifest.json, with every default filled in."
+    note = f"As stored in manifest.json, with the defaults filled in. {remark}".strip()
     return Section("input", title, (Table("", (), rows, note, words=2),))
+
+
+def assignment(key: str, value: Any) -> str:
+    return f"{key}\u00a0=\u00a0{_written(value)}"
 
 
 def _rows(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -83,7 +93,7 @@ def _rows(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _written(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ",  ".join(f"{key}\u00a0=\u00a0{_written(each)}" for key, each in value.items())
+        return ",  ".join(assignment(key, each) for key, each in value.items())
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_written, value))}]"
     if isinstance(value, bool):

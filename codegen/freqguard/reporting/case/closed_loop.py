@@ -1,18 +1,23 @@
 """The generated supervisor in closed loop, beside no support and a fixed deadband."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from freqguard.design.corners import Corners
 from freqguard.design.figures import LOSS_AT_S
+from freqguard.design.ranges import searched
 from freqguard.reporting import palette
 from freqguard.reporting.case.design_runs import FREQUENCY, TIME, DesignRuns
+from freqguard.reporting.case.units import LAWS, power, power_unit
 from freqguard.reporting.content import Block, Curve, Figure, Mark, Panel, Rule, Section, Table
 from freqguard.simulation.loop import PlantError
 from freqguard.simulation.results import Run, Simulation, Trace
 
-_MOST_SAMPLES = 40_000  # of one run; each is a call from Python
+_MOST_SAMPLES = 40_000  # of one run
 _LONGEST_S = 600.0
 _PENS = (palette.UNSUPPORTED, palette.DEADBAND, palette.MAIN)
 
@@ -35,24 +40,41 @@ class Trial:
         return self.result.crossed_limit or self.supervisor_stalled
 
 
+def at_weakest(corners: Corners, sampled_command: bool, simulate: Simulator) -> Simulator:
+    """On the first corner, with the frequency standing off toward the event."""
+    case, point = corners.case, corners.points[0]
+    # A corner's response may be lowered to stand for saturation, which this plant really has.
+    values = {key: min(point[key], high) for key, _, high in searched(case)}
+
+    def run(loss: float, **options: Any) -> Simulation:
+        offset = {"offset_hz": -math.copysign(case.safety.offset_hz, loss)}
+        return simulate(
+            loss=loss, values=values | offset, sampled_command=sampled_command, **options
+        )
+
+    return run
+
+
 def run_trials(design_runs: DesignRuns, simulate: Simulator) -> Iterator[Trial]:
     """The design loss first. Each run lasts through the recovery, if that is within reach."""
-    safety, settings = design_runs.case.safety, design_runs.case.supervisor
+    case = design_runs.case
+    safety, settings = case.safety, case.supervisor
     longest_s = min(_LONGEST_S, _MOST_SAMPLES * settings.sample_s)
     longest_s = max(longest_s, LOSS_AT_S + 1.5 * design_runs.fall_s)
     duration_s = min(design_runs.late_s + settings.hold_s, longest_s)
-    first = _trial(simulate, f"design loss, {safety.loss_pu:.3g} pu", safety.loss_pu, duration_s)
+
+    def trial(name: str, loss: float) -> Trial:
+        return _trial(simulate, f"{name}, {power(case, abs(loss))}", loss, duration_s)
+
+    first = trial("design loss", safety.loss_pu)
     last_s = max((switch.time_s for switch in first.result.switches), default=0.0)
     if duration_s < longest_s and (first.result.trace.mode[-1] != 1 or last_s > duration_s / 2):
         duration_s = min(3 * duration_s, longest_s)
-        first = _trial(simulate, first.name, safety.loss_pu, duration_s)
+        first = trial("design loss", safety.loss_pu)
     yield first
-    yield _trial(
-        simulate, f"half the loss, {safety.loss_pu / 2:.3g} pu", safety.loss_pu / 2, duration_s
-    )
+    yield trial("half the loss", safety.loss_pu / 2)
     if safety.surplus_pu > 0:
-        name = f"loss of load, {safety.surplus_pu:.3g} pu"
-        yield _trial(simulate, name, -safety.surplus_pu, duration_s)
+        yield trial("loss of load", -safety.surplus_pu)
 
 
 def _trial(simulate: Simulator, name: str, loss: float, duration_s: float) -> Trial:
@@ -72,10 +94,14 @@ def _trial(simulate: Simulator, name: str, loss: float, duration_s: float) -> Tr
 
 
 def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section:
-    design = trials[0]
+    design, case = trials[0], design_runs.case
     setting = f"on the {design.result.plant} plant at {design_runs.label}"
-    if design_runs.case.grid.inertia_bands > 1:
+    if case.grid.inertia_bands > 1:
         setting += ", which the supervisor is not told"
+    if any(span.key != "grid.inertia_s" for span in case.ranges):
+        setting += ", at the weakest corner, with any range of meter or deadband at its worst"
+    if case.safety.offset_hz:
+        setting += f", from a standing offset of {case.safety.offset_hz:g} Hz"
     glance = Figure(
         "glance",
         "The design loss at a glance",
@@ -122,8 +148,9 @@ def _sources(design_runs: DesignRuns, trial: Trial) -> list[Panel]:
     title = (
         "Turbine power" if len(design_runs.case.sources) == 1 and rotors else "Power of the sources"
     )
-    power = _curves(trial, lambda trace: trace.power_pu.sum(axis=1))
-    panels = [Panel(title, TIME, "added power (pu)", tuple(power), shown)]
+    unit, scale = power_unit(design_runs.case)
+    added = _curves(trial, lambda trace: scale * trace.power_pu.sum(axis=1))
+    panels = [Panel(title, TIME, f"added power ({unit})", tuple(added), shown)]
     if rotors:
         speed = _curves(trial, lambda trace: trace.rotor_speed_hz[:, 0])
         if (floor_hz := design_runs.case.safety.rotor_floor_hz) is not None:
@@ -157,6 +184,7 @@ def _table(design_runs: DesignRuns, trials: list[Trial]) -> Table:
         (
             trial.name if run is trial.runs[0] else "",
             run.policy,
+            run.command_law,
             f"{run.nadir_hz if trial.result.loss_pu > 0 else run.peak_hz:.3f}",
             "CROSSED" if run.crossed_limit else "held",
             f"{run.support_s:.1f}",
@@ -172,11 +200,17 @@ def _table(design_runs: DesignRuns, trials: list[Trial]) -> Table:
     header = (
         "Event",
         "Policy",
+        "Law",
         "Extreme (Hz)",
         "Limit",
         "In support (s)",
         *["Rotor change (Hz)"] * has_rotor,
         energy,
     )
-    note = f"Over {trials[0].result.trace.time_s[-1]:g} s. These are simulations, not proofs."
-    return Table("Each policy's result", header, rows, note, words=2)
+    used = dict.fromkeys(run.command_law for trial in trials for run in trial.runs)
+    laws = "; ".join(f"'{law}' is {LAWS[law]}" for law in used)
+    note = (
+        f"Over {trials[0].result.trace.time_s[-1]:g} s. These are simulations, not proofs. The "
+        f"law is what the sources follow: {laws}."
+    )
+    return Table("Each policy's result", header, rows, note, words=3)

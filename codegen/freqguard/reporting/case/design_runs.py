@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from freqguard.case import Case
+from freqguard.design.corners import Corners
 from freqguard.design.figures import LOSS_AT_S, Deadband, Window, deadbands, windows
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, Test, reference_entry
@@ -27,11 +28,12 @@ _STATE_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class DesignRuns:
-    """One band of inertia, at its lowest value."""
+    """One proved model: a corner of the ranges, and a band of inertia at its lowest value."""
 
     modes: Modes
     guards: Guards
     band: int = 0
+    corner: int | None = None  # from 0; None if the case has only one
 
     @property
     def case(self) -> Case:
@@ -43,10 +45,16 @@ class DesignRuns:
 
     @property
     def label(self) -> str:
-        return f"H = {self.inertia_s:.3g} s"
+        where = "" if self.corner is None else f"corner {self.corner + 1}, "
+        return f"{where}H = {self.inertia_s:.3g} s"
+
+    @property
+    def model(self) -> int:
+        """Its number among each guard's proofs, which go corner by corner, then band by band."""
+        return (self.corner or 0) * len(self.case.grid.bands) + self.band
 
     def accepts(self, mode: int) -> Test:
-        return self.guards.accepts(mode, self.band)
+        return self.guards.accepts(mode, self.model)
 
     @cached_property
     def deadbands(self) -> tuple[Deadband, ...]:
@@ -103,6 +111,16 @@ class DesignRuns:
         safety = self.case.safety
         distance = safety.above_hz if above else -safety.below_hz
         return Rule("limit", "y", self.case.grid.nominal_hz + distance, palette.LIMIT)
+
+
+def proved_models(corners: Corners, guards: Guards) -> list[DesignRuns]:
+    """The weakest first."""
+    several = len(corners.models) > 1
+    return [
+        DesignRuns(modes, guards, band, corner if several else None)
+        for corner, modes in enumerate(corners.models)
+        for band in range(len(corners.case.grid.bands))
+    ]
 
 
 def follow(leg: Leg, until_s: float, count: int = 2000) -> tuple[np.ndarray, np.ndarray]:

@@ -56,7 +56,7 @@ class Slicer:
         runs = self.runs
         return {
             "the last allowed switch": runs.unsupported.at(self.switch_s[mode]),
-            "the state before the loss": np.zeros(self._modes.size),
+            "the state before the loss": runs.unsupported.start,
             "the mode's steady state": runs.held(mode).mode.equilibrium,
             "the end of the first swing": runs.entered(mode, self.switch_s[mode]).at(
                 runs.early_s - LOSS_AT_S
@@ -112,8 +112,11 @@ class Slicer:
 
 def regions_section(studies: list[DesignRuns]) -> Section:
     slicers, numbers = list(map(Slicer, studies)), studies[0].modes.numbers
+    if not slicers[0].planes:
+        about = "The frequency is the model's only state, so each region is an interval of it."
+        return Section("regions", "Regions of safety", (about,))
     points = list(slicers[0].through(1))
-    # With many modes and bands there is room for fewer planes, then for fewer points.
+    # With many modes and models there is room for fewer planes, then for fewer points.
     room = _MOST_PANELS // (len(numbers) * len(slicers))
     planes = slicers[0].planes[: max(3, room // len(points))]
     views: dict[tuple[str, ...], tuple[Panel, ...]] = {
@@ -130,17 +133,17 @@ def regions_section(studies: list[DesignRuns]) -> Section:
         "follow its rotor. Trajectories are projected, so they may seem to leave a region. A mode "
         "with no last allowed switch is sliced near the unsupported nadir."
     )
-    controls = ("Plane", "Through", "Inertia")
+    controls = ("Plane", "Through", "At")
     figure = Figure("regions", "Regions of safety", caption, views, controls, "small")
     return Section("regions", "Regions of safety", (figure,))
 
 
 def growth_sections(studies: list[DesignRuns], certificate: Certificate) -> Iterator[Section]:
-    """Only where the iteration ran; for the band of lowest inertia."""
+    """Only where the iteration ran; for the weakest model."""
     slicer, numbers = Slicer(studies[0]), studies[0].modes.numbers
     proofs = {k: certificate.guards[k - 1].proofs[0] for k in numbers}
     steps = {k: growth.iterates(proof) for k, proof in proofs.items() if isinstance(proof, Proof)}
-    if all(len(each) == 1 for each in steps.values()):
+    if not slicer.planes or all(len(each) == 1 for each in steps.values()):
         return
     centres = {mode: slicer.runs.held(mode).mode.equilibrium for mode in numbers}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from freqguard.design.figures import LOSS_AT_S
-from freqguard.models import linear_plant
+from freqguard.models import LinearPlant, linear_plant
 from freqguard.models.emulation import emulation
 from freqguard.reporting import palette
 from freqguard.reporting.case.design_runs import FREQUENCY, TIME, DesignRuns, history
@@ -24,7 +24,7 @@ _STEPS = 400
 
 class _Response(NamedTuple):
     times: np.ndarray
-    states: dict[str, np.ndarray]
+    states: np.ndarray  # a column for each of `_compared`
     nadir: str
 
 
@@ -36,10 +36,11 @@ def _blocks(runs: DesignRuns) -> Iterator[Block]:
     yield modes_figure(runs)
     if runs.case.has_dae:
         responses = {mode: model_responses(runs, mode) for mode in runs.modes.numbers}
+        kind = "turbine" if runs.modes.plant.rotors else "source"
         proved = "reduced" if runs.case.first_order else "full-order"
         yield Figure(
             "models",
-            "Reduced, full-order and nonlinear turbine",
+            f"Reduced, full-order and nonlinear {kind}",
             f"The guards are proved on the {proved} model. Any gap between it and the nonlinear "
             "curve is what the proof does not see.",
             {
@@ -54,8 +55,8 @@ def _blocks(runs: DesignRuns) -> Iterator[Block]:
         note = f"Within the first {runs.early_s:g} s."
         yield Table("The nadir on each model", header, rows, note)
     else:
-        yield "The case has no type-3 turbine, so there are no other models of it to compare."
-    if len(runs.case.modes) > 1:
+        yield "Every source is linear, so there are no other models to compare."
+    if _with_gains(runs):
         yield emulation_figure(runs)
 
 
@@ -73,45 +74,55 @@ def modes_figure(runs: DesignRuns) -> Figure:
         panel("Until it settles", runs.late_s),
     )
     caption = (
-        f"Each mode is held from before the design loss, at {runs.label}. A mode whose curve "
-        "crosses the limit cannot ride the loss alone."
+        f"Each mode is held from the moment of the design loss, at {runs.label}. A mode whose "
+        "curve crosses the limit cannot ride the loss alone."
     )
     return Figure("responses", "Frequency response of each mode", caption, {(): panels})
 
 
 def model_responses(runs: DesignRuns, mode: int) -> dict[Detail, _Response]:
-    step_s, found = (runs.early_s - LOSS_AT_S) / _STEPS, {}
+    case, step_s, found = runs.case, (runs.early_s - LOSS_AT_S) / _STEPS, {}
     for detail in _MODELS:
-        plant = AggregatePlant(runs.case, detail, runs.inertia_s)
+        plant = AggregatePlant(case, detail, runs.inertia_s, -case.safety.offset_hz)
         rows = [plant.states] * 2
         try:
             for _ in range(_STEPS):
-                plant.advance(step_s, mode, runs.case.safety.loss_pu, None)
+                plant.advance(step_s, mode, case.safety.loss_pu, None)
                 rows.append(plant.states)
             nadir = f"{plant.read().lowest_hz:.4f}"
         except PlantError:
             nadir = "stalls"
         times = np.append(0, LOSS_AT_S + step_s * np.arange(len(rows) - 1))
-        names = (state.name for state in linear_plant(runs.case, detail == "reduced").states)
-        found[detail] = _Response(times, dict(zip(names, np.transpose(rows), strict=True)), nadir)
+        columns = _compared(linear_plant(case, detail == "reduced"))
+        found[detail] = _Response(times, np.array(rows)[:, columns], nadir)
     return found
 
 
+def _compared(plant: LinearPlant) -> list[int]:
+    """States that every model has: the frequency, the first rotor and two of the governors'."""
+    rotor = [rotor.index for rotor in plant.rotors[:1]]
+    return [0, *rotor, *range(1, 1 + min(plant.governor_size, 2))]
+
+
 def model_panels(runs: DesignRuns, responses: dict[Detail, _Response]) -> tuple[Panel, ...]:
-    plant, panels = runs.modes.plant, []
-    for index in (0, plant.rotors[0].index, *range(1, 1 + min(plant.governor_size, 2))):
-        name = plant.states[index].name
+    panels = []
+    for column, index in enumerate(_compared(runs.modes.plant)):
         marks = tuple(
-            Curve(label, responses[detail].times, responses[detail].states[name], pen)
+            Curve(label, responses[detail].times, responses[detail].states[:, column], pen)
             for detail, (label, pen) in _MODELS.items()
         )
         panels.append(Panel("", TIME, runs.state_label(index), marks, (0, runs.early_s)))
     return tuple(panels)
 
 
+def _with_gains(runs: DesignRuns) -> list[int]:
+    """A boost alone emulates nothing."""
+    return [k for k, mode in enumerate(runs.case.modes, 1) if any(mode.k_inertia + mode.k_droop)]
+
+
 def emulation_figure(runs: DesignRuns) -> Figure:
     times = np.linspace(0, runs.late_s, 120)
-    emulated = {k: emulation(runs.case, k, times.tolist()) for k in runs.modes.numbers[1:]}
+    emulated = {k: emulation(runs.case, k, times.tolist()) for k in _with_gains(runs)}
 
     def panel(part: int, title: str, label: str) -> Panel:
         curves = (

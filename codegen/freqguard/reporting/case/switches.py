@@ -26,7 +26,7 @@ def _figures(studies: list[DesignRuns]) -> Iterator[Figure]:
         "comes to the exact edge, the less the proof gives away. Large values are cut off, "
         "and time stops where mode 1 reaches the limit.",
         {(design_runs.label,): tuple(_entering(design_runs)) for design_runs in studies},
-        ("Inertia",),
+        ("At",),
         "small",
     )
     views: dict[tuple[str, ...], tuple[Panel, ...]] = {
@@ -39,7 +39,7 @@ def _figures(studies: list[DesignRuns]) -> Iterator[Figure]:
             "Stepping down is allowed in the shaded window. Where the window closes again, the "
             "source has lent so much that dropping its support would cause a second, unsafe dip."
         )
-        yield Figure("leaving", "Guards during support", caption, views, ("Inertia",), "small")
+        yield Figure("leaving", "Guards during support", caption, views, ("At",), "small")
 
 
 def _entering(design_runs: DesignRuns) -> Iterator[Panel]:
@@ -63,7 +63,7 @@ def _leaving(design_runs: DesignRuns, row: Window) -> Panel:
 
 def guard_panel(design_runs: DesignRuns, title: str, leg: Leg, mode: int, until_s: float) -> Panel:
     times, states = follow(leg, until_s)
-    values = design_runs.guards.values(mode, design_runs.band)(states)
+    values = design_runs.guards.values(mode, design_runs.model)(states)
     shown = (min(_SHOWN[0], 1.1 * values.min()), max(_SHOWN[1], 3 * values.min()))
     values = values.clip(max=2 * shown[1])
     marks: list[Mark] = [

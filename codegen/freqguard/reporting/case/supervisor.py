@@ -1,0 +1,56 @@
+"""Where the folder's supervisor really switches, and what holds it back."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from freqguard.design.figures import LOSS_AT_S
+from freqguard.emit.bundle import FORMAT, SupervisorFacts
+from freqguard.files import records
+from freqguard.reporting.case.closed_loop import Trial
+from freqguard.reporting.content import Block, Section, Table
+
+
+def supervisor_section(folder: Path, facts: SupervisorFacts, trials: list[Trial]) -> Section:
+    entries = Table(
+        "Where it really switches",
+        ("Event", "Meter reads (Hz)", "Support acts at (Hz)", "After the event (s)"),
+        tuple((trial.name, *_entry(facts, trial)) for trial in trials),
+        f"In the closed-loop runs below, with the whole latency of {facts.latency_s:g} s and no "
+        "noise. With noise it may switch a little sooner or later.",
+    )
+    parts = sorted((part for part in facts.allowances if part.hz), key=lambda part: -part.hz)
+    sizes = [*((part.cause, part.hz) for part in parts), ("in all", sum(p.hz for p in parts))]
+    allowances = Table(
+        "Allowances: how much of the limit it gives up",
+        ("For", "mHz"),
+        tuple((cause, f"{1e3 * hz:.2f}") for cause, hz in sizes),
+        "In mode 1, as built into its code. They are computed in floating point, and not proved.",
+    )
+    blocks: tuple[Block, ...] = (entries, *_fixed_deadband(folder), allowances)
+    return Section("supervisor", "The supervisor", blocks)
+
+
+def _entry(facts: SupervisorFacts, trial: Trial) -> tuple[str, str, str]:
+    if not trial.result.switches:
+        return "no support", "–", "–"
+    first, trace = trial.result.switches[0], trial.result.trace
+    called = np.abs(trace.time_s - (first.time_s - facts.latency_s)).argmin()
+    after_s = first.time_s - LOSS_AT_S
+    when = f"{after_s:.2f}" if after_s >= 0 else "before it"
+    return f"{trace.measured_hz[called]:.3f}", f"{first.frequency_hz:.3f}", when
+
+
+def _fixed_deadband(folder: Path) -> Iterator[str]:
+    """From the supervisor's tables, which `verify` checks, unlike the manifest's figures."""
+    tables = records.read_document(folder / "supervisor.json", FORMAT, "a supervisor's tables")
+    if "fixed_deadband_hz" not in tables:
+        yield "This folder records no widest fixed deadband; 'freqguard upgrade' works it out."
+    elif isinstance(width_hz := tables["fixed_deadband_hz"], int | float):
+        widest = f"the widest safe one is {math.floor(width_hz * 1e3) / 1e3:.3f} Hz"
+        yield (
+            "For a plant that can only set a fixed deadband, "
+            f"{widest if width_hz >= 1e-3 else 'none is safe'}. That is searched, not proved."
+        )
