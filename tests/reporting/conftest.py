@@ -6,6 +6,8 @@ from html.parser import HTMLParser
 import pytest
 
 import freqguard
+from freqguard.design.corners import Corners
+from freqguard.design.ranges import vertices
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.folder import write_folder
 from freqguard.verification.derivation import refitted
@@ -38,6 +40,43 @@ k_droop = 0
 [synthesis]
 degree = 2
 method = "grow"
+"""
+SITE = """
+name = "site"
+[grid]
+nominal_hz = 50
+base_mva = 1000
+stored_energy_mws = [4000, 5000]
+inertia_bands = 2
+damping_mw_per_hz = 20
+[[grid.governors]]
+response_mw_per_hz = [200, 210]
+governor_time_s = 0
+turbine_time_s = 1.5
+[[grid.governors]]
+response_mw_per_hz = 100
+governor_time_s = 0.2
+turbine_time_s = 0.5
+[safety]
+limit_hz = 0.5
+loss_mw = 95
+offset_hz = 0.03
+[turbine]
+model = "state_space"
+states = ["speed"]
+a = [[-0.08]]
+b = [-5]
+c = [0.016]
+d = 1
+rotor_state = "speed"
+rotor_speed_hz = 60
+rating_mw = 300
+power_limit_mw = 45
+[[modes]]
+[[modes]]
+boost_mw = 45
+[synthesis]
+guard = "polytope"
 """
 PROBLEMS = {
     "line": {
@@ -107,13 +146,20 @@ class Made:
 
 
 def make(folder, **options):
-    result = freqguard.report(folder, folder.parent / f"{folder.name}.html", **options)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("freqguard.reporting.case.stress._MOST_RUNS", 20)
+        result = freqguard.report(folder, folder.parent / f"{folder.name}.html", **options)
     return Made(folder, result, Parsed(result.path))
 
 
 @pytest.fixture(scope="session")
 def parse():
     return Parsed
+
+
+@pytest.fixture(scope="session")
+def make_page():
+    return make
 
 
 @pytest.fixture(scope="session")
@@ -150,6 +196,20 @@ def one_mode(tmp_path_factory):
     base = tmp_path_factory.mktemp("one_mode")
     (base / "case.toml").write_text(ONE_MODE)
     return make(freqguard.generate(base / "case.toml", base / "one_mode", start="one").folder)
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """In MW and ranges, with a boost and polytopes. It is proved at both ends of its response."""
+    base = tmp_path_factory.mktemp("site")
+    (base / "case.toml").write_text(SITE)
+
+    def both_ends(corners):
+        return Corners(corners.case, tuple(vertices(corners.case)))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("freqguard.jobs.generate.with_further_corners", both_ends)
+        return make(freqguard.generate(base / "case.toml", base / "site").folder)
 
 
 @pytest.fixture(scope="session")

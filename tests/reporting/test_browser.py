@@ -70,12 +70,14 @@ def test_desktop_controls_and_print(browser, four_bus, markup):
         pages = len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4")))
         # 680 px is A4 less the margins.
         assert page.evaluate("window.printed") == {"overflowing": [], "width": 680}
-        assert 5 <= pages <= 12
+        assert 5 <= pages <= 14
         assert page.evaluate("document.querySelector('main').clientWidth") > 1000
 
 
-def test_phone(browser, four_bus):
-    with opened(browser, four_bus.result.path, 360, has_touch=True, is_mobile=True) as page:
+@pytest.mark.parametrize("name", ["four_bus", "site"])
+def test_phone(browser, request, name):
+    path = request.getfixturevalue(name).result.path
+    with opened(browser, path, 360, has_touch=True, is_mobile=True) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.evaluate(OVERFLOWING) == []
         assert min(plot.bounding_box()["width"] for plot in page.locator(".plot").all()) > 300

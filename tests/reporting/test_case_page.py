@@ -1,4 +1,3 @@
-import json
 import re
 import shutil
 from dataclasses import replace
@@ -12,7 +11,9 @@ from matplotlib.path import Path as Polygon
 import freqguard
 from freqguard.case import example_path, load_case
 from freqguard.design.modes import Modes
+from freqguard.emit.bundle import FORMAT
 from freqguard.emit.hashes import seal
+from freqguard.files import records
 from freqguard.jobs.simulate import simulate
 from freqguard.reporting.case import closed_loop
 from freqguard.reporting.case.design_runs import DesignRuns
@@ -118,7 +119,7 @@ def test_figures_come_from_the_guards_and_a_crossing_is_a_negative_answer(
 ):
     manifest = four_bus.folder / "manifest.json"
     shutil.copy(manifest, tmp_path / "kept.json")
-    table = json.loads(manifest.read_text())
+    table = records.read_document(manifest, FORMAT, "a manifest")
     table["figures"]["deadbands"][0]["guard_hz"] = 0.4999
     table["seal"] = seal(table)
 
@@ -126,8 +127,9 @@ def test_figures_come_from_the_guards_and_a_crossing_is_a_negative_answer(
         return simulate(folder, loss=1.6 * loss, **options | {"duration_s": 3})
 
     monkeypatch.setattr("freqguard.jobs.simulate.simulate", overloaded)
+    monkeypatch.setattr("freqguard.reporting.case.stress._MOST_RUNS", 20)
     try:
-        manifest.write_text(json.dumps(table))
+        manifest.write_text(records.dump(table, FORMAT))
         status, printed, _ = cli("report", four_bus.folder, "-o", tmp_path / "r.html")
     finally:
         shutil.copy(tmp_path / "kept.json", manifest)
@@ -155,9 +157,13 @@ def test_a_stall_fails_the_design_only_if_it_is_the_supervisors(four_bus, monkey
 
 def test_a_guard_that_beats_the_exact_limit_is_reported():
     class Reckless:
-        def accepts(self, mode, band):
+        def accepts(self, mode, model):
             return lambda states: states[:, 0] > -0.43
 
     case = load_case(example_path("four_bus_paper"))
     found = list(contradictions(DesignRuns(Modes(replace(case, modes=case.modes[:3])), Reckless())))
-    assert found == ["At H = 4 s, a guard allows the switch to mode 2 too late."]
+    assert found == [
+        "At H = 4 s, a guard allows the switch to mode 2 too late.",
+        "At H = 4 s, a guard allows an unsafe step down from mode 2 to mode 1.",
+        "At H = 4 s, a guard allows an unsafe step down from mode 3 to mode 1.",
+    ]

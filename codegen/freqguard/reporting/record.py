@@ -80,7 +80,8 @@ def input_section(title: str, table: Mapping[str, Any], remark: str = "") -> Sec
 
 
 def assignment(key: str, value: Any) -> str:
-    return f"{key}\u00a0=\u00a0{_written(value)}"
+    text = f"{{{_written(value)}}}" if isinstance(value, Mapping) else _written(value)
+    return f"{key}\u00a0=\u00a0{text}"
 
 
 def _rows(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

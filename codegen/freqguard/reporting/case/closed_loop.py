@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from freqguard.design.advice import unsaturated
 from freqguard.design.corners import Corners
 from freqguard.design.figures import LOSS_AT_S
-from freqguard.design.ranges import searched
 from freqguard.reporting import palette
 from freqguard.reporting.case.design_runs import FREQUENCY, TIME, DesignRuns
 from freqguard.reporting.case.units import LAWS, power, power_unit
@@ -42,14 +42,12 @@ class Trial:
 
 def at_weakest(corners: Corners, sampled_command: bool, simulate: Simulator) -> Simulator:
     """On the first corner, with the frequency standing off toward the event."""
-    case, point = corners.case, corners.points[0]
-    # A corner's response may be lowered to stand for saturation, which this plant really has.
-    values = {key: min(point[key], high) for key, _, high in searched(case)}
+    case, values = corners.case, unsaturated(corners.case, corners.points[0])
 
     def run(loss: float, **options: Any) -> Simulation:
         offset = {"offset_hz": -math.copysign(case.safety.offset_hz, loss)}
         return simulate(
-            loss=loss, values=values | offset, sampled_command=sampled_command, **options
+            loss=loss, values={**values, **offset}, sampled_command=sampled_command, **options
         )
 
     return run

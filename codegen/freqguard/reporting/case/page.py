@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from freqguard.design.corners import Corners
+from freqguard.design.figures import LOSS_AT_S
 from freqguard.design.limits import design_limits
 from freqguard.design.ranges import searched
 from freqguard.design.results import Statement
@@ -144,3 +145,5 @@ def _findings(corners: Corners, design: Trial) -> Iterator[str]:
         f"Simulated on the {result.plant} plant, the nadir with no support is {bare.nadir_hz:.3f} "
         f"Hz{past}; {outcome}. The supervisor is simulated, not proved."
     )
+    if result.switches and result.switches[0].time_s < LOSS_AT_S:
+        yield f"{WARNING}the supervisor calls support on a calm grid, before the loss comes."

@@ -27,7 +27,7 @@ def ranges_tables(corners: Corners) -> Iterator[Table]:
         )
         for key in keys
     )
-    header = ("Key", "Is", "Range", *(f"Corner {n}" for n in range(1, len(points) + 1)))
+    header = ("Key", "Is", "Range", *(f"Corner\u00a0{n}" for n in range(1, len(points) + 1)))
     note = (
         "A search is in floating point, and is no proof. The supervisor carries what it found as "
         "the allowance 'between corners'. Corner 1 is the weakest."

@@ -70,6 +70,8 @@ def _blocks(bench: Bench, result: Stress) -> Iterator[Block]:
         ("The worst run", named.command(result.worst.trial)),
     )
     yield Table("", (), rows, "Run that command beside the folder to replay it.", words=2)
+    if not result.sensitivities:
+        return
     yield Table(
         "Sensitivities: what matters most",
         ("Key", "Lowest", "Highest", "Clearance at the lowest (mHz)", "At the highest (mHz)"),
