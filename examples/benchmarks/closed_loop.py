@@ -15,8 +15,8 @@ import numba
 import numpy as np
 
 import freqguard
-from freqguard.models import linear_plant
-from freqguard.models.events import latest_switch
+from freqguard.design.events import latest_switch
+from freqguard.design.modes import Modes
 from freqguard.simulation.aggregate import AggregatePlant
 from freqguard.simulation.bench import Bench, Trial
 from freqguard.simulation.compiling import call
@@ -44,7 +44,7 @@ def sweep(folder: Path, runs: int) -> list[str]:
     """Half the runs are at the design loss and half at the full latency, the hard cases."""
     case = Bench.of(folder, None).case
     safety, settings, grid = case.safety, case.supervisor, case.grid
-    latest = latest_switch(linear_plant(case, False), settings.support, grid.inertia_s)
+    latest = latest_switch(Modes(case), settings.support, grid.inertia_s)
     random, clearances, leads, most_switches, unfinished = np.random.default_rng(2017), [], [], 0, 0
     for seed in range(runs):
         under, share = random.random() < 0.5, random.choice([1.0, random.uniform(0.3, 1)])

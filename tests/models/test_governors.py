@@ -5,8 +5,9 @@ import pytest
 
 from freqguard import load_case
 from freqguard.case import case_to_table
+from freqguard.design.events import lowest
+from freqguard.design.modes import Modes
 from freqguard.models import linear_plant
-from freqguard.models.events import state_response
 from freqguard.models.response import advance
 
 STEAM = {"droop": 0.0833, "governor": "reheat", "high_pressure_fraction": 0.3}
@@ -60,13 +61,17 @@ def test_each_fleet_has_its_transfer_function_and_a_state_for_each_lag(fleets, s
         assert parts.balance[own] @ states + direct == pytest.approx(each)
 
 
+def nadir(plant, mode, inertia_s, loss_pu):
+    return lowest(Modes(plant.model.case.at({"safety.loss_pu": loss_pu})).held(mode, inertia_s), 0)
+
+
 def test_anderson_and_mirheydars_published_response():
     lags = {"governor_time_s": 0, "turbine_time_s": 0, "reheat_time_s": 8}
     plant = plant_of(STEAM | lags | {"droop": 0.05 / 0.95})
     falls = [advance(plant.closed_loop(1), np.zeros(3), 0.3, time_s)[0] for time_s in (1, 2)]
     assert falls == pytest.approx([-1.47391, -1.92460], abs=1e-5)
-    assert state_response(plant, 1, 4, 0).extremes(0.3).low == pytest.approx(-1.9497, abs=1e-4)
-    assert state_response(plant, 1, 4, 0).extremes(0.1).low == pytest.approx(-0.6499, abs=1e-4)
+    assert nadir(plant, 1, 4, 0.3).value == pytest.approx(-1.9497, abs=1e-4)
+    assert nadir(plant, 1, 4, 0.1).value == pytest.approx(-0.6499, abs=1e-4)
 
 
 def test_bjork_johansson_and_dorflers_nordic_case():
@@ -82,10 +87,9 @@ def test_bjork_johansson_and_dorflers_nordic_case():
             "modes": [{}],
         }
     )
-    response = state_response(linear_plant(case), 1, case.grid.inertia_s, 0)
-    fall = response.extremes(case.safety.loss_pu)
-    assert fall.low == pytest.approx(-0.879, abs=5e-4)
-    assert fall.low_s == pytest.approx(5.63, abs=0.01)
+    fall = lowest(Modes(case).held(1, case.grid.inertia_s), 0)
+    assert fall.value == pytest.approx(-0.879, abs=5e-4)
+    assert fall.time_s == pytest.approx(5.63, abs=0.01)
 
 
 def test_hydro_as_a_fleet_falls_as_hydro_posed_as_a_source(shared):
@@ -96,7 +100,7 @@ def test_hydro_as_a_fleet_falls_as_hydro_posed_as_a_source(shared):
     table["modes"] = [{}, {"k_inertia": -0.05, "k_droop": -0.05}]
     for mode in (1, 2):
         plants = linear_plant(posed), linear_plant(load_case(table))
-        old, new = (state_response(plant, mode, 4, 0).extremes(0.09).low for plant in plants)
+        old, new = (nadir(plant, mode, 4, 0.09).value for plant in plants)
         assert new == pytest.approx(old, abs=1e-5)
 
 
