@@ -70,7 +70,8 @@ def test_the_hash_seed_changes_nothing(shipped):
     script = (
         "import hashlib, pathlib, sys; from freqguard.emit import bundle, folder; "
         "from freqguard.verification.derivation import refitted; "
-        "files = folder.render_folder(refitted(bundle.read_bundle(pathlib.Path(sys.argv[1])), '')); "
+        "stored = bundle.read_bundle(pathlib.Path(sys.argv[1])); "
+        "files = folder.render_folder(refitted(stored, '')); "
         "print(hashlib.sha256(repr(files).encode()).hexdigest())"
     )
     command = [sys.executable, "-c", script, shipped("four_bus_paper")]

@@ -76,6 +76,7 @@ enum {
 #define MOVING_HZ_S 0.01125 /* at this slope a sound meter does not repeat itself */
 #define URGENT_SHARE 0.6 /* of the design loss: above it, all is feared in such a repeat */
 #define QUIET_HZ 0.015 /* nearer to nominal than this, a boost has no direction */
+#define BOOST_RAMP_HZ 0.01 /* this much further out, it is whole */
 #define CALM_HZ 0.1 /* this near nominal there is no event */
 #define DEEP_HZ 0.25 /* past this, a loss beyond the design is acted on */
 #define SMOOTHING 0.18126924692201815 /* of each of the two lags on the estimated loss */
@@ -243,17 +244,12 @@ static real by_gains(const Supervisor *s, int mode, int source)
     return (K_INERTIA[mode - 1][source] * s->rate) + (K_DROOP[mode - 1][source] * s->deviation);
 }
 
-/* A boost must not push a grid that may well be calm. */
+/* A boost fades out at nominal, and must not push a grid that may well be calm. */
 static real command(const Supervisor *s, int mode, int source)
 {
-    real wanted = by_gains(s, mode, source);
     real quiet_hz = (s->blind < GAP_SAMPLES) ? QUIET_HZ : CALM_HZ;
-    if (s->deviation < -quiet_hz) {
-        wanted += BOOST_PU[mode - 1][source];
-    }
-    if (s->deviation > quiet_hz) {
-        wanted -= BOOST_PU[mode - 1][source];
-    }
+    real away = clamp((s->deviation - clamp(s->deviation, quiet_hz)) / BOOST_RAMP_HZ, 1.0);
+    real wanted = by_gains(s, mode, source) - (away * BOOST_PU[mode - 1][source]);
     return clamp(wanted, POWER_LIMIT_PU[source]);
 }
 
@@ -317,10 +313,9 @@ static bool is_frozen(const Supervisor *s)
 static int judge_jump(Supervisor *s, real reading, real expected, int held)
 {
     real surprise = real_min(real_abs(reading - expected), real_abs(reading - s->trusted));
-    real reach = JUMP_HZ + (REACH_HZ * (real)s->missed);
+    real reach = JUMP_HZ + (REACH_HZ * (real)int_max(s->missed, held));
     real allowed = reach;
-    bool good_news =
-        (real_abs(expected) > real_max(real_abs(reading), CALM_HZ)) && (s->mode != SUPPORT);
+    bool good_news = real_abs(expected) > real_max(real_abs(reading), CALM_HZ);
     if (good_news) {
         surprise = real_min(real_abs(reading - expected), real_abs(reading - s->deviation));
         allowed = (GOOD_NEWS_SHARE * (JUMP_HZ + (REACH_HZ * (real)held))) + s->sudden;
@@ -354,7 +349,7 @@ static int judge(Supervisor *s, real reading, real expected)
         return DOUBTED;
     }
     if (reading != s->reading) {
-        int held = int_min(s->held, GAP_SAMPLES);
+        int held = (s->held <= GAP_SAMPLES) ? s->held : 0;
         note_change(s, reading);
         return judge_jump(s, reading, expected, held);
     }

@@ -162,7 +162,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_29cb653ca4d49836"
+    function.__qualname__ = function.__name__ + "_eefb9b08bcb9dadf"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -265,13 +265,10 @@ def by_gains(s: ConstState, mode: int, source: int) -> real:
 
 @_jit
 def command(s: ConstState, mode: int, source: int) -> real:
-    """A boost must not push a grid that may well be calm."""
-    wanted: real = by_gains(s, mode, source)
+    """A boost fades out at nominal, and must not push a grid that may well be calm."""
     quiet_hz: real = QUIET_HZ if s.blind < GAP_SAMPLES else CALM_HZ
-    if s.deviation < -quiet_hz:
-        wanted += BOOST_PU[mode - 1, source]
-    if s.deviation > quiet_hz:
-        wanted -= BOOST_PU[mode - 1, source]
+    away: real = clamp((s.deviation - clamp(s.deviation, quiet_hz)) / BOOST_RAMP_HZ, 1.0)
+    wanted: real = by_gains(s, mode, source) - away * BOOST_PU[mode - 1, source]
     return clamp(wanted, POWER_LIMIT_PU[source])
 
 
@@ -331,9 +328,9 @@ def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
     unless it only takes back bad news that was as sudden.
     """
     surprise: real = min(abs(reading - expected), abs(reading - s.trusted))
-    reach: real = JUMP_HZ + REACH_HZ * real(s.missed)
+    reach: real = JUMP_HZ + REACH_HZ * real(max(s.missed, held))
     allowed: real = reach
-    good_news: bool = abs(expected) > max(abs(reading), CALM_HZ) and s.mode != SUPPORT
+    good_news: bool = abs(expected) > max(abs(reading), CALM_HZ)
     if good_news:
         surprise = min(abs(reading - expected), abs(reading - s.deviation))
         allowed = GOOD_NEWS_SHARE * (JUMP_HZ + REACH_HZ * real(held)) + s.sudden
@@ -359,7 +356,7 @@ def judge(s: State, reading: real, expected: real) -> int:
         s.flags |= BAD_FREQUENCY
         return DOUBTED
     if reading != s.reading:
-        held: int = min(s.held, GAP_SAMPLES)
+        held: int = s.held if s.held <= GAP_SAMPLES else 0
         note_change(s, reading)
         return judge_jump(s, reading, expected, held)
     s.held = min(s.held + 1, BLIND_SAMPLES)
@@ -800,6 +797,7 @@ GOOD_NEWS_SHARE = 0.4  # of those two, for a change toward nominal
 MOVING_HZ_S = 0.011458333333333333  # at this slope a sound meter does not repeat itself
 URGENT_SHARE = 0.6  # of the design loss: above it, all is feared in such a repeat
 QUIET_HZ = 0.013000000000000001  # nearer to nominal than this, a boost has no direction
+BOOST_RAMP_HZ = 0.016  # this much further out, it is whole
 CALM_HZ = 0.16000000000000003  # this near nominal there is no event
 DEEP_HZ = 0.4  # past this, a loss beyond the design is acted on
 SMOOTHING = 0.18126924692201815  # of each of the two lags on the estimated loss

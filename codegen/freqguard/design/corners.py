@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from freqguard.case import Case
-from freqguard.design.checks import check_case
+from freqguard.design.checks import check_case, is_stable
 from freqguard.design.futures import Detail, Plant, at_rest, clock_for
 from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
@@ -108,11 +108,6 @@ def _edges(case: Case) -> list[float]:
     return sorted({edge for band in case.grid.bands for edge in band})
 
 
-def _is_stable(modes: Modes) -> bool:
-    loops = (modes.plant.closed_loop(k, edge) for k in modes.numbers for edge in _edges(modes.case))
-    return all(np.linalg.eigvals(loop.a).real.max() < 0 for loop in loops)
-
-
 def _slack_hz(modes: Modes, mode: int, inertia_s: float) -> float:
     """In the design event, with `mode` from the start."""
     plant = Plant(modes, inertia_s, Detail.INERTIA, clock_for(modes))
@@ -120,7 +115,7 @@ def _slack_hz(modes: Modes, mode: int, inertia_s: float) -> float:
 
 
 def _weakness_hz(modes: Modes) -> float:
-    if not _is_stable(modes):
+    if not is_stable(modes):
         return np.inf
     used = {1, modes.case.supervisor.support}
     # Rounded, so that corners which differ in nothing that matters keep their order.
@@ -129,7 +124,7 @@ def _weakness_hz(modes: Modes) -> float:
 
 def _surely_holds(modes: Modes) -> bool:
     grid, support = modes.case.grid, modes.case.supervisor.support
-    return _is_stable(modes) and all(
+    return is_stable(modes) and all(
         _slack_hz(side, support, inertia_s) > 0
         for side in {modes, modes.mirrored}
         for inertia_s in {grid.inertia_s, grid.inertia_max_s}

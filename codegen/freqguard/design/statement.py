@@ -109,7 +109,7 @@ def _supervisor_assumptions(case: Case) -> Iterator[str]:
     if safety.offset_hz:
         start = f"Before it, the frequency may stand up to {safety.offset_hz:g} Hz from nominal."
     yield (
-        f"The supervisor covers an imbalance, in one step or several, of up to "
+        f"The supervisor covers an imbalance, in one step or several of one sign, of up to "
         f"{safety.loss_pu:.6g} pu of generation or {safety.surplus_pu:.6g} pu of load in all. "
         + start
     )

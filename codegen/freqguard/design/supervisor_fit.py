@@ -135,6 +135,7 @@ def _meter(modes: Modes) -> Fields:
         "moving_hz_s": 0.03 * fastest_hz_s,
         "urgent_share": 0.6,
         "quiet_hz": 0.01 * limit_hz + settings.noise_hz,
+        "boost_ramp_hz": 0.02 * limit_hz,
         "calm_hz": max(0.2 * limit_hz, 1.2 * safety.offset_hz + settings.noise_hz),
         "deep_hz": 0.5 * limit_hz,
     }

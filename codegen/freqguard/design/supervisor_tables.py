@@ -49,6 +49,7 @@ class Constants:
     moving_hz_s: Annotated[float, "at this slope a sound meter does not repeat itself"]
     urgent_share: Annotated[float, "of the design loss: above it, all is feared in such a repeat"]
     quiet_hz: Annotated[float, "nearer to nominal than this, a boost has no direction"]
+    boost_ramp_hz: Annotated[float, "this much further out, it is whole"]
     calm_hz: Annotated[float, "this near nominal there is no event"]
     deep_hz: Annotated[float, "past this, a loss beyond the design is acted on"]
     smoothing: Annotated[float, "of each of the two lags on the estimated loss"]

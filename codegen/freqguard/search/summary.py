@@ -81,6 +81,10 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
         effect = "may never end support"
     elif not all(may_rest(side, offset=1.0) for side in (0, 1)):
         effect = "calls support at the standing offset alone"
+    elif any(case.modes[constants.support - 1].boost_pu):
+        whole_hz = constants.quiet_hz + constants.boost_ramp_hz
+        if any(entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts)):
+            effect = "calls its boost so near nominal that not all of it is given in time"
     if effect:
         yield (
             "WARNING: after latency and allowances so little room is left that the supervisor "

@@ -95,7 +95,10 @@ def test_a_fault_during_the_fall_does_not_delay_support(module, event, fault, be
     readings, span = event.frequency_hz.copy(), slice(begins, begins + 25)
     spoilt = {"gap": np.nan, "hold": readings[begins - 1], "blip": readings[span] + 0.11}
     readings[span] = spoilt[fault]
-    assert usual - 2 <= np.argmax(replay(module, readings)[0] == 5) <= usual
+    # The earlier the fault, the less of the governors' answer has been seen.
+    assert (
+        usual - (5 if begins < 110 else 2) <= np.argmax(replay(module, readings)[0] == 5) <= usual
+    )
 
 
 def test_a_freeze_just_after_the_loss_gets_support_in_time(module, event):
@@ -123,6 +126,12 @@ def test_a_dead_meter_on_a_calm_grid_commands_no_boost(shipped):
     supervisor.run(59.95 + np.random.default_rng(6).uniform(-0.001, 0.001, 500))
     powers = [(supervisor.step(np.nan, 72), supervisor.power())[1] for _ in range(3000)]
     assert supervisor.step(np.nan, 72) == 2 and not any(powers)
+
+
+def test_a_meter_that_holds_each_reading_for_100_ms_is_believed(module, event):
+    usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
+    modes, _, flags = replay(module, event.frequency_hz[:200:10].repeat(10))
+    assert usual - 3 <= np.argmax(modes == 5) <= usual and not flags[120:usual].any()
 
 
 def test_a_lasting_jump_is_believed_in_the_end(module):

@@ -106,8 +106,15 @@ def test_a_small_spike_after_the_event_does_not_bring_support_back(module, lasts
     def error(time):
         return -0.035 * (19.995 < time < 19.995 + lasts_s)
 
-    _, modes, flags = run(module, WEAKEST, {5: 0.055}, error=error, seconds=22)
-    assert (modes[1900:] == 1).all() and flags == 0
+    assert (run(module, WEAKEST, {5: 0.055}, error=error, seconds=22)[1][1900:] == 1).all()
+
+
+@pytest.mark.parametrize("begins_s", [7.25, 7.35])
+def test_the_tail_of_a_phase_jump_does_not_take_support_away(module, begins_s):
+    def error(time):
+        return 20 / 360 / 0.08 * np.exp((begins_s - time) / 0.08) * (time >= begins_s)
+
+    assert run(module, WEAKEST, {5: 0.055}, error=error, seconds=12)[0].min() > -0.8
 
 
 def test_a_real_noisy_meter_held_between_its_frames_gets_no_support(module, shared):

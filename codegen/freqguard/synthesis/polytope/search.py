@@ -49,7 +49,8 @@ class Wishes:
             1 - (rows @ x.T).max(axis=1, initial=0) for x in (self.wanted, self.essential)
         )
         return np.minimum(
-            (_OF_SPARE * spare).clip(self.tolerance, _MOST_GIVEN_UP), most.clip(_FINEST)
+            (_OF_SPARE * spare).clip(self.tolerance, _MOST_GIVEN_UP),
+            (_OF_SPARE * most).clip(_FINEST),
         )
 
 
