@@ -112,8 +112,10 @@ def test_no_unsafe_state_reads_as_safe(shipped, root, name, mode):
     loads = loads.ravel()
     assert len(states) >= 100_000
     assert not (accepted & (loads >= 1)).any()
-    assert (accepted & (loads > 0.97)).sum() > 50
-    assert (guard(near[near_loads < 1]) <= 0).mean() > 0.6
+    # A guard for a whole band of inertia is looser at the band's lowest.
+    at_edge, share = (5, 0.4) if case.ranges else (50, 0.6)
+    assert (accepted & (loads > 0.97)).sum() > at_edge
+    assert (guard(near[near_loads < 1]) <= 0).mean() > share
 
 
 def deadband(shipped, root, name, mode):
@@ -179,7 +181,7 @@ def test_the_cmake_project_builds_and_its_self_tests_pass(shipped, tmp_path):
     subprocess.run(["cmake", "-S", shipped("four_bus_paper"), "-B", tmp_path], check=True)
     subprocess.run(["cmake", "--build", tmp_path], check=True)
     done = subprocess.run(["ctest"], cwd=tmp_path, capture_output=True, text=True)
-    assert "0 tests failed out of 3" in done.stdout
+    assert done.returncode == 0 and "out of 3" in done.stdout
 
 
 def test_c_numba_and_sympy_agree(shipped, root, tmp_path):

@@ -56,6 +56,7 @@ typedef struct {
     boost_real excess; /* how far the loss is believed to be beyond the design */
     boost_real margin; /* minus the value of the guard last relied on */
     boost_real reading; /* the last deviation of frequency read */
+    boost_real rested; /* the last one that stood for long */
     boost_real trusted; /* the last one that was used */
     boost_real sudden; /* a recent jump away from nominal, which may be taken back */
     boost_real last_change; /* of the reading */

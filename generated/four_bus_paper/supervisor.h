@@ -57,6 +57,7 @@ typedef struct {
     four_bus_paper_real excess; /* how far the loss is believed to be beyond the design */
     four_bus_paper_real margin; /* minus the value of the guard last relied on */
     four_bus_paper_real reading; /* the last deviation of frequency read */
+    four_bus_paper_real rested; /* the last one that stood for long */
     four_bus_paper_real trusted; /* the last one that was used */
     four_bus_paper_real sudden; /* a recent jump away from nominal, which may be taken back */
     four_bus_paper_real last_change; /* of the reading */

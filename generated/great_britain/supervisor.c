@@ -191,6 +191,7 @@ void great_britain_supervisor_init(Supervisor *s)
     s->excess = 0.0;
     s->margin = 0.0;
     s->reading = 0.0;
+    s->rested = 0.0;
     s->trusted = 0.0;
     s->sudden = 0.0;
     s->last_change = 0.0;
@@ -282,7 +283,11 @@ static void note_change(Supervisor *s, real reading)
     } else {
         s->jitter = int_max(s->jitter - 1, 0);
     }
-    bool steady = onward && (s->held < GAP_SAMPLES);
+    if (s->held >= GAP_SAMPLES) {
+        s->rested = s->reading;
+    }
+    bool back_at_rest = real_abs(reading - s->rested) < (0.5 * real_abs(change));
+    bool steady = onward && (s->held < GAP_SAMPLES) && !back_at_rest;
     s->moving = steady && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
 
     /* Behind the meter's lag, the start of a loss shows as a slope that grows. */
@@ -327,9 +332,8 @@ static int judge_jump(Supervisor *s, real reading, real expected, int held)
         }
         return DOUBTED;
     }
-    bool unexplained =
-        real_min(surprise, real_abs(reading - s->trusted)) > real_max(reach, allowed);
-    if (unexplained || (s->blind >= BLIND_SAMPLES)) {
+    bool lasting_jump = (s->disputed >= SETTLE_SAMPLES) && (real_abs(reading - s->trusted) > reach);
+    if (lasting_jump || (s->blind >= BLIND_SAMPLES)) {
         if (real_max(real_abs(reading), real_abs(s->trusted)) > CALM_HZ) {
             s->warming = WARM_UP_SAMPLES;
         }

@@ -57,6 +57,7 @@ typedef struct {
     great_britain_real excess; /* how far the loss is believed to be beyond the design */
     great_britain_real margin; /* minus the value of the guard last relied on */
     great_britain_real reading; /* the last deviation of frequency read */
+    great_britain_real rested; /* the last one that stood for long */
     great_britain_real trusted; /* the last one that was used */
     great_britain_real sudden; /* a recent jump away from nominal, which may be taken back */
     great_britain_real last_change; /* of the reading */

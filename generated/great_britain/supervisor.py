@@ -123,6 +123,7 @@ _STATE = np.dtype(
         ("excess", np.float64),  # how far the loss is believed to be beyond the design
         ("margin", np.float64),  # minus the value of the guard last relied on
         ("reading", np.float64),  # the last deviation of frequency read
+        ("rested", np.float64),  # the last one that stood for long
         ("trusted", np.float64),  # the last one that was used
         ("sudden", np.float64),  # a recent jump away from nominal, which may be taken back
         ("last_change", np.float64),  # of the reading
@@ -162,7 +163,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_b241efad35d3d380"
+    function.__qualname__ = function.__name__ + "_f5f1a8e5ee074f27"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -212,6 +213,7 @@ def init(s: State) -> None:
     s.excess = 0.0
     s.margin = 0.0
     s.reading = 0.0
+    s.rested = 0.0
     s.trusted = 0.0
     s.sudden = 0.0
     s.last_change = 0.0
@@ -300,7 +302,10 @@ def note_change(s: State, reading: real) -> None:
         s.jitter = min(s.jitter + 2, MOST_JITTER)
     else:
         s.jitter = max(s.jitter - 1, 0)
-    steady: bool = onward and s.held < GAP_SAMPLES
+    if s.held >= GAP_SAMPLES:
+        s.rested = s.reading
+    back_at_rest: bool = abs(reading - s.rested) < 0.5 * abs(change)
+    steady: bool = onward and s.held < GAP_SAMPLES and not back_at_rest
     s.moving = steady and abs(s.slope[SMOOTH]) > MOVING_HZ_S
 
     # Behind the meter's lag, the start of a loss shows as a slope that grows.
@@ -339,8 +344,8 @@ def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
         if surprise > JUMP_HZ:
             s.flags |= BAD_FREQUENCY
         return DOUBTED
-    unexplained: bool = min(surprise, abs(reading - s.trusted)) > max(reach, allowed)
-    if unexplained or s.blind >= BLIND_SAMPLES:
+    lasting_jump: bool = s.disputed >= SETTLE_SAMPLES and abs(reading - s.trusted) > reach
+    if lasting_jump or s.blind >= BLIND_SAMPLES:
         if max(abs(reading), abs(s.trusted)) > CALM_HZ:
             s.warming = WARM_UP_SAMPLES
         s.deviation = reading

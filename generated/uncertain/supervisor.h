@@ -57,6 +57,7 @@ typedef struct {
     uncertain_real excess; /* how far the loss is believed to be beyond the design */
     uncertain_real margin; /* minus the value of the guard last relied on */
     uncertain_real reading; /* the last deviation of frequency read */
+    uncertain_real rested; /* the last one that stood for long */
     uncertain_real trusted; /* the last one that was used */
     uncertain_real sudden; /* a recent jump away from nominal, which may be taken back */
     uncertain_real last_change; /* of the reading */

@@ -44,7 +44,7 @@ def test_a_corner_that_is_too_strong_is_found_out_and_joined_by_the_weakest(unce
 
 def test_a_case_that_cannot_be_held_names_its_corner_and_what_would_do(uncertain):
     with pytest.raises(freqguard.InputError) as refusal:
-        weakest_corner(uncertain(("limit_hz = 0.8", "limit_hz = 0.66")))
+        weakest_corner(uncertain(("limit_hz = 0.8", "limit_hz = 0.6")))
     assert "grid.droop = 0.23" in str(refusal.value) and "limit_hz = " in str(refusal.value)
 
 

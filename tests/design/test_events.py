@@ -35,7 +35,8 @@ def test_overshoot_of_a_second_order_system(natural, ratio):
     a = np.array([[0, 1], [-(natural**2), -2 * ratio * natural]])
     found, root = lowest(free(a, [-1.0, 0.0]), 0), np.sqrt(1 - ratio**2)
     assert found.value == pytest.approx(-1 - np.exp(-np.pi * ratio / root), abs=5e-5)
-    assert found.time_s == pytest.approx(np.pi / natural / root, rel=2e-3)
+    # The instants are 0.02 radians apart.
+    assert found.time_s == pytest.approx(np.pi / natural / root, abs=0.011 / natural)
 
 
 def free(a, equilibrium):

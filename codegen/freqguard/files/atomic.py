@@ -45,7 +45,10 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         scratch.mkdir()
         yield scratch
     finally:
-        with uninterrupted():
+        try:
+            with uninterrupted():
+                shutil.rmtree(scratch, ignore_errors=True)
+        finally:  # a Ctrl-C that was already waiting is raised on the way in
             shutil.rmtree(scratch, ignore_errors=True)
 
 

@@ -65,7 +65,7 @@ def test_whole_events_give_the_hosts_modes_within_the_budget(
         costs.append(cost)
     assert switches >= {(1, 5), (5, 3), (3, 1)} and flags >= {0, 1, 2, 4, 8}
     costs.append(example("embedded").cost_of_any_verdicts(build.image, double.case, double.library))
-    assert max(costs[-1].instructions) >= max(costs[0].instructions)
+    assert max(costs[-1].instructions) >= 1.5 * costs[0].instructions[10]
     # A step asks at most two guards, and the longest asks a second, of 462 terms.
     usual, worst = costs[0].instructions[10], max(max(cost.instructions) for cost in costs)
     assert usual + 2 * 462 < worst <= 10_000

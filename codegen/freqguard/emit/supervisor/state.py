@@ -37,6 +37,7 @@ def members(constants: Constants) -> list[Member]:
         Member("excess", "real", 0, "how far the loss is believed to be beyond the design"),
         Member("margin", "real", 0, "minus the value of the guard last relied on"),
         Member("reading", "real", 0, "the last deviation of frequency read"),
+        Member("rested", "real", 0, "the last one that stood for long"),
         Member("trusted", "real", 0, "the last one that was used"),
         Member("sudden", "real", 0, "a recent jump away from nominal, which may be taken back"),
         Member("last_change", "real", 0, "of the reading"),
