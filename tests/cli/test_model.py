@@ -28,7 +28,10 @@ def test_text_and_json_agree(cli, name):
     document = json.loads(cli("model", example_path(name), "--json")[1])
     text = cli("model", example_path(name))[1]
     assert document["name"] == name
-    assert f"{document['sources'][0]['reduced']['b']:.6f}" in text
+    if reduced := document["sources"][0]["reduced"]:
+        assert f"{reduced['b']:.6f}" in text
+    else:
+        assert "state_space" in text
     assert all(f"{mode['nadir_hz']:.4f}" in text for mode in document["modes"])
 
 

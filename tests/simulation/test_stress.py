@@ -129,8 +129,8 @@ def test_a_filter_or_a_boost_makes_it_follow_the_supervisors_own_command(other):
 
 
 def test_needless_and_endless_support_are_counted(shipped, other):
-    noisy = other(("[supervisor]", "[supervisor]\nnoise_hz = 0.1"))
-    result = stress(shipped("four_bus"), against=noisy, runs=30)
+    far_off = other(("[safety]", "[safety]\noffset_hz = 0.3"))
+    result = stress(shipped("four_bus"), against=far_off, runs=30)
     assert result.needless_support and result.needless.switches and result.needless.flags
     assert result.home_share < 1 and not result.not_home.home
 
