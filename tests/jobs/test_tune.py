@@ -99,3 +99,12 @@ def test_a_named_file_is_still_found_from_another_folder(case, tmp_path):
     (tmp_path / "cp.txt").touch()
     source, moved = '[turbine]\ncp_table = "cp.txt"\n', (tmp_path, tmp_path / "below")
     assert 'cp_table = "../cp.txt"' in tuned_text(source, case(), case(), [], moved)
+
+
+def test_a_fleet_that_only_just_suffices_gets_the_tighter_kind_of_guard(tuned, root, tmp_path):
+    text = (root / "examples" / "boost.toml").read_text(encoding="utf-8")
+    result, _ = tuned(text.replace("loss_mw = 1750", "loss_mw = 1850"))
+    assert load_case(result.file).synthesis.guard == "polytope"
+    (entry, _) = freqguard.generate(result.file, tmp_path / "out").figures.entries
+    assert 0.4 < entry.called_hz < 0.65
+    assert not freqguard.simulate(tmp_path / "out", sampled_command=True).crossed_limit

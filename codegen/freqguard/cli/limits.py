@@ -14,7 +14,7 @@ def limit_lines(limits: Limits) -> list[str]:
     lines, warned = limits.demands.lines(), len(limits.demands.warnings)
     figures = [*lines[: len(lines) - warned], *map(_boost, limits.boosts)]
     return [
-        "In the design events, with support begun as late as is safe and then held:",
+        "With support begun as late as is safe and then held (linear model; 'stress' finds more):",
         *(f"  {line}" for line in figures),
         *lines[len(lines) - warned :],
     ]

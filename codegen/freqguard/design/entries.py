@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,13 +37,14 @@ def may_wait(
     side: int,
     estimates: np.ndarray,
     released_at: float | None = None,
+    standing: float = 1.0,
 ) -> np.ndarray:
     """Whether either reason to be in mode 1 holds, for each of [corner][instant][state]."""
 
     def by(mode: int) -> np.ndarray:
         holds = np.ones(estimates.shape[1], bool)
         for corner, states in enumerate(estimates):
-            probes = Probes(constants, corner, side)
+            probes = Probes(constants, corner, side, standing)
             holds &= probes.scale(mode, released_at) is not None
             for band in range(constants.inertia_bands):
                 asked = states if mode == 1 else probes.ahead(band, states)
@@ -51,6 +53,18 @@ def may_wait(
         return holds
 
     return by(1) | by(constants.support)
+
+
+def may_rest(
+    constants: Constants,
+    accepts: Accepts,
+    side: int,
+    standing: float = 0.0,
+    released_at: float | None = None,
+) -> bool:
+    """The same, on a grid at rest at this share of the largest standing offset."""
+    states = standing * np.array(constants.standing_states)[:, None]
+    return bool(may_wait(constants, accepts, side, states, released_at, standing)[0])
 
 
 def entries(corners: Corners, constants: Constants, accepts: Accepts) -> Iterator[Entry]:
@@ -68,3 +82,22 @@ def entries(corners: Corners, constants: Constants, accepts: Accepts) -> Iterato
             acts_s = called * step_s + settings.latency_s
             acts_hz = -np.interp(acts_s / step_s, range(len(true)), true[:, 0])
             yield Entry(event, float(-true[called] @ plant.reading) + 0.0, float(acts_hz), acts_s)
+
+
+def lack_of_room(corners: Corners, constants: Constants, accepts: Accepts) -> str | None:
+    """What the supervisor would do wrong for want of room to wait, if anything."""
+    rests = partial(may_rest, constants, accepts)
+    if constants.support == 1:
+        return None
+    if not all(rests(side) for side in (0, 1)):
+        return "stays in support even at rest"
+    if not all(rests(side, released_at=0.0) for side in (0, 1)):
+        return "may never end support"
+    if not all(rests(side, standing=1.0) for side in (0, 1)):
+        return "calls support at the standing offset alone"
+    whole_hz = constants.quiet_hz + constants.boost_ramp_hz
+    if any(constants.boost_pu[constants.support - 1]) and any(
+        entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts)
+    ):
+        return "calls its boost so near nominal that not all of it is given in time"
+    return None

@@ -14,6 +14,12 @@ class Probes:
     constants: Constants
     corner: int
     side: int
+    standing: float = 1.0  # the share of the largest standing offset at which the grid rested
+
+    @property
+    def spared_pu(self) -> float:
+        largest_pu = self.constants.standing_pu[self.corner]
+        return max(0.0, (1 - self.standing) * largest_pu - self.constants.standing_doubt_pu)
 
     @property
     def loss_pu(self) -> float:
@@ -44,11 +50,12 @@ class Probes:
     def of(self, mode: int, states: np.ndarray, released_at: float | None = None) -> np.ndarray:
         scale = self.scale(mode, released_at) or 1.0
         centre = np.array(self.constants.equilibrium[self.corner][mode - 1])
-        return centre + scale * (states - self.settled(mode))
+        return centre + scale * (states - self.settled(mode, 1 - self.spared_pu / self.loss_pu))
 
     def ahead(self, band: int, states: np.ndarray) -> np.ndarray:
         """Where mode 1 and the whole loss take `states` before the next answer acts."""
         changes = np.array(
             self.constants.ahead[self.corner * self.constants.inertia_bands + band][0]
         )
-        return states + states @ changes[:, :-2].T + changes[:, -2:] @ (self.loss_pu, 1.0)
+        by_inputs = changes[:, -2:] @ (self.loss_pu - self.spared_pu, 1.0)
+        return states + states @ changes[:, :-2].T + by_inputs

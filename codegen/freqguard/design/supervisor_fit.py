@@ -19,11 +19,12 @@ from freqguard.design.futures import Detail, fall_time_s
 from freqguard.design.modes import BAND_SLACK, Modes
 from freqguard.design.ranges import wind_ends
 from freqguard.design.supervisor_tables import Constants, Rehearsal, SupervisorTables
-from freqguard.design.switching import Leg, truly_safe
+from freqguard.design.switching import truly_safe
 from freqguard.models.automaton import ladder, lower_modes
 
 # The estimated loss passes through two lags of this length: quiet, and settled within the dwell.
 _SMOOTHING_S = DWELL_S / 6
+_AVERAGING_S = 1.0  # long beside the moment that a loss takes to leave the standing offset
 _CONFIRM_S = 0.1
 _PATIENCE_S = 1.0
 _RELAPSE_S = 30.0
@@ -49,6 +50,7 @@ def fit_supervisor(corners: Corners) -> SupervisorTables:
         **_counts(weakest, totals[0]),
         **_meter(weakest),
         **_loss_estimate(weakest, max(found.loss_pu for found in searched)),
+        **_standing(corners),
         **_rotor(corners, totals[0]),
         **_limits(corners, totals),
         **_commands(weakest),
@@ -72,6 +74,7 @@ def _sizes(corners: Corners) -> Fields:
     return {
         "states": size,
         "estimates": size + 1 + len(case.grid.fleets) + len(case.sources),
+        "governor_states": plant.governor_size,
         "fleets": len(case.grid.fleets),
         "sources": len(case.sources),
         "corners": len(corners.points),
@@ -93,7 +96,6 @@ def _counts(modes: Modes, allowance_hz: float) -> Fields:
     dwell = samples(DWELL_S + settings.latency_s + settings.meter_time_s)
     hold, relapse = max(dwell, samples(settings.hold_s)), samples(_RELAPSE_S)
     blind_s = float(f"{np.clip(4 * fall_time_s(modes), 2, 30):.2g}")
-    governors = forgetting_rate(modes, range(1, 1 + modes.plant.governor_size))
 
     def calm_wait_s(side: Modes) -> float:
         support = side.oracle(settings.support, inertia_s)
@@ -113,12 +115,17 @@ def _counts(modes: Modes, allowance_hz: float) -> Fields:
         "gap_samples": max(2, samples(_GAP_S)),
         "settle_samples": max(2, samples(_SETTLE_S)),
         "blind_samples": max(3, samples(blind_s)),
-        "warm_up_samples": samples(float(f"{max(_FORGETTING / governors, 1):.3g}")),
+        "warm_up_samples": samples(float(f"{max(_FORGETTING * _governors_s(modes), 1):.3g}")),
         "calm_wait_samples": tuple(
             int(calm_wait_s(side) / settings.sample_s + 1e-9) for side in (modes, modes.mirrored)
         ),
         "lower_modes": tuple((*row, *[0] * (width - len(row))) for row in rows),
     }
+
+
+def _governors_s(modes: Modes) -> float:
+    """Their slowest time constant."""
+    return 1 / forgetting_rate(modes, range(1, 1 + modes.plant.governor_size))
 
 
 def _meter(modes: Modes) -> Fields:
@@ -159,6 +166,22 @@ def _loss_estimate(modes: Modes, overestimate_pu: float) -> Fields:
         "loss_error_pu": noise_pu + round(overestimate_pu, 9),
         "excess_rise_pu": safety.loss_pu * settings.sample_s,
         "alarm_pu": (0.05 * safety.loss_pu, 0.05 * safety.surplus_pu),
+    }
+
+
+def _standing(corners: Corners) -> Fields:
+    grid, safety, settings = corners.case.grid, corners.case.safety, corners.case.supervisor
+    slowest_s = max(_AVERAGING_S, *map(_governors_s, corners.models))
+    noise_pu = 2 * grid.inertia_s / grid.nominal_hz * settings.noise_hz / _AVERAGING_S
+    return {
+        "per_offset": 1 / safety.offset_hz if safety.offset_hz else 0.0,
+        "resting_hz": 1.2 * safety.offset_hz + 2 * settings.noise_hz * bool(safety.offset_hz),
+        "averaging": -math.expm1(-settings.sample_s / _AVERAGING_S),
+        "settling": _number(-math.expm1(-settings.sample_s / slowest_s)),
+        # For a grid that wanders, which the lags follow late.
+        "standing_doubt_pu": 0.02 * max(safety.loss_pu, safety.surplus_pu) + noise_pu,
+        "standing_pu": _table([modes.standing[1] for modes in corners.models]),
+        "standing_states": _table([modes.standing[0] for modes in corners.models]),
     }
 
 
@@ -264,8 +287,7 @@ def _table(values: Any) -> Any:
 
 def _rehearsal(modes: Modes) -> Rehearsal:
     case, settings, plant = modes.case, modes.case.supervisor, modes.plant
-    # From nominal, where a supervisor that has just started is right about the governors.
-    leg = Leg(modes.oracle(1, case.grid.inertia_s), np.zeros(modes.size))
+    leg = modes.held(1, case.grid.inertia_s)
     latest = leg.last_moment(truly_safe(modes.oracle(settings.support, case.grid.inertia_s))) or 0.0
     last = max(0.0, (latest - settings.latency_s) / settings.sample_s)
     needs_support = last < _REHEARSAL_SAMPLES and leg.mode.room_used(leg.start)[0] >= 1

@@ -140,6 +140,11 @@ class StateChooser:
         for side, share in product(self._sides, _STANDING_SHARES):
             away = side.of(mode, side.settled(1, share), released_at=share) - centre
             found += [centre + away, centre + _BEYOND_CALM * away]
+        if self.constants.standing_pu[self.corner]:
+            for side, standing in product(self._sides, (0.0, 1.0)):
+                at_rest = standing * self.modes.standing[0]
+                away = replace(side, standing=standing).of(mode, at_rest, released_at=0.0) - centre
+                found += [centre + away, centre + _BEYOND_CALM * away]
         states = np.unique(found, axis=0)
         return states[_room_used(ends, states) < _INSIDE]
 

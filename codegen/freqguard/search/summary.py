@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from freqguard.design.corners import Corners
-from freqguard.design.entries import Accepts, Entry, entries, may_wait
+from freqguard.design.entries import Accepts, Entry, entries, lack_of_room, may_rest
 from freqguard.design.figures import Deadband, Tests, Window, deadbands, windows
 from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.design.switching import Test
@@ -54,7 +54,7 @@ def measure(corners: Corners, fitted: SupervisorTables, found: Searched, gap_hz:
 
 
 def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterator[str]:
-    """Raises NoProofError if the supervisor could be late on one side."""
+    """Raises NoProofError if the supervisor could be late on one side, or with its boost."""
     case, accepts = corners.case, _accepts(found)
     legs = [modes.held(1, low_s) for modes in corners.models for low_s, _ in case.grid.bands]
     if all(leg.mode.room_used(leg.start)[0] < 1 for leg in legs):
@@ -62,34 +62,25 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
     if constants.support == 1:
         return
 
-    def may_rest(side: int, released_at: float | None = None, offset: float = 0.0) -> bool:
-        states = np.array([[offset * modes.standing[0]] for modes in corners.models])
-        return bool(may_wait(constants, accepts, side, states, released_at)[0])
-
     advice = "Shorten the latency, raise the gains or widen the limit."
-    below, above = may_rest(0), may_rest(1)
+    below, above = (may_rest(constants, accepts, side) for side in (0, 1))
     if below != above:
         # At nominal only one side is watched, so it would wait where the other side cannot.
         raise NoProofError(
             f"{case.origin}: after latency and allowances there is no room to wait for a "
             f"loss of {'load' if below else 'generation'}, so no supervisor is written. {advice}"
         )
-    effect = None
-    if not below:
-        effect = "stays in support even at rest"
-    elif not all(may_rest(side, 0.0) for side in (0, 1)):
-        effect = "may never end support"
-    elif not all(may_rest(side, offset=1.0) for side in (0, 1)):
-        effect = "calls support at the standing offset alone"
-    elif any(case.modes[constants.support - 1].boost_pu):
-        whole_hz = constants.quiet_hz + constants.boost_ramp_hz
-        if any(entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts)):
-            effect = "calls its boost so near nominal that not all of it is given in time"
-    if effect:
-        yield (
-            "WARNING: after latency and allowances so little room is left that the supervisor "
-            f"{effect}. {advice}"
+    effect = lack_of_room(corners, constants, accepts)
+    if not effect:
+        return
+    tight = f"after latency and allowances so little room is left that the supervisor {effect}."
+    if any(case.modes[constants.support - 1].boost_pu):
+        raise NoProofError(
+            f"{case.origin}: {tight} A boost holds a loss only if it is all in hand when the loss "
+            "comes, so no supervisor is written. Shorten the latency, raise the boost or widen "
+            "the limit."
         )
+    yield f"WARNING: {tight} {advice}"
 
 
 def _accepts(found: Searched) -> Accepts:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from freqguard.case import Case
+from freqguard.case import Case, Synthesis
 from freqguard.design.advice import assignment, boundary, rounded, unsaturated
 from freqguard.design.corners import Corners
 from freqguard.design.limits import Limits, design_limits
@@ -13,7 +13,7 @@ from freqguard.design.ranges import Point, saturated, vertices, wind_ends
 from freqguard.errors import FreqguardError, NoProofError
 from freqguard.models.stability import check_stability
 from freqguard.sizing.shapes import Shape, suggested, usual, with_modes
-from freqguard.sizing.trials import GUARD_LOSS, fitted, holds, overreaches, returns_home
+from freqguard.sizing.trials import fitted, guard_loss_hz, holds, overreaches, returns_home
 
 _WEAKEST, _STRONGEST, _STEP = 0.02, 40.0, 1.3  # of a shape's strength
 _CLOSE = 0.01
@@ -50,6 +50,9 @@ def least_support(case: Case) -> Support:
     if not found or found.cost[0]:
         tight = replace(search, wait=_SHORTEST_WAIT)
         found = min(filter(None, (found, tight.best())), key=lambda f: f.cost[0], default=None)
+    if not found and case.synthesis == Synthesis():
+        tightest = replace(case, synthesis=Synthesis(guard="polytope"))
+        found = replace(_Search.of(tightest), wait=_SHORTEST_WAIT).best()
     if found:
         return found
     ways = " or ".join(_what_would_hold(case))
@@ -76,7 +79,7 @@ class _Search:
 
     @property
     def first_spare_hz(self) -> float:
-        return 1.5 * GUARD_LOSS * self.bare.safety.below_hz + 4 * self.bare.supervisor.noise_hz
+        return 1.5 * guard_loss_hz(self.bare) + 4 * self.bare.supervisor.noise_hz
 
     def best(self) -> Support | None:
         if self._needs_none(self.first_spare_hz):

@@ -3,12 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from freqguard.case import Battery, Case
 from freqguard.design.checks import is_stable, peak_power, rotor_dip_hz, stall_dip_hz
 from freqguard.design.corners import Corners, weakest_corner, with_further_corners
-from freqguard.design.entries import entries, may_wait
+from freqguard.design.entries import entries, lack_of_room
 from freqguard.design.estimator import look_ahead_s
 from freqguard.design.events import path, safe_in, way_home
 from freqguard.design.modes import Modes
@@ -17,7 +15,7 @@ from freqguard.design.switching import Test
 from freqguard.search.guards import require_regions
 from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
 
-GUARD_LOSS = 0.02  # of the limit: what a guard may lack of the true region
+_POLYNOMIAL_LOSS, _POLYTOPE_LOSS_HZ = 0.02, 0.002  # of the limit; twice what its faces aim at
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,12 @@ class Fitted:
     needed_hz: float  # of the limit, for the supervisor's allowances and the guards
     rests: bool  # whether it stays in mode 1 at the standing offset, and comes back to it
     called_hz: float | None  # the reading at which the design loss calls support
+
+
+def guard_loss_hz(case: Case) -> float:
+    """What a guard may lack of the true region."""
+    most_hz = _POLYNOMIAL_LOSS * case.safety.below_hz
+    return min(most_hz, _POLYTOPE_LOSS_HZ) if case.synthesis.guard == "polytope" else most_hz
 
 
 def holds(modes: Modes, spare_hz: float, wait: float) -> bool:
@@ -71,7 +75,7 @@ def fitted(case: Case) -> Fitted:
         require_regions(modes)
     gap_hz = max(map(linearisation_gap_hz, corners.in_any_wind()))
     corners = corners.for_case(with_allowance(case, gap_hz))
-    tables, lost_hz = fit_supervisor(corners), GUARD_LOSS * case.safety.below_hz
+    tables, lost_hz = fit_supervisor(corners), guard_loss_hz(case)
     constants = tables.constants
 
     def accepts(mode: int, number: int) -> Test:
@@ -81,12 +85,7 @@ def fitted(case: Case) -> Fitted:
         ]
         return lambda states: tests[0](states) & tests[1](states)
 
-    standing = np.array([[0 * modes.standing[0], modes.standing[0]] for modes in corners.models])
-    rests = constants.support == 1 or all(
-        may_wait(constants, accepts, side, standing).all()
-        and may_wait(constants, accepts, side, standing[:, :1], released_at=0.0).all()
-        for side in (0, 1)
-    )
+    rests = not lack_of_room(corners, constants, accepts)
     given_up_hz = float(
         constants.guard_limit_hz[0] - min(row[0] for row in constants.stay_limit_hz)
     )

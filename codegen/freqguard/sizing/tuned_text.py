@@ -30,6 +30,8 @@ def tuned_text(
     _drop(settings, "support", "recovery")
     settings["support"] = tuned.supervisor.support
     settings["recovery"] = list(tuned.supervisor.recovery)
+    if tuned.synthesis.guard != given.synthesis.guard:
+        _table(document, "synthesis")["guard"] = tuned.synthesis.guard
     parts = [tomlkit.dumps(document).strip("\n")]
     parts += ("\n".join(_mode(given, tuned, n)) for n in range(1, len(tuned.modes) + 1))
     body = "".join(f"{_NOTE}{note}\n" for note in notes) + "\n" + "\n\n".join(parts) + "\n"
