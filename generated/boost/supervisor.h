@@ -62,6 +62,7 @@ typedef struct {
     boost_real rested; /* the last one that stood for long */
     boost_real trusted; /* the last one that was used */
     boost_real sudden; /* a recent jump away from nominal, which may be taken back */
+    boost_real relief; /* by how much recent readings were better than feared */
     boost_real last_change; /* of the reading */
     boost_real rotor_speed; /* the last one believed */
     boost_real rotor_swing; /* how far support has lately moved the rotor */

@@ -63,6 +63,7 @@ typedef struct {
     four_bus_paper_real rested; /* the last one that stood for long */
     four_bus_paper_real trusted; /* the last one that was used */
     four_bus_paper_real sudden; /* a recent jump away from nominal, which may be taken back */
+    four_bus_paper_real relief; /* by how much recent readings were better than feared */
     four_bus_paper_real last_change; /* of the reading */
     four_bus_paper_real rotor_speed; /* the last one believed */
     four_bus_paper_real rotor_swing; /* how far support has lately moved the rotor */

@@ -130,6 +130,7 @@ _STATE = np.dtype(
         ("rested", np.float64),  # the last one that stood for long
         ("trusted", np.float64),  # the last one that was used
         ("sudden", np.float64),  # a recent jump away from nominal, which may be taken back
+        ("relief", np.float64),  # by how much recent readings were better than feared
         ("last_change", np.float64),  # of the reading
         ("rotor_speed", np.float64),  # the last one believed
         ("rotor_swing", np.float64),  # how far support has lately moved the rotor
@@ -167,7 +168,7 @@ def _jit(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_019fdffd9ea5d16a"
+    function.__qualname__ = function.__name__ + "_4d2b79fc59eddccc"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:
@@ -224,6 +225,7 @@ def init(s: State) -> None:
     s.rested = 0.0
     s.trusted = 0.0
     s.sudden = 0.0
+    s.relief = 0.0
     s.last_change = 0.0
     s.rotor_speed = ROTOR_HZ
     s.rotor_swing = 0.0
@@ -314,7 +316,8 @@ def note_change(s: State, reading: real) -> None:
         s.rested = s.reading
     back_at_rest: bool = abs(reading - s.rested) < 0.5 * abs(change)
     steady: bool = onward and s.held < GAP_SAMPLES and not back_at_rest
-    s.moving = steady and abs(s.slope[SMOOTH]) > MOVING_HZ_S
+    in_event: bool = abs(reading) > CALM_HZ and s.held < GAP_SAMPLES and not back_at_rest
+    s.moving = (steady or in_event) and abs(s.slope[SMOOTH]) > MOVING_HZ_S
 
     # Behind the meter's lag, the start of a loss shows as a slope that grows.
     slope: real = change * SAMPLE_RATE / (real(s.held) + 1.0)
@@ -487,13 +490,18 @@ def fear_the_design_loss(s: State) -> None:
 def watch(s: State, feared: real) -> None:
     """Mirror an over-frequency, so that one set of guards serves both sides of nominal.
 
-    A reading better than `feared` is not relied on yet: it may be a small spike.
+    A reading better than `feared` is not relied on yet: it may be a small spike. In an event it
+    may be a phase jump too small to notice, so that much of it is relied on only slowly.
     """
     s.side = BELOW if s.deviation <= 0.0 else ABOVE
+    better: real = SIGN[s.side] * (s.deviation - feared)
+    unnoticed: real = UNNOTICED_HZ if abs(s.deviation) > CALM_HZ else 0.0
+    s.relief -= s.relief / (3.0 * real(SETTLE_SAMPLES))
+    s.relief = min(max(s.relief + better, 0.0), unnoticed)
     for corner in range(CORNERS):
         for i in range(STATES):
             s.watched[corner, i] = SIGN[s.side] * s.x[corner, i]
-        s.watched[corner, X_d_omega] = min(s.watched[corner, X_d_omega], SIGN[s.side] * feared)
+        s.watched[corner, X_d_omega] -= max(better, s.relief)
 
 
 @_jit
@@ -521,8 +529,8 @@ def best_guess(s: ConstState, expected: real) -> real:
 
 @_jit
 def read_frequency(s: State, reading: real) -> None:
-    design: real = LOSS_PU[0, s.side]
-    present: real = clamp(imbalance(s, 0, s.first_band), design + s.excess)
+    design: real = design_loss(s, 0)
+    present: real = clamp(imbalance(s, 0, s.first_band), LOSS_PU[0, s.side] + s.excess)
     by_loss: real = SIGN[s.side] * DRIFT[s.first_band, s.acting - 1, X_d_omega, STATES]
     without_loss: real = next_deviation(s)
     expected: real = without_loss + by_loss * present
@@ -842,6 +850,7 @@ PLAUSIBLE_HZ = 6.0  # largest believable deviation
 JUMP_HZ = 0.04175  # largest believable change in one sample
 REACH_HZ = 0.016875  # and more for each sample missed
 GOOD_NEWS_SHARE = 0.4  # of those two, for a change toward nominal
+UNNOTICED_HZ = 0.0187  # largest jump toward nominal that noise can hide
 MOVING_HZ_S = 0.03375  # at this slope a sound meter does not repeat itself
 URGENT_SHARE = 0.6  # of the design loss: above it, all is feared in such a repeat
 QUIET_HZ = 0.006  # nearer to nominal than this, a boost has no direction

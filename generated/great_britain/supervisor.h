@@ -63,6 +63,7 @@ typedef struct {
     great_britain_real rested; /* the last one that stood for long */
     great_britain_real trusted; /* the last one that was used */
     great_britain_real sudden; /* a recent jump away from nominal, which may be taken back */
+    great_britain_real relief; /* by how much recent readings were better than feared */
     great_britain_real last_change; /* of the reading */
     great_britain_real rotor_speed; /* the last one believed */
     great_britain_real rotor_swing; /* how far support has lately moved the rotor */

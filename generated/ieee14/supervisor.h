@@ -63,6 +63,7 @@ typedef struct {
     ieee14_real rested; /* the last one that stood for long */
     ieee14_real trusted; /* the last one that was used */
     ieee14_real sudden; /* a recent jump away from nominal, which may be taken back */
+    ieee14_real relief; /* by how much recent readings were better than feared */
     ieee14_real last_change; /* of the reading */
     ieee14_real rotor_speed; /* the last one believed */
     ieee14_real rotor_swing; /* how far support has lately moved the rotor */

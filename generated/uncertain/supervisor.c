@@ -74,6 +74,7 @@ enum {
 #define JUMP_HZ 0.051458333333333335 /* largest believable change in one sample */
 #define REACH_HZ 0.005729166666666666 /* and more for each sample missed */
 #define GOOD_NEWS_SHARE 0.4 /* of those two, for a change toward nominal */
+#define UNNOTICED_HZ 0.030583333333333337 /* largest jump toward nominal that noise can hide */
 #define MOVING_HZ_S 0.011458333333333333 /* at this slope a sound meter does not repeat itself */
 #define URGENT_SHARE 0.6 /* of the design loss: above it, all is feared in such a repeat */
 #define QUIET_HZ 0.013000000000000001 /* nearer to nominal than this, a boost has no direction */
@@ -205,6 +206,7 @@ void uncertain_supervisor_init(Supervisor *s)
     s->rested = 0.0;
     s->trusted = 0.0;
     s->sudden = 0.0;
+    s->relief = 0.0;
     s->last_change = 0.0;
     s->rotor_speed = ROTOR_HZ;
     s->rotor_swing = 0.0;
@@ -299,7 +301,8 @@ static void note_change(Supervisor *s, real reading)
     }
     bool back_at_rest = real_abs(reading - s->rested) < (0.5 * real_abs(change));
     bool steady = onward && (s->held < GAP_SAMPLES) && !back_at_rest;
-    s->moving = steady && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
+    bool in_event = (real_abs(reading) > CALM_HZ) && (s->held < GAP_SAMPLES) && !back_at_rest;
+    s->moving = (steady || in_event) && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
 
     /* Behind the meter's lag, the start of a loss shows as a slope that grows. */
     real slope = change * SAMPLE_RATE / ((real)s->held + 1.0);
@@ -500,16 +503,20 @@ static void fear_the_design_loss(Supervisor *s)
 
 /* Mirror an over-frequency, so that one set of guards serves both sides of nominal.
  *
- * A reading better than 'feared' is not relied on yet: it may be a small spike. */
+ * A reading better than 'feared' is not relied on yet: it may be a small spike. In an event it
+ * may be a phase jump too small to notice, so that much of it is relied on only slowly. */
 static void watch(Supervisor *s, real feared)
 {
     s->side = (s->deviation <= 0.0) ? BELOW : ABOVE;
+    real better = SIGN[s->side] * (s->deviation - feared);
+    real unnoticed = (real_abs(s->deviation) > CALM_HZ) ? UNNOTICED_HZ : 0.0;
+    s->relief -= s->relief / (3.0 * (real)SETTLE_SAMPLES);
+    s->relief = real_min(real_max(s->relief + better, 0.0), unnoticed);
     UNROLLED for (int corner = 0; corner < CORNERS; corner++) {
         UNROLLED for (int i = 0; i < STATES; i++) {
             s->watched[corner][i] = SIGN[s->side] * s->x[corner][i];
         }
-        s->watched[corner][X_d_omega] =
-            real_min(s->watched[corner][X_d_omega], SIGN[s->side] * feared);
+        s->watched[corner][X_d_omega] -= real_max(better, s->relief);
     }
 }
 
@@ -543,8 +550,8 @@ static real best_guess(const Supervisor *s, real expected)
 
 static void read_frequency(Supervisor *s, real reading)
 {
-    real design = LOSS_PU[0][s->side];
-    real present = clamp(imbalance(s, 0, s->first_band), design + s->excess);
+    real design = design_loss(s, 0);
+    real present = clamp(imbalance(s, 0, s->first_band), LOSS_PU[0][s->side] + s->excess);
     real by_loss = SIGN[s->side] * DRIFT[s->first_band][s->acting - 1][X_d_omega][STATES];
     real without_loss = next_deviation(s);
     real expected = without_loss + (by_loss * present);

@@ -63,6 +63,7 @@ typedef struct {
     uncertain_real rested; /* the last one that stood for long */
     uncertain_real trusted; /* the last one that was used */
     uncertain_real sudden; /* a recent jump away from nominal, which may be taken back */
+    uncertain_real relief; /* by how much recent readings were better than feared */
     uncertain_real last_change; /* of the reading */
     uncertain_real rotor_speed; /* the last one believed */
     uncertain_real rotor_swing; /* how far support has lately moved the rotor */

@@ -90,7 +90,7 @@ def test_bands_of_inertia_on_the_full_order_turbine(case, tmp_path):
     assert all(0.9 * row.exact_hz < row.guard_hz < row.exact_hz for row in result.figures.deadbands)
     for inertia in (4, 4.4, 4.9, 5.5, 6):
         run = freqguard.simulate(result.folder, inertia_s=inertia, duration_s=30, noise_hz=0.001)
-        assert 59.5 < run.nadir_hz < 59.52 and run.trace.mode[-1] == 1 and not run.flags
+        assert 59.5 < run.nadir_hz < 59.54 and run.trace.mode[-1] == 1 and not run.flags
     untold = freqguard.simulate(result.folder, duration_s=30)
     assert not untold.crossed_limit and untold.switches[0].time_s > 1.3
     assert "INERTIA_OUT_OF_RANGE" in freqguard.simulate(result.folder, inertia_s=3.5).flags

@@ -63,7 +63,7 @@ def test_the_two_sides_keep_their_own_limits(shipped):
     case = freqguard.load_case(shipped("great_britain").parents[1] / "examples/great_britain.toml")
     under = freqguard.simulate(shipped("great_britain"), compare=True)
     over = freqguard.simulate(shipped("great_britain"), loss=-case.safety.surplus_pu)
-    assert 49.2 < under.nadir_hz < 49.23 and under.comparisons[0].crossed_limit
+    assert 49.2 < under.nadir_hz < 49.25 and under.comparisons[0].crossed_limit
     assert over.peak_hz < 50.5 and not over.outside_proof
 
 

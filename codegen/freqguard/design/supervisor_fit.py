@@ -132,13 +132,15 @@ def _meter(modes: Modes) -> Fields:
     grid, safety, settings = modes.case.grid, modes.case.safety, modes.case.supervisor
     fastest_hz_s = max(safety.loss_pu, safety.surplus_pu) * grid.nominal_hz / (2 * grid.inertia_s)
     limit_hz, fall_hz = float(modes.limits[1][:2].min()), fastest_hz_s * settings.sample_s
+    jump_hz, good_news_share = 3 * fall_hz + 8 * settings.noise_hz, 0.4
     return {
         "sample_rate": 1 / settings.sample_s,
         "nominal_hz": float(grid.nominal_hz),
         "plausible_hz": max(0.1 * grid.nominal_hz, 1.5 * safety.below_hz, 1.5 * safety.above_hz),
-        "jump_hz": 3 * fall_hz + 8 * settings.noise_hz,
+        "jump_hz": jump_hz,
         "reach_hz": 1.5 * fall_hz,
-        "good_news_share": 0.4,
+        "good_news_share": good_news_share,
+        "unnoticed_hz": good_news_share * jump_hz + 2 * settings.noise_hz,
         "moving_hz_s": 0.03 * fastest_hz_s,
         "urgent_share": 0.6,
         "quiet_hz": 0.01 * limit_hz + settings.noise_hz,

@@ -47,6 +47,7 @@ class Constants:
     jump_hz: Annotated[float, "largest believable change in one sample"]
     reach_hz: Annotated[float, "and more for each sample missed"]
     good_news_share: Annotated[float, "of those two, for a change toward nominal"]
+    unnoticed_hz: Annotated[float, "largest jump toward nominal that noise can hide"]
     moving_hz_s: Annotated[float, "at this slope a sound meter does not repeat itself"]
     urgent_share: Annotated[float, "of the design loss: above it, all is feared in such a repeat"]
     quiet_hz: Annotated[float, "nearer to nominal than this, a boost has no direction"]

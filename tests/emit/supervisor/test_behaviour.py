@@ -97,8 +97,15 @@ def test_a_fault_during_the_fall_does_not_delay_support(module, event, fault, be
     readings[span] = spoilt[fault]
     # The earlier the fault, the less of the governors' answer has been seen.
     assert (
-        usual - (5 if begins < 110 else 2) <= np.argmax(replay(module, readings)[0] == 5) <= usual
+        usual - (7 if begins < 110 else 2) <= np.argmax(replay(module, readings)[0] == 5) <= usual
     )
+
+
+@pytest.mark.parametrize("begins", [45, 50])
+def test_a_hold_after_the_reading_turned_back_is_not_the_end_of_the_fall(module, begins):
+    readings = 60 - 0.008 * np.arange(begins + 25)
+    readings[begins:] = readings[begins - 1] + 0.001
+    assert replay(module, readings)[0][-1] == 5
 
 
 def test_a_freeze_just_after_the_loss_gets_support_in_time(module, event):

@@ -9,6 +9,7 @@ import pytest
 from freqguard.emit.loading import load_generated
 
 STEP_S = 0.01
+METER_S = 0.08
 WEAKEST = {"inertia": 3.6, "damping": 0.5, "droop": 0.23, "steam_s": 3.6, "deadband": 0.015}
 STRONGEST = {"inertia": 4.4, "damping": 1.2, "droop": 0.19, "steam_s": 2.4, "deadband": 0.0}
 
@@ -18,7 +19,7 @@ def module(shipped):
     return load_generated(shipped("uncertain"), "supervisor")
 
 
-def run(module, grid, losses, offset=-0.05, wind=12.0, meter_s=0.08, error=None, seconds=50):
+def run(module, grid, losses, offset=-0.05, wind=12.0, error=None, held=(0, 0), seconds=50):
     """`losses` maps times to steps. Gives the frequency, the modes and all flags raised."""
 
     def demand(deviation):
@@ -34,7 +35,8 @@ def run(module, grid, losses, offset=-0.05, wind=12.0, meter_s=0.08, error=None,
     queue, found = deque([0.0] * 4), []
     for k in range(round(seconds / STEP_S)):
         time = k * STEP_S
-        reading = 50 + read + random.uniform(-0.005, 0.005) + (error(time) if error else 0)
+        if not held[0] <= time < held[1]:
+            reading = 50 + read + random.uniform(-0.005, 0.005) + (error(time) if error else 0)
         mode = supervisor.step(reading, rotor_hz + random.uniform(-0.1, 0.1))
         queue.append(supervisor.power())
         found.append((deviation, mode, supervisor.flags))
@@ -46,7 +48,7 @@ def run(module, grid, losses, offset=-0.05, wind=12.0, meter_s=0.08, error=None,
         deviation += STEP_S * balance * 50 / (2 * grid["inertia"])
         valve += STEP_S * (demand(deviation) - valve) / 0.3
         steam += STEP_S * (valve - steam) / grid["steam_s"]
-        read += (deviation - read) * -np.expm1(-STEP_S / meter_s)
+        read += (deviation - read) * -np.expm1(-STEP_S / METER_S)
     deviations, modes, flags = map(np.array, zip(*found, strict=True))
     return deviations, modes, int(np.bitwise_or.reduce(flags))
 
@@ -99,6 +101,21 @@ def test_a_bad_quarter_second_at_the_deciding_moment_is_survived(module, error_h
 
     deviations, modes, _ = run(module, WEAKEST, {5: 0.055}, error=error, seconds=12)
     assert deviations.min() > -0.8 and (modes[:700] == 1).all()
+
+
+@pytest.mark.parametrize("begins_s", [7.07, 7.12, 7.2])
+@pytest.mark.parametrize("degrees", [1.5, 2, 2.5, 3])
+def test_a_phase_jump_too_small_to_notice_does_not_delay_support(module, degrees, begins_s):
+    def pulse(time):
+        return degrees / 360 / 0.233 * (begins_s <= time < begins_s + 0.233)
+
+    assert run(module, WEAKEST, {5: 0.055}, error=pulse, seconds=9)[0].min() > -0.8
+
+
+@pytest.mark.parametrize("begins_s", [6.9, 7.1, 7.2])
+def test_a_reading_held_at_the_deciding_moment_does_not_delay_support(module, begins_s):
+    held = (begins_s, begins_s + 0.25)
+    assert run(module, WEAKEST, {5: 0.055}, held=held, seconds=9)[0].min() > -0.8
 
 
 @pytest.mark.parametrize("lasts_s", [0.01, 0.1])

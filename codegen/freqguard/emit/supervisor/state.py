@@ -43,6 +43,7 @@ def members(constants: Constants) -> list[Member]:
         Member("rested", "real", 0, "the last one that stood for long"),
         Member("trusted", "real", 0, "the last one that was used"),
         Member("sudden", "real", 0, "a recent jump away from nominal, which may be taken back"),
+        Member("relief", "real", 0, "by how much recent readings were better than feared"),
         Member("last_change", "real", 0, "of the reading"),
         Member("rotor_speed", "real", 0, "the last one believed"),
         Member("rotor_swing", "real", 0, "how far support has lately moved the rotor"),
