@@ -15,7 +15,7 @@ guards: .venv/product
 	done
 
 test: .venv/tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 lint: .venv/tests
 	$(BIN)/ruff check .

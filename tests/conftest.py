@@ -1,9 +1,28 @@
+import gc
 import signal
 from pathlib import Path
 
 import pytest
 
 from freqguard.cli import main
+
+# numba and sympy make many small objects, and collecting them often slows a compilation by a fifth.
+gc.set_threshold(100_000, 20, 100)
+
+LONGEST_FIRST = ("test_manual", "reporting", "test_generate", "test_closed_loop", "test_prove")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file goes to one worker, as do the report's files, which share costly fixtures."""
+
+    def group(item):
+        return "reporting" if item.path.parent.name == "reporting" else item.path.stem
+
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    place = {name: number for number, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: place.get(group(item), len(place)))
 
 
 @pytest.fixture(scope="session")

@@ -49,14 +49,18 @@ _WRONG_STATE = "expected one state, of length 11"
 _WRONG_BATCH = "expected one state in each row: an array of shape (n, 11)"
 
 
-def _jit(function):
-    """Compile on first use, and keep the result in numba's cache where one can be written."""
+def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_bd61b6ecb82dbd19"
+    function.__qualname__ = function.__name__ + "_670761e4345402a9"
+    return function
+
+
+def _jit(function):
+    """Compile on first use, and keep the result in numba's cache where one can be written."""
     try:
-        return numba.njit(nogil=True, cache=True)(function)
+        return numba.njit(nogil=True, cache=True)(_renamed(function))
     except RuntimeError:
         return numba.njit(nogil=True)(function)
 
@@ -323,7 +327,7 @@ class _Writer:
 
     def call(self, name, write, *arguments):
         """Call write(writer, *arguments) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_bd61b6ecb82dbd19"
+        module, name = self.builder.module, f"{name}_{self.lanes}_670761e4345402a9"
         if name not in module.globals:
             result = _ir.LiteralStructType([self.vector] * self.parts)
             kind = _ir.FunctionType(result, [argument.type for argument in arguments])
@@ -399,7 +403,7 @@ class _Writer:
         return self.load(largest)
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_bd61b6ecb82dbd19"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_670761e4345402a9"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -612,8 +616,8 @@ def _plain_routes():
     boxes, bands = np.array([box for box, _ in _GUARDS]), np.array([len(b) for _, b in _GUARDS])
 
     def jit(function):
-        function.__module__ = "numba"  # as in _jit
-        function.__qualname__ = function.__name__ + "_bd61b6ecb82dbd19"
+        function.__module__ = "numba"  # as in _renamed
+        function.__qualname__ = function.__name__ + "_670761e4345402a9"
         return numba.njit(nogil=True)(function)
 
     @jit

@@ -47,14 +47,18 @@ _WRONG_STATE = "expected one state, of length 10"
 _WRONG_BATCH = "expected one state in each row: an array of shape (n, 10)"
 
 
-def _jit(function):
-    """Compile on first use, and keep the result in numba's cache where one can be written."""
+def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_81bbdfa36cbbe2f6"
+    function.__qualname__ = function.__name__ + "_76c59a60502f8c9c"
+    return function
+
+
+def _jit(function):
+    """Compile on first use, and keep the result in numba's cache where one can be written."""
     try:
-        return numba.njit(nogil=True, cache=True)(function)
+        return numba.njit(nogil=True, cache=True)(_renamed(function))
     except RuntimeError:
         return numba.njit(nogil=True)(function)
 
@@ -384,7 +388,7 @@ class _Writer:
 
     def call(self, name, write, *arguments):
         """Call write(writer, *arguments) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_81bbdfa36cbbe2f6"
+        module, name = self.builder.module, f"{name}_{self.lanes}_76c59a60502f8c9c"
         if name not in module.globals:
             result = _ir.LiteralStructType([self.vector] * self.parts)
             kind = _ir.FunctionType(result, [argument.type for argument in arguments])
@@ -460,7 +464,7 @@ class _Writer:
         return self.load(largest)
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_81bbdfa36cbbe2f6"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_76c59a60502f8c9c"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -673,8 +677,8 @@ def _plain_routes():
     boxes, bands = np.array([box for box, _ in _GUARDS]), np.array([len(b) for _, b in _GUARDS])
 
     def jit(function):
-        function.__module__ = "numba"  # as in _jit
-        function.__qualname__ = function.__name__ + "_81bbdfa36cbbe2f6"
+        function.__module__ = "numba"  # as in _renamed
+        function.__qualname__ = function.__name__ + "_76c59a60502f8c9c"
         return numba.njit(nogil=True)(function)
 
     @jit

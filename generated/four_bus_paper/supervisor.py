@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 __all__ = [
     "Supervisor", "SAMPLE_S", "LATENCY_S", "NOMINAL_HZ", "ROTOR_HZ", "SUPPORT", "SOURCES",
@@ -163,16 +164,25 @@ _STATE = np.dtype(
 )
 
 
-def _jit(function):
-    """Compile on first use, and keep the result in numba's cache where one can be written."""
+def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_4d2b79fc59eddccc"
+    function.__qualname__ = function.__name__ + "_ffeee5cc6bd78610"
+    return function
+
+
+def _jit(function):
+    """Compile on first use, and keep the result in numba's cache where one can be written."""
     try:
-        return numba.njit(nogil=True, cache=True)(function)
+        return numba.njit(nogil=True, cache=True)(_renamed(function))
     except RuntimeError:
         return numba.njit(nogil=True)(function)
+
+
+def _inner(function):
+    """What only compiled code calls needs no wrapper or cache, and compiles in half the time."""
+    return register_jitable(_renamed(function))
 
 
 # ---- The logic, which supervisor.c holds line for line ----
@@ -192,7 +202,7 @@ LIVELY = 12  # at this much jitter, a reading that repeats is being held
 MOST_JITTER = 24
 
 
-@_jit
+@_inner
 def clamp(value: real, limit: real) -> real:
     if value > limit:
         return limit
@@ -270,12 +280,12 @@ def set_inertia(s: State, inertia_s: real) -> int:
     return 1 if (s.flags & INERTIA_OUT_OF_RANGE) == 0 else 0
 
 
-@_jit
+@_inner
 def by_gains(s: ConstState, mode: int, source: int) -> real:
     return K_INERTIA[mode - 1, source] * s.rate + K_DROOP[mode - 1, source] * s.deviation
 
 
-@_jit
+@_inner
 def command(s: ConstState, mode: int, source: int) -> real:
     """A boost fades out at nominal, and must not push a grid that may well be calm."""
     quiet_hz: real = QUIET_HZ if s.blind < GAP_SAMPLES else CALM_HZ
@@ -284,13 +294,13 @@ def command(s: ConstState, mode: int, source: int) -> real:
     return clamp(wanted, POWER_LIMIT_PU[source])
 
 
-@_jit
+@_inner
 def imbalance(s: ConstState, corner: int, edge: int) -> real:
     """The loss toward the watched side that explains the readings, at this edge of inertia."""
     return SIGN[s.side] * (s.balance[corner, SMOOTH] - SWING[edge] * s.slope[SMOOTH])
 
 
-@_jit
+@_inner
 def next_deviation(s: ConstState) -> real:
     """What the weakest corner would expect of the next reading, if there were no loss."""
     change: real = SIGN[s.side] * DRIFT[s.first_band, s.acting - 1, X_d_omega, STATES + 1]
@@ -299,7 +309,7 @@ def next_deviation(s: ConstState) -> real:
     return s.deviation + change
 
 
-@_jit
+@_inner
 def note_change(s: State, reading: real) -> None:
     """Learn what a repeat of this reading would mean.
 
@@ -330,7 +340,7 @@ def note_change(s: State, reading: real) -> None:
     s.held = 0
 
 
-@_jit
+@_inner
 def is_frozen(s: ConstState) -> bool:
     """A noisy meter does not repeat itself, and an event in need of support does not stop dead."""
     if s.held < BLIND_SAMPLES:
@@ -338,7 +348,7 @@ def is_frozen(s: ConstState) -> bool:
     return s.jitter >= LIVELY or ((s.moving or s.urgent) and s.mode == SUPPORT and abs(s.reading) > CALM_HZ)
 
 
-@_jit
+@_inner
 def assume_rest(s: State, reading: real) -> None:
     """With no past to go by, a grid within its standing offset has long been there."""
     share: real = -clamp(reading * PER_OFFSET, 1.0)
@@ -351,7 +361,7 @@ def assume_rest(s: State, reading: real) -> None:
             s.recent[corner, lag] = s.standing[corner]
 
 
-@_jit
+@_inner
 def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
     """Bad news is believed if a loss could have brought it. Sudden good news has to last,
     unless it only takes back bad news that was as sudden.
@@ -380,7 +390,7 @@ def judge_jump(s: State, reading: real, expected: real, held: int) -> int:
     return FRESH
 
 
-@_jit
+@_inner
 def judge(s: State, reading: real, expected: real) -> int:
     """Every comparison with a NaN is false, so none passes."""
     if not abs(reading) <= PLAUSIBLE_HZ:
@@ -401,7 +411,7 @@ def judge(s: State, reading: real, expected: real) -> int:
     return judge_jump(s, reading, expected, 0)
 
 
-@_jit
+@_inner
 def estimate_corner(s: State, corner: int, change: real) -> None:
     """The sources follow our own commands: what the wind does to a rotor is no debt of ours."""
     s.x[corner, STATES] = change
@@ -426,7 +436,7 @@ def estimate_corner(s: State, corner: int, change: real) -> None:
     s.balance[corner, SMOOTH] += SMOOTHING * (s.balance[corner, ROUGH] - s.balance[corner, SMOOTH])
 
 
-@_jit
+@_inner
 def estimate(s: State, frequency: real) -> None:
     """Move every estimate on by one sample. What is too sudden to be real makes no slope."""
     change: real = clamp(frequency - s.deviation, JUMP_HZ)
@@ -439,7 +449,7 @@ def estimate(s: State, frequency: real) -> None:
     s.slope[SMOOTH] += SMOOTHING * (s.slope[ROUGH] - s.slope[SMOOTH])
 
 
-@_jit
+@_inner
 def weigh_standing(s: State) -> None:
     """The design loss comes on top of the imbalance that stood while the grid was at rest.
 
@@ -456,12 +466,12 @@ def weigh_standing(s: State) -> None:
         s.spared[corner] = STANDING_PU[corner] - clamp(most, STANDING_PU[corner])
 
 
-@_jit
+@_inner
 def design_loss(s: ConstState, corner: int) -> real:
     return LOSS_PU[corner, s.side] - s.spared[corner]
 
 
-@_jit
+@_inner
 def weigh_loss(s: State) -> None:
     """A loss beyond the design is believed slowly, so that a blip cannot pass for one."""
     if s.unsettled > 0:
@@ -478,7 +488,7 @@ def weigh_loss(s: State) -> None:
         s.flags |= BEYOND_DESIGN
 
 
-@_jit
+@_inner
 def fear_the_design_loss(s: State) -> None:
     """The rest of it may come at any moment. If more is seen, that is feared."""
     excess: real = s.excess if abs(s.deviation) > DEEP_HZ else 0.0
@@ -486,7 +496,7 @@ def fear_the_design_loss(s: State) -> None:
         s.watched[corner, STATES] = design_loss(s, corner) + excess
 
 
-@_jit
+@_inner
 def watch(s: State, feared: real) -> None:
     """Mirror an over-frequency, so that one set of guards serves both sides of nominal.
 
@@ -504,7 +514,7 @@ def watch(s: State, feared: real) -> None:
         s.watched[corner, X_d_omega] -= max(better, s.relief)
 
 
-@_jit
+@_inner
 def watch_blindly(s: State) -> None:
     """Without a reading, take the whole loss to have been there since the last one."""
     for corner in range(CORNERS):
@@ -518,7 +528,7 @@ def watch_blindly(s: State) -> None:
             s.watched[corner, i] += s.scratch[i]
 
 
-@_jit
+@_inner
 def best_guess(s: ConstState, expected: real) -> real:
     """Without a reading. Noise is not followed, and a dead meter's last word fades away."""
     if s.missed >= BLIND_SAMPLES:
@@ -527,7 +537,7 @@ def best_guess(s: ConstState, expected: real) -> real:
     return s.deviation if idle and abs(s.deviation) <= CALM_HZ else expected
 
 
-@_jit
+@_inner
 def read_frequency(s: State, reading: real) -> None:
     design: real = design_loss(s, 0)
     present: real = clamp(imbalance(s, 0, s.first_band), LOSS_PU[0, s.side] + s.excess)
@@ -553,7 +563,7 @@ def read_frequency(s: State, reading: real) -> None:
     weigh_loss(s)
 
 
-@_jit
+@_inner
 def read_rotor(s: State, speed: real) -> None:
     """The speed shows the wind, but for what support itself has done to it."""
     s.rotor_swing = max(abs(s.x[0, ROTOR]), s.rotor_swing - SWING_FADING * s.rotor_swing)
@@ -570,7 +580,7 @@ def read_rotor(s: State, speed: real) -> None:
         s.flags |= WIND_OUT_OF_RANGE
 
 
-@_jit
+@_inner
 def look_ahead(s: State, corner: int, band: int, first: int) -> None:
     if first == AT_ONCE:
         for i in range(STATES):
@@ -583,7 +593,7 @@ def look_ahead(s: State, corner: int, band: int, first: int) -> None:
         s.scratch[i] = total
 
 
-@_jit
+@_inner
 def risk(s: State, mode: int, first: int, limit_hz: real) -> real:
     """At most 0 if `mode` keeps the frequency within `limit_hz` under the watched loss.
 
@@ -613,7 +623,7 @@ def risk(s: State, mode: int, first: int, limit_hz: real) -> real:
     return worst
 
 
-@_jit
+@_inner
 def stay_limit_hz(s: ConstState, mode: int) -> real:
     unknown_wind: bool = (s.flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0
     if unknown_wind and abs(s.deviation) > CALM_HZ:
@@ -621,7 +631,7 @@ def stay_limit_hz(s: ConstState, mode: int) -> real:
     return STAY_LIMIT_HZ[mode - 1, s.side]
 
 
-@_jit
+@_inner
 def risk_of_staying(s: State) -> real:
     """A mode may stay if it is safe itself, or if support could still be entered in time."""
     if s.by_own_guard:
@@ -629,7 +639,7 @@ def risk_of_staying(s: State) -> real:
     return risk(s, SUPPORT, s.mode, stay_limit_hz(s, s.mode))
 
 
-@_jit
+@_inner
 def switch_to(s: State, mode: int) -> None:
     if mode != s.mode:
         s.acting = s.mode if DELAY_SAMPLES > 0 else mode
@@ -642,7 +652,7 @@ def switch_to(s: State, mode: int) -> None:
     s.refusals = 0
 
 
-@_jit
+@_inner
 def present_loss(s: ConstState, corner: int) -> real:
     """The most that the loss may be now, up to the one that is feared."""
     most: real = imbalance(s, corner, s.first_band)
@@ -652,7 +662,7 @@ def present_loss(s: ConstState, corner: int) -> real:
     return min(most, s.watched[corner, STATES])
 
 
-@_jit
+@_inner
 def try_stepping_down(s: State) -> None:
     """Ask one question a sample about one of the lower modes, which bounds the work of a step.
 
@@ -693,7 +703,7 @@ def try_stepping_down(s: State) -> None:
         s.refusals = 0
 
 
-@_jit
+@_inner
 def is_lost(s: ConstState) -> bool:
     """Whether the guards cannot vouch for waiting. On a calm grid, either side may be at risk."""
     calm: bool = abs(s.watched[0, X_d_omega]) <= CALM_HZ or abs(s.reading) <= CALM_HZ
@@ -702,7 +712,7 @@ def is_lost(s: ConstState) -> bool:
     return s.blind >= BLIND_SAMPLES or s.warming > 0 or s.inertia_too_low
 
 
-@_jit
+@_inner
 def decide(s: State) -> None:
     """At most two guards are evaluated for each band."""
     fear_the_design_loss(s)
@@ -728,7 +738,7 @@ def decide(s: State) -> None:
         try_stepping_down(s)
 
 
-@_jit
+@_inner
 def advance(s: State, frequency_hz: real, rotor_speed_hz: real, rotor_measured: bool) -> int:
     s.flags &= INERTIA_OUT_OF_RANGE
     read_frequency(s, frequency_hz - NOMINAL_HZ)
