@@ -3,9 +3,9 @@ import pytest
 import sympy
 
 from freqguard.models import linear_plant
-from freqguard.models.automaton import hybrid_automaton
+from freqguard.models.automaton import transitions
 from freqguard.models.emulation import emulation, emulation_formulas, time
-from freqguard.models.frequency_response import loss
+from freqguard.models.frequency_response import frequency_response, loss
 
 
 def lead_lag(s, lead, lag):
@@ -99,16 +99,16 @@ def test_cached_matrices_cannot_be_changed(case):
 
 @pytest.mark.parametrize("example", ["four_bus", "four_bus_filtered"])
 def test_the_automatons_flows_are_the_plants(case, example):
-    automaton = hybrid_automaton(case(example), False, 5.0)
-    symbols = [*(state.symbol for state in automaton.states), loss]
-    for mode, flow in enumerate(automaton.flows, 1):
-        slopes = np.array(sympy.Matrix(flow).jacobian(symbols), float)
+    model = frequency_response(case(example), False)
+    symbols = [*(state.symbol for state in model.states), loss]
+    for mode in range(1, len(model.case.modes) + 1):
+        slopes = np.array(sympy.Matrix(model.vector_field(mode, 5.0)).jacobian(symbols), float)
         expected = np.column_stack(linear_plant(case(example), False).closed_loop(mode, 5.0))
         assert slopes == pytest.approx(expected, abs=1e-9)
 
 
 def test_the_automaton_has_the_papers_recovery(case):
-    steps = hybrid_automaton(case(supervisor={"hold_s": 22}), True).transitions
+    steps = transitions(case(supervisor={"hold_s": 22}))
     assert [(step.source, step.target, step.guard, step.after_s) for step in steps] == [
         (1, 5, "B_d5", 0),
         (3, 5, "B_d5", 0),
@@ -130,6 +130,6 @@ def test_emulated_inertia_and_damping_follow_the_papers_formulas(case, t):
 
 
 def test_the_automaton_never_steps_down_out_of_mode_1(case):
-    steps = hybrid_automaton(case(supervisor={"recovery": [1, 3]}), True).transitions
+    steps = transitions(case(supervisor={"recovery": [1, 3]}))
     down = [(step.source, step.target) for step in steps if step.purpose == "recovery"]
     assert down == [(5, 1), (5, 3), (3, 1)]

@@ -3,11 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sympy import Expr
-
 from freqguard.case import Case
-from freqguard.models.frequency_response import frequency_response
-from freqguard.models.states import State
 
 
 @dataclass(frozen=True)
@@ -17,15 +13,6 @@ class Transition:
     purpose: Literal["support", "recovery"]
     guard: str  # the switch is safe where this guard, the target's, is ≤ 0
     after_s: float = 0.0  # the least time in the source mode
-
-
-@dataclass(frozen=True)
-class Automaton:
-    """It starts in mode 1 with every state at zero."""
-
-    states: tuple[State, ...]
-    flows: tuple[tuple[Expr, ...], ...]  # each mode's dx/dt, in the states and `loss`
-    transitions: tuple[Transition, ...]
 
 
 def ladder(case: Case) -> list[int]:
@@ -55,9 +42,3 @@ def transitions(case: Case) -> tuple[Transition, ...]:
         for lower in lower_modes(case, mode)
     ]
     return (*up, *down)
-
-
-def hybrid_automaton(case: Case, reduced: bool, inertia_s: float | None = None) -> Automaton:
-    model = frequency_response(case, reduced)
-    flows = (model.vector_field(mode, inertia_s) for mode in range(1, len(case.modes) + 1))
-    return Automaton(model.states, tuple(flows), transitions(case))

@@ -3,10 +3,9 @@
 from freqguard.problem.reading import load_problem, problem_from_table
 from freqguard.problem.schema import Problem, problem_system, problem_to_table
 from freqguard.problem.symbolic import problem_from_expressions
-from freqguard.problem.wording import CLAIMS, GUARD, Wording, claim_in_words, statement
+from freqguard.problem.wording import GUARD, Wording, claim_in_words, statement
 
 __all__ = [
-    "CLAIMS",
     "GUARD",
     "Problem",
     "Wording",
