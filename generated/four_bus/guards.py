@@ -51,7 +51,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_76c59a60502f8c9c"
+    function.__qualname__ = function.__name__ + "_29964f1b15005aaa"
     return function
 
 
@@ -388,7 +388,7 @@ class _Writer:
 
     def call(self, name, write, *arguments):
         """Call write(writer, *arguments) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_76c59a60502f8c9c"
+        module, name = self.builder.module, f"{name}_{self.lanes}_29964f1b15005aaa"
         if name not in module.globals:
             result = _ir.LiteralStructType([self.vector] * self.parts)
             kind = _ir.FunctionType(result, [argument.type for argument in arguments])
@@ -464,7 +464,7 @@ class _Writer:
         return self.load(largest)
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_76c59a60502f8c9c"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_29964f1b15005aaa"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -677,9 +677,7 @@ def _plain_routes():
     boxes, bands = np.array([box for box, _ in _GUARDS]), np.array([len(b) for _, b in _GUARDS])
 
     def jit(function):
-        function.__module__ = "numba"  # as in _renamed
-        function.__qualname__ = function.__name__ + "_76c59a60502f8c9c"
-        return numba.njit(nogil=True)(function)
+        return numba.njit(nogil=True)(_renamed(function))
 
     @jit
     def faces(table, steps, x):

@@ -300,9 +300,9 @@ static void note_change(Supervisor *s, real reading)
         s->rested = s->reading;
     }
     bool back_at_rest = real_abs(reading - s->rested) < (0.5 * real_abs(change));
-    bool steady = onward && (s->held < GAP_SAMPLES) && !back_at_rest;
-    bool in_event = (real_abs(reading) > CALM_HZ) && (s->held < GAP_SAMPLES) && !back_at_rest;
-    s->moving = (steady || in_event) && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
+    bool under_way = (s->held < GAP_SAMPLES) && !back_at_rest;
+    bool in_event = real_abs(reading) > CALM_HZ;
+    s->moving = under_way && (onward || in_event) && (real_abs(s->slope[SMOOTH]) > MOVING_HZ_S);
 
     /* Behind the meter's lag, the start of a loss shows as a slope that grows. */
     real slope = change * SAMPLE_RATE / ((real)s->held + 1.0);
@@ -311,7 +311,7 @@ static void note_change(Supervisor *s, real reading)
         (real_abs(slope) > (3.0 * MOVING_HZ_S));
     real loss = real_abs(s->balance[0][ROUGH] - (SWING[s->first_band] * slope));
     bool steep = (loss > (URGENT_SHARE * LOSS_PU[0][s->side])) && (real_abs(slope) > MOVING_HZ_S);
-    s->urgent = steady && (growing || steep);
+    s->urgent = under_way && onward && (growing || steep);
     s->reading = reading;
     s->last_change = change;
     s->held = 0;

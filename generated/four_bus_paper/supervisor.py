@@ -168,7 +168,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_ffeee5cc6bd78610"
+    function.__qualname__ = function.__name__ + "_59a21a6936539fce"
     return function
 
 
@@ -325,16 +325,16 @@ def note_change(s: State, reading: real) -> None:
     if s.held >= GAP_SAMPLES:
         s.rested = s.reading
     back_at_rest: bool = abs(reading - s.rested) < 0.5 * abs(change)
-    steady: bool = onward and s.held < GAP_SAMPLES and not back_at_rest
-    in_event: bool = abs(reading) > CALM_HZ and s.held < GAP_SAMPLES and not back_at_rest
-    s.moving = (steady or in_event) and abs(s.slope[SMOOTH]) > MOVING_HZ_S
+    under_way: bool = s.held < GAP_SAMPLES and not back_at_rest
+    in_event: bool = abs(reading) > CALM_HZ
+    s.moving = under_way and (onward or in_event) and abs(s.slope[SMOOTH]) > MOVING_HZ_S
 
     # Behind the meter's lag, the start of a loss shows as a slope that grows.
     slope: real = change * SAMPLE_RATE / (real(s.held) + 1.0)
     growing: bool = abs(change) > 1.05 * abs(s.last_change) and abs(slope) > 3.0 * MOVING_HZ_S
     loss: real = abs(s.balance[0, ROUGH] - SWING[s.first_band] * slope)
     steep: bool = loss > URGENT_SHARE * LOSS_PU[0, s.side] and abs(slope) > MOVING_HZ_S
-    s.urgent = steady and (growing or steep)
+    s.urgent = under_way and onward and (growing or steep)
     s.reading = reading
     s.last_change = change
     s.held = 0

@@ -55,7 +55,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_6629d1bddb00822d"
+    function.__qualname__ = function.__name__ + "_097bf118acf40b71"
     return function
 
 
@@ -350,7 +350,7 @@ class _Writer:
 
     def call(self, name, write, *arguments):
         """Call write(writer, *arguments) as a function, which is written on first use."""
-        module, name = self.builder.module, f"{name}_{self.lanes}_6629d1bddb00822d"
+        module, name = self.builder.module, f"{name}_{self.lanes}_097bf118acf40b71"
         if name not in module.globals:
             result = _ir.LiteralStructType([self.vector] * self.parts)
             kind = _ir.FunctionType(result, [argument.type for argument in arguments])
@@ -426,7 +426,7 @@ class _Writer:
         return self.load(largest)
 
     def table(self, kernel, name):
-        module, symbol = self.builder.module, f"{name}_{self.lanes}_6629d1bddb00822d"
+        module, symbol = self.builder.module, f"{name}_{self.lanes}_097bf118acf40b71"
         if symbol not in module.globals:
             numbers = np.array(_TABLES[name])
             if self.lanes == 1 and kernel in _PACKINGS:
@@ -639,9 +639,7 @@ def _plain_routes():
     boxes, bands = np.array([box for box, _ in _GUARDS]), np.array([len(b) for _, b in _GUARDS])
 
     def jit(function):
-        function.__module__ = "numba"  # as in _renamed
-        function.__qualname__ = function.__name__ + "_6629d1bddb00822d"
-        return numba.njit(nogil=True)(function)
+        return numba.njit(nogil=True)(_renamed(function))
 
     @jit
     def faces(table, steps, x):
