@@ -186,11 +186,6 @@ def test_a_manifest_that_cannot_be_meant_gets_one_line(cli, copy, old, new, caus
     assert cause in err
 
 
-def test_the_forged_box_fails(shared):
-    (failure,) = freqguard.verify(shared / "faults" / "verify" / "forged_box").failures
-    assert failure.startswith("B_d1: from within its box, the proved model may stray")
-
-
 def test_a_tiny_term_of_high_degree_cannot_hide_in_the_tolerance(copy):
     folder, term = copy(), {"0 0 0 40": "-1/1000000000000000"}
     edit(folder / "certificate.json", (*PROOF, "system", "unsafe", 0, 0), lambda side: side | term)

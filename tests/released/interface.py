@@ -1,7 +1,7 @@
 """Lists what the importable freqguard offers, one name a line.
 
-interface.txt is this script's output under version 0.1.0: `python interface.py FOLDER`, where
-FOLDER holds that version's four_bus_paper.
+interface.txt is this script's output under version 0.2.0, which has every name of 0.1.0:
+`python interface.py FOLDER`, where FOLDER holds that version's four_bus_paper.
 """
 
 import ast
@@ -64,7 +64,9 @@ def generated(folder):
     for header in ("guards.h", "supervisor.h"):
         text = re.sub(r"(?s)/\*.*?\*/", "", (folder / header).read_text())
         yield from (f"C {name}" for name in re.findall(r"four_bus_paper_\w+\b(?<!_H)", text))
-        for flag in re.findall(r"#define (\w+ (?:1|2|4|8|16))\b", text.partition("ROTOR_HZ")[2]):
+        for flag in re.findall(
+            r"#define (\w+ (?:1|2|4|8|16|32|64|128))\b", text.partition("ROTOR_HZ")[2]
+        ):
             yield f"C {flag}"
     for module in ("guards", "supervisor"):
         for node in ast.parse((folder / f"{module}.py").read_text()).body:

@@ -56,7 +56,8 @@ def test_other_code_passes_on_its_hashes_and_says_so(older, cli, tmp_path):
     for path in folder.iterdir():
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     status, out, _ = cli("verify", folder)
-    assert status == 0 and "NOT derived again" in out and "edited the manifest too" in out
+    assert status == 0 and "Verified" not in out and "edited the manifest too" in out
+    assert "NOT derived again" in out.splitlines()[0]
     status, out, _ = cli("verify", folder, "--strict")
     assert status == 1 and "freqguard upgrade" in out
     assert cli("upgrade", folder, "-o", tmp_path / "new")[0] == 0

@@ -5,7 +5,7 @@ from scipy.linalg import expm
 
 from freqguard.proof.algebra import rational, ring
 from freqguard.proof.certificate import System
-from freqguard.verification.tolerance import limit_shift, system_faults
+from freqguard.verification.tolerance import limit_shift, system_faults, table_faults
 
 x, y = ring(2).gens()
 SPECK = fmpq(1, 10**13)
@@ -61,3 +61,11 @@ def test_the_bound_covers_the_matrix_exponential(seed):
     gaps = [abs(expm(field * t) - expm(other * t))[0].sum() for t in np.linspace(0, 80, 200)]
     bound = limit_shift(system(other[:4]), system(field[:4]), ((fmpq(-1), fmpq(1)),) * 4)
     assert max(gaps) <= bound <= 1000 * max(gaps)
+
+
+def test_each_entry_of_a_table_is_compared_on_its_own():
+    wanted = {"power_limit_pu": [1e6, 0.045], "drift": [[40.0, 0.0, 2e-8]]}
+    assert not list(table_faults(wanted | {"drift": [[40.00001, 1e-15, 2e-8]]}, wanted))
+    for change in ({"power_limit_pu": [1e6, 0.04599]}, {"drift": [[40.0, 0.0, 3e-8]]}):
+        (fault,) = table_faults(wanted | change, wanted)
+        assert f"supervisor.json: {next(iter(change))} does not" in fault

@@ -24,12 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="linux64, win64 or win32; an FMU may have several (default: the 64-bit ones)",
     )
+    parser.add_argument(
+        "--strict", action="store_true", help="refuse unless the code was derived again"
+    )
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.export import export
 
-    result = export(arguments.folder, arguments.output, platforms=arguments.platform)
+    result = export(
+        arguments.folder, arguments.output, platforms=arguments.platform, strict=arguments.strict
+    )
     lines = [
         f"Wrote {result.file}: {_KINDS[result.kind]}, for {' and '.join(result.platforms)}.",
         f"Inputs: {', '.join(result.inputs)}",
@@ -37,6 +42,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
         f"Give the host a step of {result.step_s:g} s, or a whole fraction of that. "
         f"Each mode must take effect within {result.latency_s:g} s of its sample.",
     ]
+    if not result.derived:
+        lines.insert(1, f"Warning: {result.code_check}")
     if not result.power_is_proved:
         lines.append(
             "NOT COVERED BY THE PROOF: the power outputs. To drive a converter with them, "

@@ -21,8 +21,12 @@ def run(arguments: argparse.Namespace) -> Outcome:
         lines = [f"NOT VERIFIED: do not use the code in {result.folder}"]
         return Outcome(result, "\n".join(lines + [f"  {line}" for line in result.failures]), 1)
     proved = result.proved
+    if result.derived:
+        verdict = f"Verified: {result.folder}. The proofs hold exactly."
+    else:
+        verdict = f"Proofs only: those in {result.folder} hold, but its code was NOT derived again."
     lines = [
-        f"Verified: {result.folder}. The proofs hold exactly.",
+        verdict,
         result.code_check,
         f"Model: {proved.model}",
         *(f"{guard} <= 0: {promise}" for guard, promise in proved.promises.items()),

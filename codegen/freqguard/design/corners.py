@@ -16,6 +16,7 @@ from freqguard.design.ranges import Point, sample, saturated, vertices
 MOST_CORNERS = 4
 # Of the limit. Each corner costs the controller as much again, so it must win back this much.
 _WORTH_A_CORNER = 0.02
+_EQUALLY_WEAK_HZ = 1e-6  # the last digits vary by machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,16 @@ def weakest_corner(case: Case) -> Corners:
         if not _surely_holds(chosen.model_at(point)):
             check_case(case, point)
     return chosen
+
+
+def weaker_vertex(corners: Corners) -> Point | None:
+    """The vertex that `weakest_corner` would put before the first of `corners`, if any."""
+    others = [point for point in vertices(corners.case) if point != corners.points[0]]
+    if not others:
+        return None
+    weakest = max(others, key=lambda point: _weakness_hz(corners.model_at(point)))
+    excess_hz = _weakness_hz(corners.model_at(weakest)) - _weakness_hz(corners.models[0])
+    return weakest if excess_hz > _EQUALLY_WEAK_HZ else None
 
 
 def with_further_corners(corners: Corners) -> Corners:

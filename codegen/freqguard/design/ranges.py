@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 
 from freqguard.case import Case, Range
@@ -13,6 +14,7 @@ _NOT_SEARCHED = ("grid.inertia_s", "deadband_hz", "meter_time_s")
 _MOST_VERTICES = 32
 _INNER_POINTS = 16
 _LEAST_RESERVE_PU = 1e-7  # stands in for none at all
+_SATURATION_ROUNDING = 1e-8  # a saturated value keeps nine digits
 
 
 def searched(case: Case) -> tuple[Range, ...]:
@@ -30,7 +32,9 @@ def saturated(case: Case, point: Point) -> Point:
             continue
         demand_pu = (case.safety.below_hz - fleet.deadband_hz) / (fleet.droop * grid.nominal_hz)
         # The droop is rounded, which must not call for lowering it again.
-        if demand_pu > (reserve_pu := max(fleet.reserve_pu, _LEAST_RESERVE_PU)) * (1 + 1e-8):
+        if demand_pu > (reserve_pu := max(fleet.reserve_pu, _LEAST_RESERVE_PU)) * (
+            1 + _SATURATION_ROUNDING
+        ):
             share = reserve_pu / demand_pu
             prefix = f"grid.governors[{number}]." if grid.governors else "grid."
             for name in ("droop", "transient_droop"):
@@ -69,23 +73,32 @@ def wind_ends(case: Case) -> list[Point]:
     return [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
 
 
-def is_within(case: Case, point: Point) -> bool:
-    """Whether `point` may be a corner: it fixes every range, within it but for saturation."""
-    spans = {span.key: span for span in searched(case)}
-    strongest = {key: span.low for key, span in spans.items()}
-    capped = {k for k, value in saturated(case, strongest).items() if value != strongest.get(k)}
+def is_within(case: Case, point: Point, earlier: Sequence[Point] = ()) -> bool:
+    """Whether `point` may be a corner after those `earlier`: a plant in the ranges, saturated.
 
-    def allowed(key: str, value: float) -> bool:
-        if key in capped:
-            return 0 < value < math.inf
-        return key in spans and spans[key].low <= value <= spans[key].high
-
-    inside = spans.keys() <= point.keys() and all(allowed(*entry) for entry in point.items())
-    return inside and saturated(case, point) == point
+    Saturation hides the values that it changed, so those are worked out again from the case.
+    """
+    spans = searched(case)
+    if not all(span.key in point for span in spans):
+        return False
+    nearest = {span.key: min(max(point[span.key], span.low), span.high) for span in spans}
+    if _same(saturated(case, nearest), point):
+        return True
+    plants = sample(case, earlier)
+    return any(
+        _same(each, point) for each in (*vertices(case), *map(partial(saturated, case), plants))
+    )
 
 
 def in_words(point: Point) -> str:
     return ", ".join(f"{key} = {value:.4g}" for key, value in point.items())
+
+
+def _same(wanted: Point, given: Point) -> bool:
+    return wanted.keys() == given.keys() and all(
+        math.isclose(given[key], value, rel_tol=_SATURATION_ROUNDING)
+        for key, value in wanted.items()
+    )
 
 
 def _at(spans: Sequence[Range], shares: Sequence[float]) -> Point:

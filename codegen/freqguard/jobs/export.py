@@ -38,6 +38,8 @@ class Exported:
     power_is_proved: bool
     certificate_sha256: str
     sha256: str  # of the file
+    derived: bool  # the code was derived again from the proofs, as `verify` reports it
+    code_check: str
 
 
 @interruptible()
@@ -46,11 +48,13 @@ def export(
     output: str | PathLike[str],
     *,
     platforms: Sequence[str] | None = None,
+    strict: bool = False,
 ) -> Exported:
     """Write the supervisor stored in `folder` as an FMU (`output` ends in .fmu) or as an
     IEEE/CIGRE DLL (.dll for Windows, .so for Linux).
 
     `platforms` are among "linux64", "win64" and "win32"; by default, the 64-bit ones.
+    `strict` is that of `verify`; without it, see the result's `derived`.
     Raises NoProofError if `folder` does not pass `verify`, and InputError for bad input or a
     missing compiler; `output` is then left as it was.
     """
@@ -64,7 +68,7 @@ def export(
             "give a folder written by 'generate'"
         )
     find_compiler()
-    bundle = verified(folder, "exported")
+    bundle, check = verified(folder, "exported", strict)
 
     block, as_fmu = block_of(bundle, facts, stored_sources(folder)), output.suffix.lower() == ".fmu"
     sources, binaries = (fmu_sources if as_fmu else dll_sources)(block), {}
@@ -88,6 +92,8 @@ def export(
         facts.filter_is_proved,
         bundle.digest,
         hashlib.sha256(content).hexdigest(),
+        check.derived,
+        check.code_check,
     )
 
 

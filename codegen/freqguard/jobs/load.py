@@ -1,5 +1,6 @@
 """An output folder in Python: its exact guards for sympy, and its compiled code."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -36,6 +37,8 @@ class Output:
     states: tuple[sympy.Symbol, ...]  # in the guards' argument order
     guards: ModuleType = field(repr=False)  # the folder's guards.py
     supervisor: ModuleType | None = field(repr=False)  # its supervisor.py; a problem has none
+    derived: bool  # the code was derived again from the proofs, as `verify` reports it
+    code_check: str = field(repr=False)
     _exact: Mapping[str, Guard] = field(repr=False)
 
     @property
@@ -62,14 +65,17 @@ class Output:
 
 
 @interruptible()
-def load(folder: str | PathLike[str]) -> Output:
+def load(folder: str | PathLike[str], *, strict: bool = False) -> Output:
     """Verify a folder written by `generate` or `prove`, then import its Python.
 
     Any number of folders can be loaded side by side. Raises NoProofError, and runs none of its
-    code, if the folder does not pass `verify`.
+    code, if the folder does not pass `verify`. Code that matches only its hashes gets a warning
+    before it runs; with `strict`, it is refused.
     """
     folder = Path(folder)
-    bundle = verified(folder, "loaded")
+    bundle, check = verified(folder, "loaded", strict)
+    if not check.derived:
+        warnings.warn(f"{folder}: {check.code_check}", stacklevel=3)  # past `interruptible`
     manifest = bundle.manifest
     return Output(
         manifest.name,
@@ -77,6 +83,8 @@ def load(folder: str | PathLike[str]) -> Output:
         tuple(sympy.Symbol(state.name) for state in manifest.states),
         load_generated(folder, "guards"),
         None if manifest.case is None else load_generated(folder, "supervisor"),
+        check.derived,
+        check.code_check,
         {guard.name: guard for guard in bundle.certificate.guards},
     )
 

@@ -36,7 +36,7 @@ def upgrade(folder: str | PathLike[str], output: str | PathLike[str]) -> Upgrade
     places = (output.resolve(), *output.resolve().parents)
     if folder.is_dir() and any(place.is_dir() and place.samefile(folder) for place in places):
         raise InputError(f"{output}: would change {folder}; choose a folder outside it")
-    stored = verified(folder, "upgraded")
+    stored, _ = verified(folder, "upgraded")
     check_destination(output, supervised=stored.manifest.case is not None)
     with threadpool_limits(1):
         bundle = refitted(stored, str(folder / "manifest.json"))

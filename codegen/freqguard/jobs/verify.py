@@ -31,17 +31,17 @@ def verify(folder: str | PathLike[str], *, strict: bool = False) -> Verification
     return _check(read_bundle(folder), folder, strict)
 
 
-def verified(folder: Path, purpose: str) -> Bundle:
-    """The folder's records and its checked statement, for a job that refuses one that fails."""
+def verified(folder: Path, purpose: str, strict: bool = False) -> tuple[Bundle, Verification]:
+    """The folder's records with its checked statement, for a job that refuses one that fails."""
     bundle = read_bundle(folder)
-    check = _check(bundle, folder, strict=False)
+    check = _check(bundle, folder, strict)
     if check.proved is None:
         failures = check.failures
         more = f" (and {len(failures) - 1} more)" if failures[1:] else ""
         raise NoProofError(
             f"{folder}: does not pass 'verify', so it was not {purpose}: {failures[0]}{more}"
         )
-    return replace(bundle, manifest=replace(bundle.manifest, proved=check.proved))
+    return replace(bundle, manifest=replace(bundle.manifest, proved=check.proved)), check
 
 
 def _check(bundle: Bundle, folder: Path, strict: bool) -> Verification:

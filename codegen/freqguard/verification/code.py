@@ -15,13 +15,13 @@ from freqguard.verification.results import CodeCheck, Derived
 
 _DERIVED = "The code was derived again from the proofs{}, and matches byte for byte."
 _HASHED = (
-    "The code was NOT derived again: another revision of freqguard wrote it. It matches the hashes "
-    "in manifest.json. They catch an accident, but not someone who edited the manifest too. "
+    "The code was NOT derived again: its manifest names another revision of freqguard. It matches "
+    "the hashes there. They catch an accident, but not someone who edited the manifest too. "
     "'freqguard upgrade' writes the folder again from its proofs."
 )
 _NOT_STRICT = (
-    "the code was not derived again, as --strict demands: another revision of freqguard wrote it; "
-    "'freqguard upgrade' writes the folder again from its proofs"
+    "the code was not derived again, as --strict demands: its manifest names another revision of "
+    "freqguard; 'freqguard upgrade' writes the folder again from its proofs"
 )
 _OTHER_SUPERVISOR = (
     "The supervisor, which is another revision's. The folder's README.md says what it assumes, "

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from freqguard.design.ranges import is_within
+from freqguard.design.corners import Corners, weaker_vertex
+from freqguard.design.ranges import in_words, is_within
 from freqguard.design.statement import guard_name
 from freqguard.emit.bundle import Bundle, State
 from freqguard.problem import GUARD, problem_from_table, problem_system
@@ -15,8 +16,8 @@ def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
     assert bundle.manifest.case is not None
     corners, guards = corners_of(bundle.manifest, origin), bundle.certificate.guards
     case = corners.case
-    if not corners.points or not all(is_within(case, point) for point in corners.points):
-        yield "manifest.json: 'corners' must be one or more points within the case's ranges"
+    if fault := _corner_fault(corners):
+        yield f"manifest.json: 'corners' must be {fault}"
         return
     first = corners.models[0]
     parts = [(modes, band) for modes in corners.models for band in case.grid.bands]
@@ -52,6 +53,21 @@ def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
             yield f"{GUARD}: the proof's '{part}' is not that of the problem in manifest.json"
     states = tuple(State(name, "") for name in problem.states)
     yield from _manifest_faults(bundle, problem.name, states)
+
+
+def _corner_fault(corners: Corners) -> str | None:
+    case, points = corners.case, corners.points
+    if not points:
+        return "one or more points within the case's ranges"
+    for index, point in enumerate(points):
+        if not is_within(case, point, points[:index]):
+            return (
+                "plants that the case allows, with each governor's response lowered to its "
+                f"reserve; corner {index + 1} ({in_words(point) or 'no values'}) is not"
+            )
+    if (weaker := weaker_vertex(corners)) is not None:
+        return f"led by the case's weakest plant ({in_words(weaker)}); the first is stronger"
+    return None
 
 
 def _shape_fault(guards: Sequence[Guard], names: list[str], proofs: int, size: int) -> str | None:

@@ -13,7 +13,10 @@ from freqguard.proof.certificate import Interval, System
 
 _MODEL_TOLERANCE = 1e-9  # of each coefficient
 _LIMIT_TOLERANCE = 1e-6  # of each limit: the most by which those differences together may move it
-_TABLE_TOLERANCE = 1e-6
+_TABLE_TOLERANCE = 1e-6  # of each entry
+# An entry may also differ by this much, since a sum that should cancel leaves its rounding.
+_TABLE_FLOOR = 1e-11
+_TABLE_FLOOR_HZ = 1e-7  # frequencies are found by searches, which stop sooner
 
 
 def system_faults(stored: System, wanted: System, box: Sequence[Interval]) -> Iterator[str]:
@@ -130,22 +133,18 @@ def table_faults(stored: Any, wanted: Any) -> Iterator[str]:
 
 
 def _first_difference(stored: Any, wanted: Any, place: str) -> str | None:
+    """Each number is compared on its own: a large neighbour earns it no slack."""
     if isinstance(wanted, float):
-        return None if _close([stored], [wanted], 1e-7) else place
+        floor = _TABLE_FLOOR_HZ if place.endswith("hz") else _TABLE_FLOOR
+        is_number = type(stored) in (int, float) and abs(stored) < 1e308
+        close = is_number and abs(stored - wanted) <= _TABLE_TOLERANCE * abs(wanted) + floor
+        return None if close else place
     if type(stored) is not type(wanted):
         return place
     if isinstance(wanted, dict) and stored.keys() == wanted.keys():
         parts = [(stored[key], wanted[key], f"{place}.{key}") for key in wanted]
     elif isinstance(wanted, list) and len(stored) == len(wanted):
-        if wanted and isinstance(wanted[0], float):
-            speck = 1e-3 * _TABLE_TOLERANCE * max(1e-3, *map(abs, wanted))
-            return None if _close(stored, wanted, speck) else place
         parts = [(a, b, place) for a, b in zip(stored, wanted, strict=True)]
     else:
         return None if stored == wanted else place
     return next(filter(None, (_first_difference(*part) for part in parts)), None)
-
-
-def _close(stored: list[Any], wanted: list[float], speck: float) -> bool:
-    numbers = all(type(value) in (int, float) and abs(value) < 1e308 for value in stored)
-    return numbers and np.allclose(np.array(stored, float), wanted, _TABLE_TOLERANCE, speck)
