@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 from functools import partial
@@ -44,12 +43,14 @@ def test_each_result_comes_with_its_key_from_another_process():
     assert found == {"OPENBLAS_NUM_THREADS": "1", "GIVEN": "yes"}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_worker_cannot_hear_ctrl_c_but_its_parent_still_can():
     assert subprocess.check_output([sys.executable, "-c", FIRST_POOL], text=True) == "True False\n"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("moment", ["starting", "working"])
-@pytest.mark.parametrize(("ending", "status"), [("ctrl_c", 130), ("kill", -signal.SIGKILL)])
+@pytest.mark.parametrize(("ending", "status"), [("ctrl_c", 130), ("kill", -9)])
 def test_workers_end_with_their_parent(moment, ending, status, ctrl_c):
     command = [sys.executable, "-c", ENDED_WHILE_WORKING, moment, ending]
     done = subprocess.run(

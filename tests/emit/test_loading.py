@@ -114,6 +114,28 @@ def test_caches_serve_any_module_name_mix_no_cases_and_never_go_stale(giving):
     assert load_generated(first, "guards").B_d1([1]) == pytest.approx(4)
 
 
+@pytest.mark.slow
+def test_a_damaged_cache_is_written_again(giving):
+    folder = giving(2)
+    load_by_path("guards", folder)
+    for pattern, size in (("*.nbi", 0), ("*.nbc", 100)):
+        for path in folder.glob(f"__pycache__/{pattern}"):
+            os.truncate(path, size)
+        assert load_by_path("guards", folder, folder) == ["2", "0", "2", "1"]
+
+
+def test_an_older_folders_damaged_cache_is_no_error(tmp_path):
+    def function():
+        return numba.njit(cache=True)(load_generated(tmp_path, "guards").one)
+
+    (tmp_path / "guards.py").write_text("def one():\n    return 1\n")
+    first = function()
+    first()
+    (index,) = Path(first.stats.cache_path).glob("guards.one*.nbi")
+    index.write_bytes(b"")
+    assert function()() == 1 and index.stat().st_size
+
+
 def test_it_works_where_no_cache_can_be_written(giving):
     folder = giving(2)
     blocked = folder / "__pycache__"

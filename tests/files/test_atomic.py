@@ -1,11 +1,13 @@
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from freqguard import InputError
-from freqguard.files.atomic import write_files
+from freqguard.files.atomic import scratch_folder, write_files
 
 
 def contents(folder):
@@ -72,3 +74,22 @@ def test_files_are_staged_with_the_permissions_of_any_new_folder(used, monkeypat
     on_second_rename(monkeypatch, look)
     write_files(used, {"a": "new a", "b": "new b"})
     assert staged == [usual] and not list(used.glob(".freqguard-*"))
+
+
+KILLED_WHILE_WRITING = """
+import os, pathlib, sys
+from freqguard.files.atomic import write_files
+
+os.fsync = lambda _: os._exit(9)
+write_files(pathlib.Path(sys.argv[1]), {"a": "never"})
+"""
+
+
+def test_only_what_a_killed_run_left_is_cleared(used):
+    (used / ".freqguard-notes").mkdir()
+    with scratch_folder(used) as live:
+        assert subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, used]).returncode == 9
+        assert len(list(used.glob(".freqguard-*"))) == 3
+        (used / ".freqguard-0123456789ab" / "new").mkdir(parents=True)  # as 0.2.0 left them
+        write_files(used, {"a": "new a"})
+        assert set(used.glob(".freqguard-*")) == {live, used / ".freqguard-notes"}

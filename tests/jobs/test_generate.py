@@ -1,7 +1,6 @@
 import json
 import re
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -198,13 +197,14 @@ sys.exit(main(sys.argv[3:]))
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     ("step", "ending", "status", "said"),
     [
         ("fit_supervisor", "in_a_callback", 130, "freqguard: interrupted\n"),
         ("write_folder", "in_a_callback", 130, "freqguard: interrupted\n"),
         ("measure", "ctrl_c", 130, "freqguard: interrupted\n"),
-        ("fit_supervisor", "kill", -signal.SIGKILL, ""),
+        ("fit_supervisor", "kill", -9, ""),
     ],
 )
 def test_an_interrupted_run_leaves_the_old_output_whole(

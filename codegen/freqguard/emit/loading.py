@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Literal
 
 from freqguard.errors import InputError
+from freqguard.files.numba_cache import recompile_damaged_entries
 
 _LOCK = threading.RLock()
 
@@ -17,6 +18,7 @@ def load_generated(folder: Path | str, part: Literal["guards", "supervisor"]) ->
     path = Path(folder).resolve() / f"{part}.py"
     source = _read(path)
     with _LOCK:
+        recompile_damaged_entries()
         guards = load_generated(folder, "guards") if part == "supervisor" else None
         key = repr((str(path), guards and guards.__name__)).encode() + source
         name = f"freqguard_{part}_{hashlib.sha256(key).hexdigest()[:16]}"

@@ -14,6 +14,8 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
+from freqguard.files.numba_cache import recompile_damaged_entries
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba notices a change only in the file of the function that it loads, not in those it calls.
@@ -28,6 +30,7 @@ OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 
 def compiled(function: Function) -> Function:
     """For what Python calls."""
+    recompile_damaged_entries()
     function.__qualname__ += "_" + _DIGEST.hexdigest()[:12]
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
