@@ -17,7 +17,7 @@ _MODULES = {
     "qics": ("qics", "freqguard.synthesis.sos.blockwise"),
     "clarabel": ("clarabel",),
     "scs": ("scs", "cvxpy"),
-    "mosek": ("cvxpy",),
+    "mosek": ("mosek",),
 }
 SOLVERS = tuple(_MODULES)
 _SCS_INTERRUPTED = -5
@@ -99,7 +99,7 @@ def _attempt(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
             return _qics(conic, tolerance)
         if solver == "clarabel":
             return _clarabel(conic, tolerance)
-        return _cvxpy(conic, solver, tolerance)
+        return (_scs if solver == "scs" else _mosek)(conic, tolerance)
 
 
 @cache
@@ -169,7 +169,21 @@ def _clarabel(conic: Conic, tolerance: float) -> np.ndarray | None:
     return unpack @ np.array(answer.x) if str(answer.status) in _CLARABEL_POINTS else None
 
 
-def _cvxpy(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
+def _mosek(conic: Conic, tolerance: float) -> np.ndarray | None:
+    import mosek
+
+    from freqguard.synthesis.sos import mosek_task
+
+    try:
+        with mosek.Task() as task:
+            mosek_task.state(task, conic, tolerance)
+            task.optimize()
+            return mosek_task.point(task, conic)
+    except mosek.Error as error:
+        raise _Failure(error) from None
+
+
+def _scs(conic: Conic, tolerance: float) -> np.ndarray | None:
     import cvxpy
 
     parts = [cvxpy.Variable(conic.free)] if conic.free else []
@@ -179,16 +193,12 @@ def _cvxpy(conic: Conic, solver: str, tolerance: float) -> np.ndarray | None:
     problem = cvxpy.Problem(
         cvxpy.Minimize(conic.cost @ point), [conic.matrix @ point == conic.right]
     )
-    options: dict[str, dict[str, object]] = {
-        "scs": {"eps_abs": 100 * tolerance, "eps_rel": 100 * tolerance, "max_iters": 20_000},
-        "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
-    }
-    chosen = options[solver]
+    chosen = {"eps_abs": 100 * tolerance, "eps_rel": 100 * tolerance, "max_iters": 20_000}
     try:
-        data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts=chosen)
+        data, chain, inverse = problem.get_problem_data("SCS", solver_opts=chosen)
         answer = chain.solve_via_data(problem, data, solver_opts=chosen)
         # SCS takes a Ctrl-C for itself, and cvxpy would report it as any other failure.
-        if solver == "scs" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
+        if answer["info"]["status_val"] == _SCS_INTERRUPTED:
             signal.raise_signal(signal.SIGINT)
         problem.unpack_results(answer, chain, inverse)
     except cvxpy.SolverError as error:
