@@ -208,6 +208,15 @@ class Supervisor(Ranged):
     nonlinear_hz: float = 0.001
     meter_time_s: float = 0.0
     rotor_noise_hz: float = 0.0
+    meter_delay_s: float = 0.0
+    meter_frame_s: float = 0.0
+    phase_jump_deg: float = 0.0
+    trigger_hz: float | None = None
+
+    @property
+    def dead_time_s(self) -> float:
+        """The loop's longest pure delay. Before or after the supervisor, its effect is the same."""
+        return self.latency_s + self.meter_delay_s + self.meter_frame_s
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,10 @@ SUPERVISOR: Keys = {
     "noise_hz": Key("Hz", 0, 0.1),
     "nonlinear_hz": Key("Hz", 0, 0.5),
     "meter_time_s": Key("s", 0, 2),
+    "meter_delay_s": Key("s", 0, 2),
+    "meter_frame_s": Key("s", 0, 2),
+    "phase_jump_deg": Key("degrees", 0, 180),
+    "trigger_hz": Key("Hz", 0.001, 10),
     "rotor_noise_hz": Key("Hz", 0, 10),
 }
 

@@ -101,8 +101,9 @@ def _supervisor(section: Section, mode_count: int) -> Supervisor:
         if name not in _MODE_NUMBERS
     }
     supervisor = Supervisor(support, recovery, **numbers, spans=section.spans)
-    if supervisor.latency_s > keys.MAX_LATENCY_SAMPLES * supervisor.sample_s * (1 + 1e-9):
-        section.fail("latency_s", f"may be at most {keys.MAX_LATENCY_SAMPLES} times sample_s")
+    for name in ("latency_s", "meter_delay_s", "meter_frame_s"):
+        if getattr(supervisor, name) > keys.MAX_LATENCY_SAMPLES * supervisor.sample_s * (1 + 1e-9):
+            section.fail(name, f"may be at most {keys.MAX_LATENCY_SAMPLES} times sample_s")
     if 0 < supervisor.filter_s < 0.001:
         section.fail("filter_s", "must be at least 0.001 s, or 0 for an ideal derivative")
     return supervisor
