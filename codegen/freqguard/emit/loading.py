@@ -15,6 +15,9 @@ _LOCK = threading.RLock()
 
 def load_generated(folder: Path | str, part: Literal["guards", "supervisor"]) -> ModuleType:
     """Run the file as it is on disk now. Loading the same text again gives the same module."""
+    from freqguard.emit.quick_compiling import compile_quickly  # which imports numba
+
+    compile_quickly()
     path = Path(folder).resolve() / f"{part}.py"
     source = _read(path)
     with _LOCK:

@@ -3,17 +3,19 @@
 At every level of detail the governors have their deadband and reserve, and commands are capped.
 """
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from freqguard.case import Case
 from freqguard.models import LinearPlant, linear_plant
-from freqguard.models.nonlinear import NonlinearSource, nonlinear_sources
+from freqguard.models.nonlinear import nonlinear_sources
 from freqguard.simulation import integrator
 from freqguard.simulation.compiling import residual_address
 from freqguard.simulation.integrator import System
 from freqguard.simulation.loop import STALLED, PlantError, Reading
+from freqguard.simulation.scenario import Signal
 
 Detail = Literal["reduced", "linear", "nonlinear"]
 _LONGEST_STEP_S = 0.01
@@ -35,6 +37,9 @@ class AggregatePlant:
 
     `gusts` is the wind's change at each integrator.GUST_STEP_S. The rotors feel all of it, but the
     power that it would give in mode 1 is balanced elsewhere, so a loss stays the whole imbalance.
+
+    `others` are further plants on the same grid, whose cases differ only in their sources. Each
+    plant gives an equal share of the support, and `gusts` may have a row for each.
     """
 
     def __init__(
@@ -45,115 +50,162 @@ class AggregatePlant:
         offset_hz: float = 0.0,
         gusts: np.ndarray | None = None,
         longest_step_s: float = _LONGEST_STEP_S,
+        others: Sequence[Case] = (),
     ) -> None:
-        daes = nonlinear_sources(case) if detail == "nonlinear" else ()
-        linear = linear_plant(case, detail == "reduced")
-        self.system = _system(case, linear, daes, inertia_s, 2 if gusts is None else len(gusts))
-        self._row = np.zeros(4 + len(case.sources) + len(linear.rotors))
+        self.system = _system((case, *others), detail, inertia_s)
+        self._grid, self._inertia_s, self._longest_step_s = case.grid, inertia_s, longest_step_s
+        self._release()
         if offset_hz:
             self._settle(offset_hz)
         if gusts is not None:
-            self._blow(gusts)
-        self.system.now["longest_step_s"] = longest_step_s
+            self._blow(np.broadcast_to(gusts, (1 + len(others), gusts.shape[-1])))
 
     @property
     def states(self) -> np.ndarray:
         return self.system.w[: self.system.states].copy()
 
     def read(self) -> Reading:
-        integrator.read(self.system, self._row)
-        frequency_hz, low, high, governors = self._row[:4].tolist()
-        powers, rotors = np.split(self._row[4:].copy(), [len(self.system.held)])
-        return Reading(frequency_hz, rotors, powers, low, high, governors)
+        (row,) = self._rows(0, 0.0, 1, 0.0, _NO_COMMANDS)
+        frequency_hz, low, high, governors = row[:4].tolist()
+        rotors = 4 + len(self.system.sources)
+        return Reading(frequency_hz, row[rotors:], row[4:rotors], low, high, governors)
 
     def advance(
         self, time_s: float, mode: int, loss_pu: float, commands: np.ndarray | None
     ) -> None:
         held = _NO_COMMANDS if commands is None else np.array(commands, float)
-        self._check(mode, held)
-        if not integrator.advance(self.system, float(time_s), int(mode), float(loss_pu), held):
-            raise PlantError(STALLED)
+        self._rows(1, time_s, mode, loss_pu, held)
 
     def coast(self, count: int, stride_s: float, mode: int, loss_pu: float) -> Course:
         """Run on under the mode's own law, and read now and after each of `count` strides."""
-        self._check(mode, _NO_COMMANDS)
-        rows, rotors = np.zeros((count + 1, len(self._row))), 4 + len(self.system.held)
-        if not integrator.coast(self.system, float(stride_s), int(mode), float(loss_pu), rows):
-            raise PlantError(STALLED)
+        rows = self._rows(count, stride_s, mode, loss_pu, _NO_COMMANDS)
+        rotors = 4 + len(self.system.sources)
         return Course(rows[:, 0], rows[:, rotors:], rows[:, 4:rotors], rows[:, 3])
 
-    def _check(self, mode: int, commands: np.ndarray) -> None:
-        """Compiled code checks no index."""
-        if not 1 <= mode < len(self.system.laws) or len(commands) not in (0, len(self.system.held)):
+    def disturb(self, imbalance_pu: Signal) -> None:
+        """Add this to the loss, from time 0."""
+        self.system = self.system._replace(imbalances=np.array([imbalance_pu.values], float))
+        self.system.now["imbalance_step_s"] = imbalance_pu.step_s
+
+    def imbalance_for(self, deviation_hz: Signal) -> Signal:
+        """The imbalance under which the grid, in mode 1 and from its offset, takes this course."""
+        step_s, grid = integrator.GUST_STEP_S, self._grid
+        rates = np.gradient(deviation_hz.at(np.arange(0, deviation_hz.end_s + step_s, step_s)))
+        rates /= step_s
+        self.system = self.system._replace(course=rates[None])
+        course = self._pinned(len(rates) - 1)
+        self.system = self.system._replace(course=np.zeros((1, 1)))
+        swing = grid.damping * (course.frequency_hz - grid.nominal_hz) + 2 * self._inertia_s * rates
+        given = course.governors_pu + course.powers_pu.sum(axis=1) - swing / grid.nominal_hz
+        return Signal(step_s, given - self.system.now["standing_pu"])
+
+    def _rows(
+        self, count: int, stride_s: float, mode: int, loss_pu: float, commands: np.ndarray
+    ) -> np.ndarray:
+        system, (modes, sources) = self.system, self.system.laws.shape
+        if not 1 <= mode < modes or len(commands) not in (0, sources):  # compiled code checks none
             raise IndexError(f"there is no mode {mode}, or not one command for each source")
+        rows = np.zeros((count + 1, 4 + len(system.sources) + len(system.rotors)))
+        if not integrator.coast(system, float(stride_s), int(mode), float(loss_pu), commands, rows):
+            raise PlantError(STALLED)
+        return rows
 
     def _settle(self, offset_hz: float) -> None:
-        now, w = self.system.now, self.system.w
-        now["pinned"], now["longest_step_s"], w[0] = 1, np.inf, offset_hz
+        now, grid = self.system.now, self._grid
+        now["pinned"], now["longest_step_s"], self.system.w[0] = 1, np.inf, offset_hz
         for step_s in _SETTLING_STEPS_S:
-            self.advance(step_s, 1, 0.0, None)
+            course = self.coast(1, step_s, 1, 0.0)
+        given_pu = course.governors_pu[-1] + course.powers_pu[-1].sum()
+        now["standing_pu"] = given_pu - grid.damping * offset_hz / grid.nominal_hz
+        self.system.w[0] = offset_hz
         self._release()
-        now["lowest_hz"] = now["highest_hz"] = offset_hz
-        self.read()
-        now["standing_pu"] = -self.system.outputs[len(w) - 1]
 
     def _blow(self, gusts: np.ndarray) -> None:
+        sources = self.system.daes["source"]
+        winds = self.system.winds + gusts[sources // self.system.laws.shape[1]]
+        self.system = self.system._replace(winds=winds)
+        powers = self._pinned(gusts.shape[1] - 1).powers_pu / self.system.sources["share"]
+        self.system = self.system._replace(balanced=(powers - powers[0]).T[sources].copy())
+
+    def _pinned(self, count: int) -> Course:
+        """Run in mode 1 with the frequency prescribed, and then go back to the start."""
         system, rest = self.system, self.system.w.copy()
-        system.winds[:] += gusts
         system.now["pinned"], system.now["longest_step_s"] = 1, integrator.GUST_STEP_S
-        powers = self.coast(len(gusts) - 1, integrator.GUST_STEP_S, 1, 0.0).powers_pu
-        system.balanced[:] = (powers - powers[0]).T[system.daes["source"]]
+        course = self.coast(count, integrator.GUST_STEP_S, 1, 0.0)
         system.w[:] = rest
         self._release()
+        return course
 
     def _release(self) -> None:
-        now = self.system.now
-        now["pinned"] = now["time_s"] = now["fine_until_s"] = self.system.kept["step_s"] = 0
+        system, now = self.system, self.system.now
+        now["pinned"] = now["time_s"] = now["fine_until_s"] = system.kept["step_s"] = 0
+        now["lowest_hz"] = now["highest_hz"] = system.w[0]
+        now["longest_step_s"] = self._longest_step_s
+        system.daes["balanced_pu"] = system.sources["spent_pu_s"] = 0
+        system.sources["most_pu"], system.sources["least_pu"] = system.caps, -system.caps
 
 
-def _system(
-    case: Case, linear: LinearPlant, daes: tuple[NonlinearSource, ...], inertia_s: float, winds: int
-) -> System:
-    states, sources = len(linear.states), len(case.sources)
-    widest = max((len(dae.z0) for dae in daes), default=0)
-    places, rest = np.zeros((len(daes), widest), np.int64), np.zeros((len(daes), widest))
-    parameters = np.zeros((len(daes), max((len(dae.parameters) for dae in daes), default=0)))
-    records, speeds, size = [], np.zeros((len(daes), winds)), states
-    for m, dae in enumerate(daes):
+def _system(cases: Sequence[Case], detail: Detail, inertia_s: float) -> System:
+    case, count = cases[0], len(cases[0].sources)
+    linears = [linear_plant(each, detail == "reduced") for each in cases]
+    layouts = _layouts(linears)
+    states = 1 + int(max(layout.max() for layout in layouts))
+    daes = [
+        (plant, dae)
+        for plant, each in enumerate(cases if detail == "nonlinear" else ())
+        for dae in nonlinear_sources(each)
+    ]
+    widest = max((len(dae.z0) for _, dae in daes), default=0)
+    places, rest = np.zeros((len(daes), widest), np.uint32), np.zeros((len(daes), widest))
+    parameters = np.zeros((len(daes), max((len(dae.parameters) for _, dae in daes), default=0)))
+    records, speeds, size = [], np.zeros((len(daes), 1)), states
+    for m, (plant, dae) in enumerate(daes):
         width, algebraic = len(dae.z0), len(dae.z0) - dae.state_count
-        places[m, :width] = [*dae.plant_indices, *range(size, size + algebraic)]
+        own = layouts[plant][list(dae.plant_indices)]
+        places[m, :width] = [*own, *range(size, size + algebraic)]
         rest[m, :width], parameters[m, : len(dae.parameters)] = dae.z0, dae.parameters
         wind = -1 if dae.wind_index is None else dae.wind_index
         speeds[m] = dae.parameters[wind] if wind >= 0 else 0.0
-        address = residual_address(dae.code)
-        records.append(
-            (address, dae.source, width, places[m, dae.power_index], wind, dae.fleet_scale)
-        )
+        address, source = residual_address(dae.code), plant * count + dae.source
+        power = places[m, dae.power_index]
+        records.append((address, source, width, power, wind, dae.fleet_scale, 0))
         size += algebraic
     size += 1
 
-    matrix = _linear_part(case, linear, size, inertia_s)
-    for dae in daes:
-        matrix[[*dae.plant_indices, size + dae.source]] = 0
-    terms = np.zeros(np.count_nonzero(matrix), integrator.TERM)
-    terms["row"], terms["column"] = np.nonzero(matrix)
-    terms["value"] = matrix[matrix != 0]
+    gains, last = linears[0].governor_inputs()[2], size + count * len(cases)
+    matrix = np.zeros((last + 1, last + len(gains)))
+    for plant, (linear, layout) in enumerate(zip(linears, layouts, strict=True)):
+        own = [*layout, size - 1, *range(size + plant * count, size + (plant + 1) * count)]
+        block = np.ix_([*own, last], [*own, *range(last, last + len(gains))])
+        matrix[block] = _linear_part(case, linear, inertia_s)
+    for m, (plant, dae) in enumerate(daes):
+        matrix[[*places[m, : dae.state_count], size + plant * count + dae.source]] = 0
+    used = matrix != 0
+    used[~used.any(axis=1), 0] = True
+    terms = np.zeros(np.count_nonzero(used), integrator.TERM)
+    terms["row"], terms["column"], terms["value"] = *np.nonzero(used), matrix[used]
     laws = [list(zip(m.k_inertia, m.k_droop, m.boost_pu, strict=True)) for m in case.modes]
     governors = [
         (gain, fleet.deadband_hz, _or_unlimited(fleet.reserve_pu))
-        for fleet, gain in zip(case.grid.fleets, linear.governor_inputs()[2], strict=True)
+        for fleet, gain in zip(case.grid.fleets, gains, strict=True)
     ]
-    now = np.zeros(1, integrator.NOW)
-    now["mode"] = now["law"] = 1
+    rotors = [
+        (layout[rotor.index], rotor.speed_hz)
+        for linear, layout in zip(linears, layouts, strict=True)
+        for rotor in linear.rotors
+    ]
+    now, sources = np.zeros(1, integrator.NOW), np.zeros(count * len(cases), integrator.SOURCE)
+    now["imbalance_step_s"] = sources["mode"] = 1
+    sources["share"], sources["energy_pu_s"] = 1 / len(cases), np.inf
     return System(
         now=now,
         w=np.zeros(size),
         states=states,
-        slope=states - 1 if case.supervisor.filter_s else size - 1,
+        slope=len(layouts[0]) - 1 if case.supervisor.filter_s else size - 1,
         terms=terms,
-        laws=np.array([[(0, 0, 0)] * sources, *laws], integrator.GAINS),
-        held=np.zeros(sources),
-        caps=np.array([_or_unlimited(source.power_limit_pu) for source in case.sources]),
+        laws=np.array([[(0, 0, 0)] * count, *laws], integrator.GAINS),
+        sources=sources,
+        caps=np.array([_or_unlimited(s.power_limit_pu) for each in cases for s in each.sources]),
         governors=np.array(governors, integrator.GOVERNOR),
         daes=np.array(records, integrator.DAE),
         places=places,
@@ -161,22 +213,40 @@ def _system(
         parameters=parameters,
         winds=speeds,
         balanced=np.zeros_like(speeds),
-        rotors=np.array([rotor.index for rotor in linear.rotors], np.int64),
-        levels_hz=np.array([case.grid.nominal_hz, *(r.speed_hz for r in linear.rotors)], float),
+        imbalances=np.zeros((1, 1)),
+        course=np.zeros((1, 1)),
+        rotors=np.array([place for place, _ in rotors], np.int64),
+        levels_hz=np.array([case.grid.nominal_hz, *(hz for _, hz in rotors)], float),
         inputs=np.zeros(matrix.shape[1]),
         outputs=np.zeros(matrix.shape[0]),
         kept=np.zeros(integrator.KEPT_INVERSES, integrator.INVERSE),
         inverses=np.zeros((integrator.KEPT_INVERSES, size, size)),
         matrix=np.zeros((size, size)),
-        work=np.zeros((5, size)),
+        work=np.zeros((6, size)),
     )
 
 
-def _linear_part(case: Case, linear: LinearPlant, size: int, inertia_s: float) -> np.ndarray:
-    """From the system's inputs to its outputs, with the commands and the demands left open."""
+def _layouts(linears: Sequence[LinearPlant]) -> list[np.ndarray]:
+    """Where each plant's states lie in the system's. Only those of its sources are its own."""
+    layouts, taken = [np.arange(len(linears[0].states))], len(linears[0].states)
+    for linear in linears[1:]:
+        own = [index for span in linear.source_indices for index in span]
+        layout = np.zeros(len(linear.states), int)
+        first = {index for span in linears[0].source_indices for index in span}
+        shared = [index for index in layouts[0] if index not in first]
+        layout[[index for index in range(len(layout)) if index not in own]] = shared
+        layout[own] = range(taken, taken + len(own))
+        layouts.append(layout)
+        taken += len(own)
+    return layouts
+
+
+def _linear_part(case: Case, linear: LinearPlant, inertia_s: float) -> np.ndarray:
+    """From one plant's inputs to its outputs, with the commands and the demands left open."""
     loop, states, sources = linear.open_loop(1), len(linear.states), len(case.sources)
     by_command, power_by_command = linear.command_inputs()
     by_demand, power_by_demand, gains = linear.governor_inputs()
+    size = states + 1
     rate, commands, demands = size - 1, slice(size, size + sources), slice(size + sources, None)
     matrix = np.zeros((size + sources + 1, size + sources + len(gains)))
     rates, swing, powers, governors = matrix[:states], matrix[rate], matrix[commands], matrix[-1]

@@ -14,6 +14,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
+from freqguard.emit.quick_compiling import compile_quickly
 from freqguard.files.numba_cache import recompile_damaged_entries
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,6 +32,7 @@ OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 def compiled(function: Function) -> Function:
     """For what Python calls."""
     recompile_damaged_entries()
+    compile_quickly()
     function.__qualname__ += "_" + _DIGEST.hexdigest()[:12]
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
@@ -41,6 +43,12 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """For what only compiled code calls, which then needs no wrappers."""
     return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For what runs at every step: a call would copy the header of every array."""
+    options = {"no_cfunc_wrapper": True, "forceinline": True, **OPTIONS}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def address_of(function: Any, *arguments: numba.types.Type) -> int:
@@ -72,4 +80,15 @@ def _call(_: Any, like: Any, address: Any, arguments: Any) -> Any:
     return like(like, address, arguments), build
 
 
-call: Any = intrinsic(_call)  # for compiled code, which leaves out the first argument
+def _load(_: Any, like: Any, address: Any) -> Any:
+    """The number at `address`, which has the type of `like`."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(builder.inttoptr(values[1], values[0].type.as_pointer()))
+
+    return like(like, address), build
+
+
+# For compiled code, which leaves out the first argument.
+call: Any = intrinsic(_call)
+load: Any = intrinsic(_load)

@@ -16,11 +16,16 @@ class Switch:
     time_s: float  # at which the mode took effect
     mode: int
     frequency_hz: float
+    plant: int = 1
 
 
 @dataclass(frozen=True)
 class Trace:
-    """One entry for each sample. Rotors and powers have one column for each turbine or source."""
+    """One entry for each sample. Rotors and powers have one column for each turbine or source.
+
+    Of several plants it has the highest mode, the least margin, every flag and rotor, the sum of
+    their powers and the first one's readings.
+    """
 
     time_s: np.ndarray
     frequency_hz: np.ndarray
@@ -31,6 +36,9 @@ class Trace:
     flags: np.ndarray
     governors_pu: np.ndarray = field(default_factory=lambda: np.zeros(0))
     measured_hz: np.ndarray = field(default_factory=lambda: np.zeros(0))  # what the policy read
+    plant_modes: np.ndarray = field(default_factory=lambda: np.zeros((0, 1)))
+    # By sample, plant and source, for the whole fleet. It has no sources under the ideal law.
+    command_pu: np.ndarray = field(default_factory=lambda: np.zeros((0, 1, 0)))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """What happens in one run: the losses, the weather, and what the meters make of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 MAX_SAMPLES = 1_000_000
-FAULTS = {"spike": "Hz", "phase": "degrees", "hold": "s", "gap": "s"}  # the unit of each one's size
+# The unit of each one's size.
+FAULTS = {"spike": "Hz", "shift": "Hz", "phase": "degrees", "hold": "s", "gap": "s", "calm": "s"}
 _GUST_TURNS_S = (3.0, 10.0)  # the least and most time from one turn of the wind to the next
 
 
@@ -22,6 +23,21 @@ class Fault(NamedTuple):
     kind: str
     at_s: float
     size: float
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Values at even steps from time 0, joined by straight lines. The last one stays."""
+
+    step_s: float
+    values: np.ndarray
+
+    @property
+    def end_s(self) -> float:
+        return self.step_s * (len(self.values) - 1)
+
+    def at(self, times_s: np.ndarray) -> np.ndarray:
+        return np.interp(times_s / self.step_s, np.arange(len(self.values)), self.values)
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,15 @@ class Scenario:
     rotor_noise_hz: float = 0.0
     offset_hz: float = 0.0  # from nominal, at which the grid rests before the loss
     gust_m_s: float = 0.0  # the wind wanders between its speed and that speed plus this
+    meter_delay_s: float = 0.0
+    meter_frame_s: float = 0.0  # for which each reading is repeated
+    resolution_hz: float = 0.0  # to which each reading is rounded
+    ripple_hz: float = 0.0  # a square wave in the frequency's error, beside the noise
+    ripple_period_s: float = 1.0
+    spread: float = 1.0  # how far further plants differ from the first, from 0 to 1
+    # Any further signals: one that adds to the loss, and one that adds to each frequency reading.
+    imbalance_pu: Signal | None = field(default=None, repr=False)
+    error_hz: Signal | None = field(default=None, repr=False)
 
     def losses(self) -> tuple[np.ndarray, np.ndarray]:
         """When each step comes, and the whole loss from then on."""
@@ -56,25 +81,3 @@ class Scenario:
         part, turn = np.modf(np.interp(times, turns, np.arange(len(turns))))
         before, after = levels[turn.astype(int)], levels[turn.astype(int) + 1]
         return self.gust_m_s * (before + (after - before) * (1 - np.cos(np.pi * part)) / 2)
-
-    def meter_errors(self, sample_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each sample: the frequency's error, whether it is held, and the rotor's error."""
-        count = round(self.duration_s / sample_s) + 1
-        error = np.random.default_rng(self.seed).uniform(-1, 1, count) * self.noise_hz
-        error += self.bias_hz
-        rotor = np.random.default_rng([self.seed, 1]).uniform(-1, 1, count) * self.rotor_noise_hz
-        repeats = np.zeros(count, bool)
-        for kind, at_s, size in self.faults:
-            first = math.ceil(at_s / sample_s - 1e-9)
-            lasting = slice(first, first + max(1, round(size / sample_s)))
-            if kind == "spike":
-                error[first : first + 1] += size
-            elif kind == "phase":  # a turn is 1 Hz·s, which the meter's lag spreads out
-                left = math.exp(-sample_s / self.meter_time_s) if self.meter_time_s else 0.0
-                tail = error[first : first + 1 + math.ceil(30 * self.meter_time_s / sample_s)]
-                tail += size / 360 / sample_s * (1 - left) * left ** np.arange(len(tail))
-            elif kind == "hold":
-                repeats[lasting] = True
-            else:
-                error[lasting] = np.nan
-        return error, repeats, rotor

@@ -14,14 +14,14 @@ def summary(
     trace: Trace,
     extremes_hz: tuple[float, float],
     switches: tuple[Switch, ...],
-    sampled_command: bool,
 ) -> Run:
     grid, safety, sample_s = case.grid, case.safety, case.supervisor.sample_s
     (low, high), start_hz = extremes_hz, trace.frequency_hz[0]
     clearance_hz = min(
         low - (grid.nominal_hz - safety.below_hz), grid.nominal_hz + safety.above_hz - high
     )
-    slowest, floor_hz = tuple(trace.rotor_speed_hz.min(axis=0).tolist()), safety.rotor_floor_hz
+    plants, floor_hz = trace.plant_modes.shape[1], safety.rotor_floor_hz
+    slowest = tuple(trace.rotor_speed_hz.min(axis=0).reshape(plants, -1).min(axis=0).tolist())
     energy = _furthest(np.cumsum(trace.power_pu.sum(axis=1)) * sample_s)
     side = 1 if start_hz - low >= high - start_hz else -1
     steady = np.ones(len(trace.time_s), bool)
@@ -39,7 +39,7 @@ def summary(
         energy_lent_pu_s=energy,
         energy_lent_mws=None if grid.base_mva is None else energy * grid.base_mva,
         trace=trace,
-        command_law="sampled" if sampled_command else "ideal",
+        command_law="sampled" if trace.command_pu.size else "ideal",
         clearance_hz=clearance_hz,
         peak_powers_pu=tuple((side * (side * trace.power_pu[steady]).max(axis=0) + 0.0).tolist()),
         governors_peak_pu=_furthest(trace.governors_pu),
