@@ -95,6 +95,8 @@ class Bench:
         plant = AggregatePlant(case, cast(Detail, detail), inertia_s, offset_hz, gusts)
         if gusts is not None and not (plant.system.daes["wind"] >= 0).any():
             raise InputError("gust_m_s: needs the nonlinear plant, and a turbine with a wind_m_s")
+        if scenario.imbalance_pu is not None:
+            plant.disturb(scenario.imbalance_pu)
         return plant
 
     def run(self, trial: Trial, rival: Policy | None = None) -> Run:
