@@ -124,6 +124,7 @@ def _file_lines(file: "FileResult") -> Iterator[str]:
     if file.kind == "trajectories":
         yield f"  not safe: {file.unsafe_trajectories:,} of {len(file.trajectories):,} trajectories"
     yield from (f"  {note}" for note in file.notes)
+    yield from (f"  Beyond the case: {finding}" for finding in file.beyond_case)
 
 
 def _events(result: "Screening", limits: "Limits", top: int) -> str:

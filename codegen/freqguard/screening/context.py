@@ -47,12 +47,12 @@ def read_context(folder: Path, options: Options) -> Context:
     if case:
         load_generated(folder, "supervisor")
     names = tuple(f"B_d{mode}" for mode in range(1, guards.MODES + 1)) if case else ("B",)
-    limits = _limits(case, options.threshold_hz) if case else None
+    limits = limits_of(case, options.threshold_hz) if case else None
     where, band, digest = folder.resolve(), _band(case, options.inertia_s), guards.CERTIFICATE
     return Context(where, manifest.name, states, names, digest, case, limits, band, options)
 
 
-def _limits(case: Case, threshold_hz: float | None) -> Limits:
+def limits_of(case: Case, threshold_hz: float | None) -> Limits:
     nominal, safety = case.grid.nominal_hz, case.safety
 
     def threshold(limit_hz: float) -> float:
@@ -71,6 +71,7 @@ def _limits(case: Case, threshold_hz: float | None) -> Limits:
         event_below_hz=round(nominal - threshold(safety.below_hz), 9),
         event_above_hz=round(nominal + threshold(safety.above_hz), 9),
         rate_window_s=window_s,
+        offset_hz=safety.offset_hz,
     )
 
 

@@ -63,6 +63,16 @@ class Stretch:
 
 
 @dataclass(frozen=True)
+class Survey:
+    """What a column's readings show of the grid and the meter."""
+
+    offset_hz: float  # 99% of them are within this of nominal
+    noise_hz: float | None  # 99% of their errors are within this; None if they are too far apart
+    frame_s: float  # between new readings
+    resolution_hz: float | None  # the least change; None if there is none
+
+
+@dataclass(frozen=True)
 class Column:
     """One frequency column. Each row with a time is in `samples` or in one count of faults."""
 
@@ -84,6 +94,8 @@ class Column:
     first_false_alarm: Moment | None
     left_out_beyond_limit: int = 0  # readings taken for faults, or with no time, that cross it
     replayed_as: str | None = None  # held, interpolated, or "held and interpolated"
+    outside_offset_share: float | None = None
+    survey: Survey | None = None
 
 
 @dataclass(frozen=True)
@@ -149,6 +161,8 @@ class FileResult:
     trajectories: Sequence[Trajectory] = ()  # in the file's order
     unsafe_trajectories: int = 0
     notes: tuple[str, ...] = ()
+    outside_offset_share: float | None = None  # of readings, further from nominal than offset_hz
+    beyond_case: tuple[str, ...] = ()  # where the recording contradicts what the case assumes
 
     @property
     def label(self) -> str:
@@ -165,6 +179,7 @@ class Limits:
     event_below_hz: float
     event_above_hz: float
     rate_window_s: float  # rates are means over this, and switch times need samples this close
+    offset_hz: float = 0.0  # within which the case takes the frequency to stand before a loss
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from freqguard.screening.results import FileResult
 from freqguard.screening.trajectories.classifying import screen_blocks
 from freqguard.screening.trajectories.states import TableBlocks, array_blocks, state_columns
 
+# Whatever one file does to a library, the other files are still to be screened.
+FAULTS = (Exception, pl.exceptions.PanicException)
 _DAMAGE = (EOFError, UnicodeError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError)
 
 
@@ -38,17 +40,20 @@ def screen_source(
             if len(content) == 1:
                 return [_screen_table(content[0], context, named, report)]
             return _screen_sheets(content, context, named)
-    except InputError as fault:
-        return [failed(named, fault)]
-    except (*_DAMAGE, NotImplementedError) as fault:
-        return [failed(named, f"damaged or cut short ({str(fault).partition(chr(10))[0]})")]
-    except OSError as fault:
-        return [failed(named, f"cannot be read: {fault.strerror or fault}")]
-    except MemoryError:
-        return [failed(named, "there is not enough memory to read it")]
-    except (Exception, pl.exceptions.PanicException) as fault:
-        # Whatever one file does to a library, the other files are still to be screened.
-        return [failed(named, f"an unexpected fault while screening it: {fault!r:.300}")]
+    except FAULTS as fault:
+        return [failed(named, cause_of(fault))]
+
+
+def cause_of(fault: BaseException) -> str:
+    if isinstance(fault, InputError):
+        return str(fault)
+    if isinstance(fault, (*_DAMAGE, NotImplementedError)):
+        return f"damaged or cut short ({str(fault).partition(chr(10))[0]})"
+    if isinstance(fault, OSError):
+        return f"cannot be read: {fault.strerror or fault}"
+    if isinstance(fault, MemoryError):
+        return "there is not enough memory to read it"
+    return f"an unexpected fault while screening it: {fault!r:.300}"
 
 
 def screen_array(array: NDArray, context: Context, named: FileResult, report: Report) -> FileResult:
@@ -56,11 +61,16 @@ def screen_array(array: NDArray, context: Context, named: FileResult, report: Re
     if not array.dtype.names:
         blocks = array_blocks(array, context.states, context.options, report)
         return screen_blocks(blocks, context, named)
+    return _screen_table(array_table(array), context, named, report)
+
+
+def array_table(array: NDArray) -> InputTable:
+    if not array.dtype.names:
+        raise InputError("an array with no named fields holds states, not a recording")
     if array.ndim != 1 or any(array.dtype[name].shape for name in array.dtype.names):
         raise InputError("an array with named fields must have one dimension, and scalar fields")
     frame = pl.DataFrame({name: np.asarray(array[name]) for name in array.dtype.names})
-    table = InputTable(array.dtype.names, frame_chunks(frame), "NumPy array")
-    return _screen_table(table, context, named, report)
+    return InputTable(array.dtype.names, frame_chunks(frame), "NumPy array")
 
 
 def _screen_table(

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import Cell, kind_of, tidy
@@ -83,15 +83,33 @@ def _header(above: list[list[str]], shape: dict[int, Cell], width: int) -> list[
         return all(named[1:]) and any(named)
 
     units: list[str] = []
-    for row in reversed(above[-3:]):
+    for place, row in reversed(list(enumerate(above))[-3:]):
         row = [row[0].lstrip("#% "), *row[1:]]
         if not units and len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in row[1:] or row):
             units = row
         elif names_the_values(row):
+            row = _with_owners(above[place - 1] if place else [], row)
             return [_with_unit(*pair) for pair in zip_longest(row, units, fillvalue="")][
                 : max(width, _filled_width(row))
             ]
     return units[: _filled_width(units)]
+
+
+def _with_owners(upper: list[str], names: list[str]) -> list[str]:
+    """The names after those in the row above, where that is a part of the header and no title.
+
+    It is where either row repeats a name, or the lower reads as PowerFactory's: "m:u in p.u.".
+    """
+    owners, own = ([cell for cell in row if cell] for row in (upper, names))
+    repeats = any(len(set(cells)) < len(cells) for cells in (owners, own))
+    quantities = all(" in " in name for name in own)
+    if not any(upper[1:]) or _filled_width(upper) > len(names) or not (repeats or quantities):
+        return names
+    merged = accumulate([*upper, *[""] * len(names)], lambda left, cell: cell or left)
+    return [
+        f"{owner} {name}".strip() if name else ""
+        for owner, name in zip(merged, names, strict=False)
+    ]
 
 
 def _with_unit(name: str, unit: str) -> str:

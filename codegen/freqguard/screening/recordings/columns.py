@@ -14,7 +14,7 @@ from freqguard.screening.results import Floats
 
 _FREQUENCY = (
     r"fre[kc]\w*|\w*fr[eé]q\w*|taajuus|частота|\w*(频率|周波数|주파수)\w*"
-    r"|df|δf|delta ?f|deviation"
+    r"|df|δf|delta ?f|deviation|m:fe(hz)?"
 )
 _DEVIATION = r"dev|deviations?|delta\w*|δ\w*|df|dfreq|error|offset|\w*abweichung|écart|ecart"
 # "Frequency rate" is no frequency, while "load frequency" is one and "F1 load" is not.
@@ -110,7 +110,7 @@ def find_columns(
     said = {name: _Name.of(name, table) for name in table.names}
     numeric = [name for name in names if np.isfinite(values[name]).any()]
     others = [name for name in numeric if not said[name].other]
-    alike = [name for name in others if not table.units and _grid_unit(values[name])]
+    alike = [name for name in others if not table.units and _looks_like_a_grid(name, values[name])]
     chosen = [name for name in names if said[name].hinted]
     notes = []
     if options.columns:
@@ -176,6 +176,16 @@ def _share_near(values: Floats, centre: float, within: float = 0.04) -> float:
 def _readings(values: Floats) -> Floats:
     """The values, less zeros and the marks that loggers write for no reading."""
     return values[np.isfinite(values) & (values != 0) & ~np.isin(values, (-999, -9999, 9999))]
+
+
+def _looks_like_a_grid(name: str, values: Floats) -> bool:
+    """With no name to go by: minutes and percentages pass 50 too, but in whole steps."""
+    grid, readings = _grid_unit(values), _readings(values)
+    if grid is None:
+        return False
+    hz = readings / (1000 if grid[0] == "mhz" else 1)
+    at_nominal = (hz == grid[1]).all() and not name.startswith("column ")
+    return bool(at_nominal or (hz % 1).any()) and _share_near(hz, grid[1], 0.01) > 0.05
 
 
 def _grid_unit(values: Floats, least: float = 0.5) -> tuple[str, float] | None:

@@ -44,7 +44,8 @@ class EventFinder:
         changes = list(zip(np.minimum(owners, len(time) - 1), new.changes, strict=True))[::-1]
         limits = self._setting.limits
         starts = (hz < limits.event_below_hz) | (hz > limits.event_above_hz)
-        starts[[at for at, change in changes if self._starts_event(change)]] = True
+        called = np.array([at for at, c in changes if c.before == 1 and not c.flagged], np.intp)
+        starts[called[np.abs(hz[called] - limits.nominal_hz) > _ORDINARY_HZ]] = True
         candidates, place = np.flatnonzero(starts), known
         while place < len(time):
             if self._open is None:
@@ -58,9 +59,10 @@ class EventFinder:
                 self._share_out(changes, place, event)
         self._past = seen[recent(time, LEAD_S)]
 
-    def interrupt(self, resumes_s: float, resumes_hz: float) -> None:
+    def interrupt(self, resumes_s: float, resumes_hz: float, changes: list[ModeChange]) -> None:
         """Readings are missing. An event carries on if they resume soon, or where they stopped."""
         past, event = self._past, self._open
+        self._share_out([(0, change) for change in reversed(changes)], 1, event)
         self._past = past[:0]
         self._unexplained = []
         if event is None or not len(past.time):
@@ -71,14 +73,10 @@ class EventFinder:
         if not (outside and hole_s >= 0 and near and self._outside(event, np.array(resumes_hz))):
             self._open = None
 
-    def finish(self) -> list[Event]:
-        self.interrupt(math.nan, math.nan)
+    def finish(self, changes: list[ModeChange]) -> list[Event]:
+        self.interrupt(math.nan, math.nan, changes)
         self._retire()
         return self._events
-
-    def _starts_event(self, change: ModeChange) -> bool:
-        deviation = change.frequency_hz - self._setting.limits.nominal_hz
-        return change.before == 1 and not change.flagged and abs(deviation) > _ORDINARY_HZ
 
     def _begin(self, seen: Replayed, place: int) -> None:
         self._retire()

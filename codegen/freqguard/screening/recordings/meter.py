@@ -3,11 +3,15 @@
 The rules lean toward the grid: a fault taken for an event is seen, and the reverse is not.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
+from freqguard.screening.recordings.survey import new_readings
 from freqguard.screening.recordings.timeline import runs
 from freqguard.screening.results import Floats, Limits
 
@@ -17,7 +21,7 @@ _LOWEST_HZ = 20.0
 _HIGHEST, _COLLAPSED, _DOUBTFUL, _HOPELESS = 1.19, 0.95, 0.9, 0.84
 _LARGEST_STEP_HZ, _FASTEST_HZ_S = 2.0, 10.0  # beyond either, it is the meter that moves
 _CALM_HZ = 0.1
-_SPIKE_HZ, _SPIKE_HZ_S = 0.1, 2.0
+_SPIKE_HZ, _SPIKE_S, _SPIKE_HZ_S = 0.1, 0.2, 2.0  # no grid goes so far and is back so soon
 FROZEN_S, _FROZEN_READINGS = 300.0, 20
 
 
@@ -32,17 +36,37 @@ class Verdict(IntEnum):
     FROZEN = 7
 
 
+@dataclass(frozen=True)
+class Judged:
+    time: Floats
+    hz: Floats
+    verdicts: NDArray[np.int8]
+    repeats: float | None  # the meter's frame time, if the logger writes each reading again
+
+    @cached_property
+    def valid(self) -> NDArray[np.bool_]:
+        return self.verdicts <= Verdict.UNCHANGING
+
+    @cached_property
+    def new(self) -> NDArray[np.bool_]:
+        """Valid, and not the logger's repeat of a reading."""
+        new = self.valid.copy()
+        if self.repeats and new.any():
+            new[self.valid] = new_readings(self.time[new], self.hz[new], self.repeats)
+        return new
+
+
 class Meter:
     """Judges one column's readings. It holds back those that later ones could yet condemn."""
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, limits: Limits, period_s: float, rows_per_reading: float) -> None:
+        self._limits, self.frame_s = limits, period_s * rows_per_reading
+        self._repeats = self.frame_s if rows_per_reading > 1 else None
+        self._reach = max(1, min(round(_SPIKE_S / period_s), MAX_HELD // 8))  # rows on each side
         self._time, self._hz = np.empty(0), np.empty(0)
         self._trusted_hz = np.nan  # of a steady stretch that had to be cut in two
 
-    def judge(
-        self, time: Floats, hz: Floats, last: bool
-    ) -> tuple[Floats, Floats, NDArray[np.int8]]:
+    def judge(self, time: Floats, hz: Floats, last: bool = False) -> Judged:
         time, hz = np.concatenate([self._time, time]), np.concatenate([self._hz, hz])
         cut = len(hz) if last else self._last_calm(hz)
         forced = len(hz) - cut > MAX_HELD
@@ -53,15 +77,18 @@ class Meter:
         if cut:
             self._trusted_hz = hz[cut] if forced and verdicts[cut] == Verdict.VALID else np.nan
         self._time, self._hz = time[cut:].copy(), hz[cut:].copy()
-        return time[:cut], hz[:cut], verdicts[:cut]
+        return Judged(time[:cut], hz[:cut], verdicts[:cut], self._repeats)
 
     def _last_calm(self, hz: Floats) -> int:
-        """The last reading near nominal and rising. No fault reaches past one, so cut there."""
-        for part in (hz[-1000:], hz):
-            near, step = np.abs(part - self._limits.nominal_hz) < _CALM_HZ, np.diff(part)
-            smooth = near[:-1] & near[1:] & (np.abs(step) < _SPIKE_HZ)
-            if (places := np.flatnonzero(smooth[:-1] & smooth[1:] & (step[:-1] > 0))).size:
-                return len(hz) - len(part) + int(places[-1]) + 1
+        """The last reading that rises amid calm ones. No fault reaches past it, so cut there."""
+        reach = self._reach
+        for part in (hz[-100 * reach :], hz):
+            restless = np.cumsum(~(np.abs(part - self._limits.nominal_hz) < _CALM_HZ))
+            places = (
+                reach + 1 + np.flatnonzero(restless[2 * reach + 1 :] == restless[: -2 * reach - 1])
+            )
+            if (places := places[part[places] > part[places - 1]]).size:
+                return len(hz) - len(part) + int(places[-1])
         return 0
 
     def _verdicts(self, time: Floats, hz: Floats) -> NDArray[np.int8]:
@@ -75,12 +102,24 @@ class Meter:
             places = np.flatnonzero(readable)
         time, hz, found = time[places], hz[places], verdicts[places]
         if len(hz):
-            step = np.diff(hz)
-            self._mark_frozen(time, hz, step, found)
+            self._mark_spikes(time, hz, found)
+            self._mark_frozen(time, hz, np.diff(hz), found)
             self._mark_run_down(time, hz, found)
-            _mark_spikes(time, step, found)
         verdicts[places] = found
         return verdicts
+
+    def _mark_spikes(self, time: Floats, hz: Floats, found: NDArray) -> None:
+        """Readings far from the median of their neighbours. A fall or a step is its own median."""
+        reach = self._reach
+        steps = np.abs(np.diff(time, prepend=time[0], append=time[-1]))
+        allowed = np.maximum(_SPIKE_HZ, _SPIKE_HZ_S * np.maximum(steps[:-1], steps[1:]))
+        padded = pl.Series(np.pad(hz, reach, "edge"))
+        median = padded.rolling_median(2 * reach + 1)[2 * reach :].to_numpy()
+        places = np.flatnonzero((apart := np.abs(hz - median)) > allowed / 2)
+        # Half as far will do beside a spike, where the meter is known to be ringing.
+        sure = places[apart[places] > allowed[places]]
+        beside = np.searchsorted(sure, places - reach) < np.searchsorted(sure, places + reach + 1)
+        found[places[beside]] = Verdict.SPIKE
 
     def _mark_frozen(self, time: Floats, hz: Floats, step: Floats, found: NDArray) -> None:
         starts, ends = runs(step == 0)
@@ -108,22 +147,13 @@ class Meter:
             returned = start > 0 and end < len(hz) and steps.max() <= _LARGEST_STEP_HZ
             if lowest >= _DOUBTFUL or (returned and lowest > _HOPELESS):
                 continue
+            if end < len(hz) and (end - start == 1 or (found[start:end] == Verdict.SPIKE).all()):
+                found[start:end] = Verdict.OUT_OF_RANGE
+                continue
             while start > 1 and sudden[start - 1] and sudden[start - 2]:
                 start -= 1
-            if end - start == 1 and end < len(hz):
-                found[start] = Verdict.OUT_OF_RANGE
-                continue
             if start > 0 and not sudden[start - 1] and hz[start] > _HOPELESS * nominal:
                 start += 1  # the collapse's last reading
             while end < len(hz) and 0 < step[end - 1] <= _LARGEST_STEP_HZ and hz[end] < usual:
                 end += 1  # the meter runs up again
             found[start:end] = Verdict.RUN_DOWN
-
-
-def _mark_spikes(time: Floats, step: Floats, found: NDArray) -> None:
-    """One reading far from both neighbours, which agree, and gone faster than a grid can move."""
-    places = np.flatnonzero(np.abs(step[:-1]) > _SPIKE_HZ) + 1
-    out, back = step[places - 1], step[places]
-    longest = np.maximum(time[places] - time[places - 1], time[places + 1] - time[places])
-    lone = (np.abs(out + back) < np.abs(out) / 4) & (np.abs(back) > _SPIKE_HZ_S * np.abs(longest))
-    found[places[lone & (found[places] == Verdict.VALID)]] = Verdict.SPIKE

@@ -1,10 +1,13 @@
 """What a reader should know about a recording before trusting its events, in words."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
+from freqguard.case import Case
 from freqguard.screening.recordings.meter import FROZEN_S
 from freqguard.screening.recordings.replay import LONGEST_PERIOD_S
-from freqguard.screening.results import Column, Limits, Timing
+from freqguard.screening.recordings.survey import COVERED
+from freqguard.screening.results import Column, Event, Limits, Timing
 
 
 def _counted(*counts: tuple[int, str, str]) -> str:
@@ -33,12 +36,20 @@ def notes_on_time(time: Timing, limits: Limits, first_unreadable: str) -> Iterat
         yield f"Left out: {rows} with no readable time; {first_unreadable}."
 
 
-def notes_on_column(column: Column) -> Iterator[str]:
+def notes_on_column(column: Column, time: Timing, limits: Limits) -> Iterator[str]:
+    if column.survey and column.survey.frame_s > 1.01 * (time.sample_period_s or math.inf):
+        slow = column.survey.frame_s > limits.rate_window_s
+        yield (
+            f"The meter behind {column.name!r} updates only every {column.survey.frame_s:.3g} s, "
+            "and the rows between repeat its reading."
+            + " Its updates were interpolated, so extremes, rates and losses may be understated."
+            * slow
+        )
     if faults := _counted(
         (column.missing, "missing reading", "missing readings"),
         (column.zeros, "zero", "zeros"),
         (column.out_of_range, "reading out of range", "readings out of range"),
-        (column.spikes, "one-sample spike", "one-sample spikes"),
+        (column.spikes, "reading in a spike", "readings in spikes"),
         (column.dead_meter, "reading of a dead meter", "readings of a dead meter"),
     ):
         yield f"Left out of {column.name!r}: {faults}."
@@ -56,6 +67,53 @@ def notes_on_column(column: Column) -> Iterator[str]:
         times = "once" if column.false_alarms == 1 else f"{column.false_alarms:,} times"
         yield (
             f"With no event in {column.name!r}, the supervisor would have entered support {times}, "
-            f"first at {column.first_false_alarm}, near nominal or on a reading that it "
-            "distrusts. Compare the meter's noise with the case's noise_hz."
+            f"first at {column.first_false_alarm}, near nominal or on a fault of the meter."
         )
+
+
+def against_case(
+    column: Column, events: Sequence[Event], case: Case, limits: Limits
+) -> Iterator[str]:
+    """Where the readings contradict what the case assumes, and so what its guards rest on."""
+    survey, share, name = column.survey, column.outside_offset_share, repr(column.name)
+    if survey is None or share is None:
+        return
+    safety, meter = case.safety, case.supervisor
+    if share > 1 - COVERED:
+        yield (
+            f"{share:.0%} of the readings in {name} are further from nominal than "
+            f"safety.offset_hz, {safety.offset_hz:g} Hz; {COVERED:.0%} are within "
+            f"{survey.offset_hz:g} Hz. The design loss is not covered while the frequency stands "
+            "beyond the offset."
+        )
+    # Errors within a bound make second differences within four times that.
+    if survey.noise_hz and survey.noise_hz * math.sqrt(6) > 4 * meter.noise_hz:
+        yield (
+            f"The noise in {name} reaches {survey.noise_hz:.2g} Hz, beyond supervisor.noise_hz, "
+            f"{meter.noise_hz:g} Hz. The case does not cover such a meter."
+        )
+    frame_s = max(meter.sample_s, getattr(meter, "meter_frame_s", 0))
+    if 1.05 * frame_s < survey.frame_s <= limits.rate_window_s:
+        yield (
+            f"The readings in {name} come every {survey.frame_s:.3g} s, but the case expects one "
+            f"every {frame_s:g} s. If this is the supervisor's meter, set supervisor.meter_frame_s."
+        )
+    per_pu = case.grid.nominal_hz / (2 * case.grid.inertia_s)
+    for word, loss_pu, key, rates in (
+        ("fall", safety.loss_pu, "loss_pu", [e.fastest_fall_hz_s or 0 for e in events]),
+        ("rise", safety.surplus_pu, "surplus_pu", [e.fastest_rise_hz_s or 0 for e in events]),
+    ):
+        side, noise_hz = (
+            "under" if word == "fall" else "over",
+            max(meter.noise_hz, survey.noise_hz or 0),
+        )
+        allowed = loss_pu * per_pu + 2 * noise_hz / max(limits.rate_window_s, survey.frame_s)
+        pairs = zip(rates, events, strict=True)
+        if steep := [(rate, e) for rate, e in pairs if rate > allowed and e.direction == side]:
+            rate, event = max(steep, key=lambda pair: pair[0])
+            yield (
+                f"{_counted((len(steep), word, word + 's'))} in {name} outran the design: "
+                f"{rate:.3g} Hz/s at {event.start}, where {case.user_key('safety.' + key)} at the "
+                f"least inertia gives {loss_pu * per_pu:.3g} Hz/s. The loss was larger, or the "
+                "inertia lower."
+            )

@@ -1,4 +1,4 @@
-"""What screening needs to know of a generated supervisor, learnt by running it on test signals."""
+"""What screening needs to know of a stored supervisor, learnt by running it on test signals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,40 +10,29 @@ import numpy as np
 
 from freqguard.screening.results import Floats, Limits
 
-CHANGE_S = 0.2
 RESPONSE_S = 62.0
-_HOLD_S = 20.0
-_LEVEL_SPARE, _CHANGE_SPARE = 0.9, 0.7
+_DRIFT_S = 20.0  # a frequency that takes longer than this to reach the limit is drifting
+_SPARE = 0.9
 _TINY_HZ = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Probed:
-    """A supervisor, and the signals that leave it in mode 1 and so need no replay.
-
-    Those stay between `quiet_hz`, and within CHANGE_S change by less than `change_hz` at
-    nominal, tapering to nothing at `reach_hz`. Pairs are deviations below and above nominal.
-    """
+    """A supervisor, and a drift within which it was seen to stay in mode 1."""
 
     module: ModuleType
     start: Callable[[], Any]  # a new supervisor, told the inertia
     sample_s: float
-    reach_hz: tuple[float, float]
-    quiet_hz: tuple[float, float]
-    change_hz: float
+    quiet_hz: tuple[float, float]  # the band's edges, which cross if there is none
+    drift_hz_s: float
     loss_response: Floats  # its estimate of the loss in mode 1, after a step of 1 Hz
-
-    def allowed_change(self, deviation: Floats) -> Floats:
-        return self.change_hz * _room(deviation, self.reach_hz)
-
-
-def _room(deviation: Any, reach_hz: tuple[float, float]) -> Any:
-    return 1 - np.maximum(deviation / reach_hz[0], deviation / reach_hz[1])
 
 
 @lru_cache(maxsize=8)
 def probe(module: ModuleType, limits: Limits, inertia_s: float | None) -> Probed:
-    nominal, hold = limits.nominal_hz, round(_HOLD_S / module.SAMPLE_S)
+    nominal = limits.nominal_hz
+    drift_hz_s = min(nominal - limits.lower_hz, limits.upper_hz - nominal) / _DRIFT_S
+    band = np.array([limits.event_below_hz, limits.event_above_hz]) - nominal
 
     def start() -> Any:
         supervisor = module.Supervisor()
@@ -51,38 +40,17 @@ def probe(module: ModuleType, limits: Limits, inertia_s: float | None) -> Probed
             supervisor.set_inertia(inertia_s)
         return supervisor
 
-    def stays(deviation: Floats) -> bool:
-        return bool((start().run(nominal + deviation)[0] == 1).all())
+    def stays(share: float) -> bool:
+        """Through a drift from edge to edge of this share of the band, with a rest at each."""
+        levels = np.repeat([0, *share / _SPARE * band[[0, 1, 0]]], 2)
+        times = np.cumsum(np.abs(np.diff(levels, prepend=0)) / drift_hz_s + [0, _DRIFT_S] * 4)
+        signal = np.interp(np.arange(0, times[-1], module.SAMPLE_S), times, levels)
+        return bool((start().run(nominal + signal)[0] == 1).all())
 
-    def reach(limit_hz: float) -> float:
-        drift = (limit_hz - nominal) * np.minimum(1, np.arange(2 * hold) / hold)
-        return (limit_hz - nominal) * max(1e-6, _largest(lambda share: stays(share * drift)))
-
-    reach_hz = (reach(limits.lower_hz), reach(limits.upper_hz))
-    low = max(_LEVEL_SPARE * reach_hz[0], limits.event_below_hz - nominal)
-    high = min(_LEVEL_SPARE * reach_hz[1], limits.event_above_hz - nominal)
-
-    def swings(change_hz: float) -> Floats:
-        """From rest at each edge of the quiet band to the other, in the largest jumps allowed."""
-        tread, levels = max(1, round(CHANGE_S / module.SAMPLE_S)), [0.0]
-        for edge in (low, high, low):
-            for _ in range(hold // tread):
-                jump = change_hz * _room(levels[-1], reach_hz)
-                levels.append(levels[-1] + min(jump, max(-jump, edge - levels[-1])))
-        return np.repeat(levels, tread)
-
-    span = (high - low) / 2
-    change_hz = _CHANGE_SPARE * span * _largest(lambda share: stays(swings(share * span)))
+    widest = next((share for share in np.arange(10, 0, -1) / 10 if stays(share)), -1)
+    low, high = nominal + widest * band
     response = _loss_response(start(), module)
-    return Probed(module, start, module.SAMPLE_S, reach_hz, (low, high), change_hz, response)
-
-
-def _largest(holds: Callable[[float], bool]) -> float:
-    """The largest share from 0 to 1 that holds, to within 1/128."""
-    share = 0.0
-    for power in range(1, 8):
-        share += 2.0**-power * holds(share + 2.0**-power)
-    return share
+    return Probed(module, start, module.SAMPLE_S, (low, high), drift_hz_s, response)
 
 
 def _loss_response(supervisor: Any, module: ModuleType) -> Floats:

@@ -1,4 +1,4 @@
-"""Running the generated supervisor on a recording, wherever it could have left mode 1."""
+"""Running the stored supervisor on a recording."""
 
 import math
 from dataclasses import dataclass
@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from freqguard.screening.recordings.probing import CHANGE_S, Probed
+from freqguard.screening.recordings.probing import Probed
 from freqguard.screening.results import Floats, Limits
 
 Mask = NDArray[np.bool_]
 
 LONGEST_PERIOD_S = 60.0  # samples further apart are not replayed
-_LEAD_S = 30.0  # of calm before the first doubtful reading, for the estimates to settle
+_LEAD_S = 30.0  # replayed before a slow log leaves its quiet band, for the estimates to settle
 _RECOVERY_S = 120.0  # in mode 1 after support, for the rotor to regain its speed
 _PRIMING_S = 20.0
-_SLICE_STEPS = 2000
+_SLOW_SLICE, _HELD_SLICE = 2000, 50_000  # steps
 _MAX_HISTORY = 1_000_000
 _DOUBTS = ("BAD_FREQUENCY", "BAD_ROTOR", "WARMING_UP", "BEYOND_DESIGN")
 
@@ -39,7 +39,7 @@ class Replayed:
     margin: Floats  # NaN where there was no replay
     changes: list[ModeChange]
 
-    def __getitem__(self, part: slice) -> "Replayed":
+    def __getitem__(self, part: slice | Mask) -> "Replayed":
         """A copy of these readings, without the changes."""
         time, hz, margin = (array[part].copy() for array in (self.time, self.hz, self.margin))
         return Replayed(time, hz, self.mode[part].copy(), margin, [])
@@ -52,15 +52,17 @@ def recent(time: Floats, span_s: float) -> slice:
 
 
 class Replay:
-    """The supervisor gets each reading until the next, as from a meter.
+    """The supervisor gets each reading as recorded, faults too, until the next: as from a meter.
 
     Readings too far apart for any controller's meter are a log of a frequency that moved between
-    them, and are interpolated. The result is the same however the readings are cut up.
+    them. They are interpolated, and skipped while they only drift near nominal. The result is the
+    same however the readings are cut up.
     """
 
     def __init__(self, probed: Probed, limits: Limits, period_s: float) -> None:
-        self._probed, self._nominal, self._period_s = probed, limits.nominal_hz, period_s
+        self._probed, self._limits, self._period_s = probed, limits, period_s
         self._held_up_to_s = limits.rate_window_s + 1e-7
+        self._slice = _HELD_SLICE if period_s <= self._held_up_to_s else _SLOW_SLICE
         self._sample_s = probed.sample_s
         self._doubts = sum(getattr(probed.module, flag) for flag in _DOUBTS)
         self.ways: set[str] = set()
@@ -82,10 +84,9 @@ class Replay:
         known = len(self._time)
         time, hz = np.concatenate([self._time, time]), np.concatenate([self._hz, hz])
         slow = self._slow(time, known)
-        doubtful = self._doubtful(time, hz, slow)
-        doubtful = doubtful[doubtful >= known]
-        # A reading casts doubt on the whole interval that leads up to it.
-        since, until = time[np.maximum(doubtful - 1, 0)], time[doubtful] + _LEAD_S
+        needed = known + np.flatnonzero(~self._quiet(time, hz, slow)[known:])
+        # A reading stands for the whole interval that leads up to it.
+        since, until = time[np.maximum(needed - 1, 0)], time[needed] + _LEAD_S
         last_step = math.floor(time[-1] / self._sample_s + 1e-6)
         while self._step <= last_step or self._supervisor is None:
             if self._supervisor is None:
@@ -95,14 +96,14 @@ class Replay:
                 self._begin(max(since[following] - _LEAD_S, time[0]), time, hz)
                 self._until_s = until[following]
                 continue
-            if self._step % _SLICE_STEPS == 0:
+            if self._step % self._slice == 0:
                 now = self._step * self._sample_s
                 if begun := np.searchsorted(since, now):
                     self._until_s = max(self._until_s, until[begun - 1])
                 if now > self._until_s:
                     self._supervisor = None
                     continue
-            end = min(last_step + 1, (self._step // _SLICE_STEPS + 1) * _SLICE_STEPS)
+            end = min(last_step + 1, (self._step // self._slice + 1) * self._slice)
             self._run(end, time, hz, slow, out)
         if self._supervisor is not None and len(until):
             self._until_s = max(self._until_s, until[-1])
@@ -119,57 +120,63 @@ class Replay:
         self.ways.update(["interpolated"] * bool(new.any()), ["held"] * (not new.all()))
         return slow
 
-    def _doubtful(self, time: Floats, hz: Floats, slow: Mask) -> NDArray[np.intp]:
-        """The readings that lie outside what the supervisor was seen to ride in mode 1."""
-        deviation = hz - self._nominal
+    def _quiet(self, time: Floats, hz: Floats, slow: Mask) -> Mask:
+        """The readings of a slow log that a mere drift near nominal led to."""
+        if not slow.any():
+            return slow
         low, high = self._probed.quiet_hz
-        doubtful = (deviation < low) | (deviation > high)
-        extremes = np.clip([deviation.min(), deviation.max()], low, high)
-        least_allowed = self._probed.allowed_change(extremes).min()
-        longest = max(1, round(CHANGE_S / self._period_s))
-        for lag in {1, (longest + 1) // 2, longest}:
-            change = np.abs(hz[lag:] - hz[:-lag])
-            places = np.flatnonzero(change > least_allowed)
-            # A held reading changes all at once, however long ago the last one came.
-            span = np.maximum((time[places + lag] - time[places]) * slow[places], CHANGE_S)
-            allowed = self._probed.allowed_change(deviation[places + lag]) * span / CHANGE_S
-            doubtful[places[change[places] > allowed] + lag] = True
-        return np.flatnonzero(doubtful)
+        drifted = slow[:-1] & (np.abs(np.diff(hz)) <= self._probed.drift_hz_s * np.diff(time))
+        return np.append(slow[0], drifted) & (hz > low) & (hz < high)
 
     def _begin(self, start_s: float, time: Floats, hz: Floats) -> None:
-        """Start as a supervisor long in service, which drifted to this frequency from nominal."""
+        """A recording's start is no power-up: off nominal, the supervisor is led up to it."""
         self._supervisor = self._probed.start()
-        self._step = math.ceil(start_s / self._sample_s - 1e-6)
-        self._mode = 1
-        steps = round(_PRIMING_S / self._sample_s)
-        ramp = np.minimum(1, 2 * np.arange(steps) / steps)
-        level = np.interp(self._step * self._sample_s, time, hz) - self._nominal
-        self._supervisor.run(self._nominal + ramp * level)
+        self._step, self._mode = math.ceil(start_s / self._sample_s - 1e-6), 1
+        level_hz = np.interp(start_s, time, hz)
+        if not self._limits.lower_hz < level_hz < self._limits.upper_hz:
+            return
+        held = self._period_s <= self._held_up_to_s and start_s == time[0]
+        if not (held and (self._probed.start().run(np.full(10, level_hz))[0] == 1).all()):
+            steps, nominal = round(_PRIMING_S / self._sample_s), self._limits.nominal_hz
+            ramp = np.minimum(1, 2 * np.arange(steps) / steps)
+            self._supervisor.run(nominal + ramp * (level_hz - nominal))
 
     def _run(self, end: int, time: Floats, hz: Floats, slow: Mask, out: Replayed) -> None:
-        grid: Floats = np.arange(self._step, end, dtype=np.float64) * self._sample_s
-        latest = np.searchsorted(time, grid + self._sample_s * 1e-6, side="right").clip(1) - 1
-        near = slice(latest[0], latest[-1] + 2)
-        frequency = np.where(slow[latest], np.interp(grid, time[near], hz[near]), hz[latest])
+        first, slack = self._step, self._sample_s * 1e-6
+        grid: Floats = np.arange(first, end, dtype=np.float64) * self._sample_s
+        low, high = np.searchsorted(time, grid[[0, -1]] + slack, side="right").clip(1)
+        near = slice(low - 1, high + 1)
+        arrivals = np.ceil(time[low:high] / self._sample_s - 1e-6).astype(np.intp)
+        lengths = np.diff(arrivals.clip(first, end), prepend=first, append=end)
+        frequency = np.repeat(hz[low - 1 : high], lengths)
+        if (between := slow[low - 1 : high]).any():
+            line = np.interp(grid, time[near], hz[near])
+            frequency = np.where(np.repeat(between, lengths), line, frequency)
         modes, margins, flags = self._supervisor.run(frequency)
-        flags = flags & self._doubts
-        before = np.concatenate([[self._mode], modes[:-1]])
+        before = np.append(np.int8(self._mode), modes[:-1])
         out.changes.extend(
-            ModeChange(grid[k], int(before[k]), int(modes[k]), frequency[k], bool(flags[k]))
+            ModeChange(
+                grid[k],
+                int(before[k]),
+                int(modes[k]),
+                frequency[k],
+                int(flags[k]) & self._doubts > 0,
+            )
             for k in np.flatnonzero(modes != before)
         )
         if (supporting := np.flatnonzero(modes != 1)).size:
             self._until_s = max(self._until_s, grid[supporting[-1]] + _RECOVERY_S)
         self._step, self._mode = end, int(modes[-1])
-        self._record(grid, modes, margins, out)
+        self._record(first, modes, margins, out)
 
-    def _record(self, grid: Floats, modes: NDArray, margins: Floats, out: Replayed) -> None:
+    def _record(self, first: int, modes: NDArray, margins: Floats, out: Replayed) -> None:
         """Give each reading the steps up to it, and the mode of the last of them."""
-        slack = self._sample_s * 1e-6
-        # Steps of a lead-in that lie before these readings go to the first, which is calm too.
-        owners = np.minimum(np.searchsorted(out.time, grid - slack), len(out.time) - 1)
-        np.fmin.at(out.margin, owners, margins)
-        first, last = np.searchsorted(
-            out.time, np.array([grid[0], grid[-1] + self._sample_s]) - slack
-        )
-        out.mode[first:last] = modes[np.searchsorted(grid, out.time[first:last] + slack) - 1]
+        span = (np.array([first, first + len(modes)]) - 1e-6) * self._sample_s
+        low, high = np.searchsorted(out.time, span)
+        latest = (out.time[low:high] / self._sample_s + 1e-6 - first).astype(np.intp)
+        latest = latest.clip(0, len(modes) - 1)
+        out.mode[low:high] = modes[latest]
+        # Steps after the last of these readings go to the one that follows.
+        owned = out.margin[low : high + 1]
+        least = np.fmin.reduceat(np.append(margins, np.nan), np.append(0, latest + 1))
+        np.fmin(owned, least[: len(owned)], out=owned)

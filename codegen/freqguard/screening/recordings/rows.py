@@ -17,6 +17,11 @@ from freqguard.screening.recordings.columns import FrequencyColumn
 from freqguard.screening.results import Floats, Limits
 
 
+def is_much(lost: int, kept: int) -> bool:
+    """Whether so much of a file is thrown away that it was more likely misread than faulty."""
+    return lost > max(10, (lost + kept) / 10)
+
+
 def count_beyond(hz: Floats, limits: Limits) -> int:
     """How many readings cross the limit. Marks such as 0 and 9999 are no readings."""
     crossing = (hz <= limits.lower_hz) | (hz >= limits.upper_hz)
@@ -52,15 +57,19 @@ class RowReader:
         self._table, self._clock, self._columns = table, clock, columns
         self._limits = limits
         self.beyond = np.zeros(len(columns), int)  # crossings of the limit in rows with no time
-        self.rows = self.blank = self.unreadable = 0
+        self.garbled = np.zeros(len(columns), int)  # cells with digits that make no number
+        self.rows = self.blank = self.unreadable = self._timeless_readings = 0
         self.first_unreadable = ""
         self.newest_first = False
 
     def read(self, period_s: float | None, report: Report) -> Iterator[Rows]:
         batches = self._oldest_first(self._parsed(report))
         yield from batches if period_s is None else _evenly_spaced(batches, period_s * SECOND)
-        if self.unreadable > max(10, self.rows - self.blank - self.unreadable):
-            raise InputError(f"most rows have no time that can be read: {self.first_unreadable}")
+        if is_much(lost := self._timeless_readings, self.rows - self.blank - self.unreadable):
+            raise InputError(
+                f"{lost:,} of {self.rows:,} rows have a reading but no time that can be read: "
+                f"{self.first_unreadable}"
+            )
 
     def _parsed(self, report: Report) -> Iterator[Rows]:
         names = [*(self._clock.columns if self._clock else ()), *(c.name for c in self._columns)]
@@ -74,6 +83,9 @@ class RowReader:
         self.rows += frame.height
         values = np.stack([column.read(frame) for column in self._columns])
         stamps = self._clock.read(frame) if self._clock else np.zeros(frame.height, np.int64)
+        for place, column in enumerate(self._columns):
+            if frame[column.name].dtype == pl.String and (unread := np.isnan(values[place])).any():
+                self.garbled[place] += frame[column.name].filter(unread).str.contains(r"\d\d").sum()
         doubtful = np.asarray(stamps == NO_TIME if self._clock else np.isnan(values).all(axis=0))
         if not doubtful.any():
             return Rows(stamps, values)
@@ -91,6 +103,7 @@ class RowReader:
             cause = f"row {row} has {tidy(cells[0][first])[:40]!r}"
             self.first_unreadable = self.first_unreadable or cause
             self.unreadable += int((~blank).sum())
+            self._timeless_readings += int(np.isfinite(values[:, places]).any(axis=0).sum())
             self.beyond += [count_beyond(hz[places], self._limits) for hz in values]
         return Rows(stamps, values)[~doubtful]
 

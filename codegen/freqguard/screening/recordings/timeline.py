@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.recordings.clock import DAY, SECOND, Kind, label
-from freqguard.screening.recordings.rows import Rows
+from freqguard.screening.recordings.clock import DAY, SECOND, Kind, label, microseconds
+from freqguard.screening.recordings.rows import Rows, is_much
 from freqguard.screening.results import Moment
 
 HELD_ROWS = 50_000  # a row may be this far out of place and still be sorted into it
@@ -45,6 +45,16 @@ class Timeline:
         shift = next((shift for since, shift in reversed(self._shifts) if moment >= since), 0)
         return label(self._kind, moment - shift)
 
+    def elapsed_s(self, moment: Moment) -> float:
+        """The inverse of `label`. A time of day is its first coming within the recording."""
+        try:
+            stamp, dated = microseconds(self._kind, moment)
+        except (ValueError, OverflowError):
+            example = self.label(0)
+            raise InputError(f"{moment!r} is no time like the file's own, {example}") from None
+        stamp += next((by for since, by in reversed(self._shifts) if stamp + by >= since), 0)
+        return (stamp - self._origin if dated else (stamp - self._origin) % DAY) / SECOND
+
     def ordered(self, batches: Iterator[Rows]) -> Iterator[tuple[NDArray, NDArray]]:
         """(seconds, values) in order. Time steps back only for rows too far out to be sorted."""
         held: Rows | None = None
@@ -56,7 +66,7 @@ class Timeline:
                 held = self._last_given = None
             rows = rows if held is None else held.then(rows)
             if (rows.stamps[1:] < rows.stamps[:-1]).any():
-                rows = rows[np.argsort(rows.stamps, kind="stable")]
+                rows = self._sorted(rows)
             ready = max(0, len(rows) - HELD_ROWS)
             held = rows[ready:]
             if ready:
@@ -64,6 +74,24 @@ class Timeline:
         if held is not None:
             yield self._give(held)
             self._count_gaps(np.zeros(1, np.int64))
+
+    def _sorted(self, rows: Rows) -> Rows:
+        """Rows out of place are moved. A clock that runs twice over one stretch is refused."""
+        order = np.argsort(rows.stamps, kind="stable")
+        ordered, back = rows[order], np.flatnonzero(np.diff(rows.stamps) < 0)
+        values = np.nan_to_num(ordered.values)
+        copies = (np.diff(ordered.stamps) == 0) & ~np.diff(values).any(axis=0)
+        # Moving a block of rows makes three seams. Merging two passes makes one at every row.
+        seams = int(np.count_nonzero(np.diff(order[np.append(True, ~copies)]) != 1))
+        if seams > 10 * len(back) and is_much(seams, len(rows) - seams):
+            left, reached = (label(self._kind, int(at)) for at in rows.stamps[back[0] :][:2])
+            raise InputError(
+                f"the time is ambiguous: it steps back from {left} to {reached}, and other "
+                "readings follow for the same stretch. If that is only a part of the time, name "
+                "the whole with --time-column or give --sample-period; if the rows are from "
+                "several meters or runs, give each a column or a file"
+            )
+        return ordered
 
     def _unwrapped(self, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
         """The stamps on a clock that runs on through midnight and through a clock change."""
