@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Literal
@@ -13,14 +13,21 @@ from numpy.typing import NDArray
 
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import numbers, tidy
-from freqguard.screening.formats.table import InputTable, listed, without_unit
+from freqguard.screening.formats.table import InputTable, listed
 from freqguard.screening.options import Options
+from freqguard.screening.recordings.fields import (
+    CALENDAR,
+    DAY,
+    SECOND,
+    WITHIN_DAY,
+    find_fields,
+    hhmmss,
+    midnights,
+)
 from freqguard.screening.recordings.stamps import Spelling, parse_stamps, spelling_of
-from freqguard.screening.results import Floats, Moment
+from freqguard.screening.results import Moment
 
 NO_TIME = np.iinfo(np.int64).min
-SECOND = 10**6
-DAY = 86400 * SECOND
 _YEARS_1900_TO_2200 = (-2_208_988_800 * SECOND, 7_258_118_400 * SECOND)
 _SERIAL_1970 = 25569
 _NAME = re.compile(
@@ -36,20 +43,6 @@ _UNITS = (
     (r"h|hours?", "hours", 3600 * SECOND),
     (r"s|secs?|seconds?", "seconds", SECOND),
 )
-# The fields of a time that is split over columns: a name, the field's unit, and the next one up.
-_FIELDS = (
-    (r"h|hh|hr|hours?|stunde|heure|hora", 3600 * SECOND, DAY),
-    (r"mi?n|mm|mins|minut[eo]s?", 60 * SECOND, 3600 * SECOND),
-    (r"s|ss|se[ck]s?|seconde?s?|sekunden?|segundos?", SECOND, 60 * SECOND),
-    (r"ms|msecs?|millis\w*", 10**3, SECOND),
-    (r"us|μs|usecs?|micros\w*", 1, SECOND),
-)
-_CALENDAR = (
-    r"y|yr|yy(yy)?|year|jahr|année|año",
-    r"mo|mon|month|monat|mois|mes",
-    r"d|dd|day|tag|jour|d[ií]a",
-)
-_YEAR_TO_SECOND = ((1970, 2100), (1, 12), (1, 31), (0, 23), (0, 59), (0, 61))
 Kind = Literal["dated", "utc", "time of day", "seconds"]
 
 
@@ -92,19 +85,27 @@ def find_clock(
     """The table's clock, among the columns not `taken` for something else."""
     names = [name for name in preview.columns if name not in taken]
     chosen = table.find(options.time_column) if options.time_column else None
-    fields = _field_names(preview, names)
-    clock = _stamps(table, preview, options, names, chosen) or _calendar(fields)
-    if clock is None or (chosen and chosen not in (*clock.columns, *fields.values())):
-        clock = _counter(preview, names, fields, chosen)
-    if chosen and clock is None:
-        raise InputError(f"the column {chosen!r} holds no times that can be read")
-    return clock and _refined(clock, preview, fields)
+    fields = find_fields(preview, names)
+    for clock in _candidates(table, preview, options, names, fields, chosen):
+        clock = _refined(clock, preview, fields)
+        if chosen is None or chosen in clock.columns:
+            return clock
+    if chosen is None:
+        return None
+    if clock_of_numbers := _number_clock(preview[chosen]):
+        return clock_of_numbers
+    raise InputError(f"the column {chosen!r} holds no times that can be read")
 
 
-def _stamps(
-    table: InputTable, preview: pl.DataFrame, options: Options, names: list[str], chosen: str | None
-) -> Clock | None:
-    """A clock from columns that spell a date or a time of day."""
+def _candidates(
+    table: InputTable,
+    preview: pl.DataFrame,
+    options: Options,
+    names: list[str],
+    fields: dict[str, str],
+    chosen: str | None,
+) -> Iterator[Clock]:
+    """The clocks that the columns could make, the best evidence first."""
     texts = {name: _as_text(preview[name]) for name in names}
     spellings = {name: found for name in names if (found := _usual_spelling(texts[name]))}
     days = [n for n, s in spellings.items() if s.dated and _is_whole_days(texts[n], s)]
@@ -115,101 +116,47 @@ def _stamps(
     pairs = [(day, hour) for day in days for hour in hours]
     for columns in [*((name,) for name in full), *pairs, *((name,) for name in hours)]:
         if chosen is None or chosen in columns:
-            return _stamp_clock(table, preview, columns, options)
-    # A date alone gives way to a count of seconds beside it, but not to the fields of a time.
-    fields = _field_names(preview, names)
-    others = [name for name in names if name not in spellings]
-    if days and (
-        chosen in days
-        or _FIELDS[0][0] in fields
-        or not (chosen or _counter(preview, others, fields, None))
-    ):
-        return _stamp_clock(table, preview, (chosen if chosen in days else days[0],), options)
-    return None
+            yield _stamp_clock(table, preview, columns, options)
+
+    def counters(among: list[str], named: bool) -> Iterator[Clock]:
+        keeping = (name for name in among if _keeps_time(preview[name], named))
+        return filter(None, (_number_clock(preview[name]) for name in keeping))
+
+    numeric = [name for name in names if name not in (*spellings, *fields.values())]
+    yield from counters([name for name in numeric if _NAME.search(name.casefold())], True)
+    within_day = [field for field in WITHIN_DAY if field in fields]
+    if "hour" in fields and days:
+        yield _stamp_clock(table, preview, (days[0],), options)
+    if "hour" in fields and all(field in fields for field in CALENDAR):
+        date = tuple(fields[field] for field in CALENDAR)
+        yield Clock(
+            date, "dated", listed(date), lambda f: midnights(*(numbers(f[n]) for n in date))
+        )
+    if len(within_day) > 1:
+        kind: Kind = "time of day" if "hour" in fields else "seconds"
+        start = Clock((), kind, "", lambda frame: pl.zeros(frame.height, pl.Int64, eager=True))
+        split = _plus(start, fields[within_day[0]], WITHIN_DAY[within_day[0]][0])
+        if len(_refined(split, preview, fields).columns) > 1:
+            yield split
+    yield from counters([fields[field] for field in within_day if field != "hour"], True)
+    yield from counters([name for name in numeric if name.startswith("column ")], False)
+    yield from (_stamp_clock(table, preview, (day,), options) for day in days)
 
 
-def _field_names(preview: pl.DataFrame, names: list[str]) -> dict[str, str]:
-    """The column for each field of a split time: by its name, or by its place after a year."""
-    patterns = [*_CALENDAR, *(pattern for pattern, _, _ in _FIELDS)]
-    filled = {
-        name: v[np.isfinite(v)]
-        for name in names
-        if np.isfinite(v := numbers(preview[name][:1000])).any()
-    }
-    for start in range(len(names) - 5):
-        run = names[start : start + 6]
-        if all(
-            name in filled
-            and low <= filled[name].min()
-            and filled[name].max() <= high
-            and (name == run[-1] or not (filled[name] % 1).any())
-            for name, (low, high) in zip(run, _YEAR_TO_SECOND, strict=True)
-        ):
-            filled = {name: values for name, values in filled.items() if name not in run}
-            found = dict(zip(patterns, run, strict=False))
-            break
-    else:
-        found = {}
-    plain = {name: without_unit(name).strip().casefold() for name in filled}
-    return {p: name for p in patterns for name in filled if re.fullmatch(p, plain[name])} | found
-
-
-def _calendar(fields: dict[str, str]) -> Clock | None:
-    """Whole days, from a year, a month and a day in columns of their own."""
-    if not all(pattern in fields for pattern in (*_CALENDAR, _FIELDS[0][0])):
-        return None
-    columns = tuple(fields[pattern] for pattern in _CALENDAR)
-
-    def parse(frame: pl.DataFrame) -> pl.Series:
-        year, month, day = (numbers(frame[name]) for name in columns)
-        digits = pl.Series(((year + 2000 * (year < 100)) * 100 + month) * 100 + day)
-        text = digits.cast(pl.Int64, strict=False).cast(pl.String)
-        return text.str.to_date("%Y%m%d", strict=False).dt.epoch("us")
-
-    return Clock(columns, "dated", listed(columns), parse)
-
-
-def _counter(
-    preview: pl.DataFrame, names: list[str], fields: dict[str, str], chosen: str | None
-) -> Clock | None:
-    """A clock from numbers: the first field of a split time, or a column that behaves as time."""
-    split = [fields[pattern] for pattern, _, _ in _FIELDS if pattern in fields]
-    named = [name for name in names if _NAME.search(name.casefold())]
-    unnamed = [name for name in names if name.startswith("column ")]
-    whole = [name for name in named if name not in split]
-    for name in [chosen] if chosen else [*whole, *split, *unnamed]:
-        if preview[name].dtype == pl.Duration:
-            return Clock((name,), "seconds", repr(name), lambda f: f[name].dt.total_microseconds())  # noqa: B023
-        values = numbers(preview[name], thousands=True)
-        values = values[~np.isnan(values)]
-        first_field = len(split) > 1 and name == split[0]
-        if len(values) and first_field:
-            unit = next(unit for pattern, unit, _ in _FIELDS if fields.get(pattern) == name)
-            daily = unit == _FIELDS[0][1] and values.max() < 24
-            start = Clock((), "time of day" if daily else "seconds", "", _zeros)
-            joined = _refined(_plus(start, name, unit), preview, fields)
-            if len(joined.columns) > 1:
-                return joined
-        if len(values) and (chosen or _keeps_time(values, named=name not in unnamed)):
-            return _number_clock(preview[name], values)
-    return None
-
-
-def _keeps_time(values: Floats, named: bool) -> bool:
+def _keeps_time(column: pl.Series, named: bool) -> bool:
     """A name is not enough: "Time error" and "Timezone" are no clocks. Nor is a row's number."""
-    steps, spacing = np.diff(values), np.diff(np.sort(values))
+    values = numbers(column, thousands=True)
+    steps = np.diff(values := values[~np.isnan(values)])
+    if not len(steps):
+        return named
     if not named:
-        counts_rows = values[0] in (0, 1) and (steps == 1).all()
-        return not counts_rows and bool((steps > 0).sum() >= max(1, 0.9 * len(steps)))
-    forward, back = (steps > 0).sum(), (steps < 0).sum()
-    shuffled = (
-        len(steps) == 0 or np.mean(np.abs(spacing - np.median(spacing)) < spacing / 10) >= 0.9
+        return np.mean(steps > 0) >= 0.9 and not (values[0] in (0, 1) and (steps == 1).all())
+    spacing, (fewer, more) = (
+        np.diff(np.sort(values)),
+        sorted([(steps > 0).sum(), (steps < 0).sum()]),
     )
-    return bool(shuffled or max(forward, back) > 4 * min(forward, back))
-
-
-def _zeros(frame: pl.DataFrame) -> pl.Series:
-    return pl.zeros(frame.height, pl.Int64, eager=True)
+    shuffled = np.mean(np.abs(spacing - np.median(spacing)) < spacing / 10) >= 0.9
+    return shuffled or more > 4 * fewer
 
 
 def _plus(clock: Clock, name: str, unit: int) -> Clock:
@@ -223,11 +170,11 @@ def _plus(clock: Clock, name: str, unit: int) -> Clock:
 
 def _refined(clock: Clock, preview: pl.DataFrame, fields: dict[str, str]) -> Clock:
     """The clock with each field that is finer than it, such as milliseconds beside a time."""
-    for pattern, unit, span in _FIELDS:
-        if (name := fields.get(pattern)) and name not in clock.columns:
+    for field, (unit, span) in WITHIN_DAY.items():
+        if (name := fields.get(field)) and name not in clock.columns:
             moments, values = clock.parse(preview).drop_nulls(), numbers(preview[name])
-            coarse = (moments % span == 0).all()
-            if coarse and np.nanmin(values) >= 0 and np.nanmax(values) < span / unit + 1:
+            in_range = np.nanmin(values) >= 0 and np.nanmax(values) < span / unit + 1
+            if in_range and (moments % span == 0).all():
                 clock = _plus(clock, name, unit)
     return clock
 
@@ -320,11 +267,16 @@ def _crosses_midnight(moments: NDArray[np.int64]) -> bool:
     return bool(((np.diff(moments // DAY) != 0) & (np.abs(np.diff(moments)) <= DAY / 24)).any())
 
 
-def _number_clock(column: pl.Series, values: Floats) -> Clock:
-    name, steps = column.name, np.diff(values)
-    plain = numbers(column)
-    thousands = not np.array_equal(values, plain[~np.isnan(plain)])
+def _number_clock(column: pl.Series) -> Clock | None:
+    name = column.name
+    if column.dtype == pl.Duration:
+        return Clock((name,), "seconds", f"{name!r}", lambda f: f[name].dt.total_microseconds())
+    values = numbers(column, thousands=True)
+    thousands = not np.array_equal(values, numbers(column), equal_nan=True)
     thousands |= bool(_as_text(column).str.contains(",", literal=True).any())
+    steps = np.diff(values := values[~np.isnan(values)])
+    if not len(values):
+        return None
     middle = float(np.median(values))
     step = float(np.median(np.abs(steps[steps != 0]))) if steps.any() else 0.0
 
@@ -344,5 +296,10 @@ def _number_clock(column: pl.Series, values: Floats) -> Clock:
             return scaled("seconds", unit, scale)
     if 30_000 < middle < 70_000 and 0 < step < 0.00099:
         return scaled("dated", "spreadsheet days", DAY, _SERIAL_1970, tick=1000)
+    # Seconds do not leap at each hundred, but hours, minutes and seconds run together do.
+    leaping = 0 < (steps > 40).sum() == np.count_nonzero(np.diff(values // 100)) < len(steps) / 3
+    if leaping and (values % 100 < 60).all() and (values[1:][steps > 40] % 100 <= step).all():
+        as_digits = f"{name!r}, as hhmmss"
+        return Clock((name,), "time of day", as_digits, lambda f: hhmmss(numbers(f[name])))
     clock = scaled("seconds", "seconds", SECOND)
     return replace(clock, read_as=f"{name!r}, taken to be seconds")

@@ -110,14 +110,20 @@ class Meter:
 
     def _mark_spikes(self, time: Floats, hz: Floats, found: NDArray) -> None:
         """Readings far from the median of their neighbours. A fall or a step is its own median."""
-        reach = self._reach
-        steps = np.abs(np.diff(time, prepend=time[0], append=time[-1]))
-        allowed = np.maximum(_SPIKE_HZ, _SPIKE_HZ_S * np.maximum(steps[:-1], steps[1:]))
-        padded = pl.Series(np.pad(hz, reach, "edge"))
-        median = padded.rolling_median(2 * reach + 1)[2 * reach :].to_numpy()
-        places = np.flatnonzero((apart := np.abs(hz - median)) > allowed / 2)
+        reach, padded = self._reach, np.pad(hz, self._reach, "edge")
+        # The median is sought only where two blocks, which hold a reading's window, are uneven.
+        blocks = np.arange(0, len(padded), 2 * reach)
+        highs, lows = np.maximum.reduceat(padded, blocks), np.minimum.reduceat(padded, blocks)
+        uneven = np.maximum(highs[:-1], highs[1:]) - np.minimum(lows[:-1], lows[1:]) > _SPIKE_HZ / 2
+        sought = np.repeat(uneven, 2 * reach)[: len(hz)]
+        near = np.repeat(np.append(uneven, False) | np.append(False, uneven), 2 * reach)
+        near, places = np.flatnonzero(near[: len(padded)]), np.flatnonzero(sought)
+        medians = pl.Series(padded[near]).rolling_median(2 * reach + 1).to_numpy()
+        apart = np.abs(hz[places] - medians[np.searchsorted(near, places + 2 * reach)])
+        steps = [np.abs(time.take(places + n, mode="clip") - time[places]) for n in (-1, 1)]
+        allowed = np.maximum(_SPIKE_HZ, _SPIKE_HZ_S * np.maximum(*steps))
         # Half as far will do beside a spike, where the meter is known to be ringing.
-        sure = places[apart[places] > allowed[places]]
+        sure, places = places[apart > allowed], places[apart > allowed / 2]
         beside = np.searchsorted(sure, places - reach) < np.searchsorted(sure, places + reach + 1)
         found[places[beside]] = Verdict.SPIKE
 

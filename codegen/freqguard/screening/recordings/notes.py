@@ -92,7 +92,7 @@ def against_case(
             f"The noise in {name} reaches {survey.noise_hz:.2g} Hz, beyond supervisor.noise_hz, "
             f"{meter.noise_hz:g} Hz. The case does not cover such a meter."
         )
-    frame_s = max(meter.sample_s, getattr(meter, "meter_frame_s", 0))
+    frame_s = max(meter.sample_s, meter.meter_frame_s)
     if 1.05 * frame_s < survey.frame_s <= limits.rate_window_s:
         yield (
             f"The readings in {name} come every {survey.frame_s:.3g} s, but the case expects one "

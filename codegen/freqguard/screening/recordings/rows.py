@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from freqguard.errors import InputError
 from freqguard.screening.formats.cells import tidy
 from freqguard.screening.formats.table import Chunk, InputTable, Report
-from freqguard.screening.recordings.clock import NO_TIME, SECOND, Clock
+from freqguard.screening.recordings.clock import NO_TIME, Clock
 from freqguard.screening.recordings.columns import FrequencyColumn
+from freqguard.screening.recordings.fields import SECOND
 from freqguard.screening.results import Floats, Limits
 
 

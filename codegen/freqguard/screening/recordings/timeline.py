@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.errors import InputError
-from freqguard.screening.recordings.clock import DAY, SECOND, Kind, label, microseconds
+from freqguard.screening.recordings.clock import Kind, label, microseconds
+from freqguard.screening.recordings.fields import DAY, SECOND
 from freqguard.screening.recordings.rows import Rows, is_much
 from freqguard.screening.results import Moment
 
