@@ -37,7 +37,7 @@ class Section:
             name = str(typed).strip().lower()
             if name in self.values:
                 self.fail(name, "is given twice, in different letter case")
-            self.values[name] = value
+            self.values[name] = _plain(value)
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -226,6 +226,15 @@ class Section:
 
 
 _DISTANCES = ("limit_hz", "below_hz", "above_hz")
+
+
+def _plain(value: Any) -> Any:
+    """numpy's numbers and arrays as Python's own, at any depth, so that they can be stored."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "dtype") and hasattr(value, "tolist") else value
 
 
 def as_list(value: object) -> list[Any]:

@@ -15,7 +15,7 @@ from freqguard.synthesis.short_numbers import short
 _MOST_SLICES = 16
 _MOST_NODES = 14  # with more, two slices are quicker
 _CLEARANCES = [64 * 0.8**k for k in range(19)]  # down to about 1
-_MISS = 5e-5  # of a limit's room, for interpolating across the range
+MISS = 5e-5  # of a limit's room, for interpolating across the range
 _BITS = 44  # of W, which may be ill-conditioned
 
 
@@ -48,7 +48,7 @@ def _slice(centred: Centred, middle: fmpq_mat, spread: fmpq_mat) -> tuple[Slice,
             if w is None:
                 continue
             most = math.sqrt(abs(np.linalg.inv(w)).sum() * np.diag(limits @ w @ limits.T).max())
-            nodes = math.ceil(math.log(2 * most / _MISS, 2 * clearance)) if change.any() else 1
+            nodes = math.ceil(math.log(2 * most / MISS, 2 * clearance)) if change.any() else 1
             if nodes > _MOST_NODES:
                 continue
             rows = tuple(tuple(short(v, _BITS) for v in row[: i + 1]) for i, row in enumerate(w))

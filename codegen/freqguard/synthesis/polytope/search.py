@@ -18,7 +18,7 @@ from freqguard.proof.certificate import Interval, PolytopeProof, System, Timelin
 from freqguard.proof.checker import proof_failures
 from freqguard.proof.enclosure import BITS, MOST_TICKS, Rows
 from freqguard.proof.polytope import Centred
-from freqguard.synthesis.polytope.lyapunov import floats, slices_of
+from freqguard.synthesis.polytope.lyapunov import MISS, floats, slices_of
 from freqguard.synthesis.polytope.support import Polytope, Support
 from freqguard.synthesis.short_numbers import short
 
@@ -28,6 +28,7 @@ _MOST_GIVEN_UP = 0.4
 _FINEST = 0.001  # even where an essential state would need less
 _RESERVE = 0.05  # of what is given up: left for what lies between instants, and across the range
 _ROUNDING = 2e-5  # of the faces, to 24 bits
+_LEAST_RESERVE = 2 * (MISS + _ROUNDING)  # no finer step or sampling makes those two smaller
 _MOST_FACES = 2000
 _MOST_INSTANTS = 40_000
 
@@ -63,9 +64,13 @@ class _Probe:
     support: Support
 
     @property
+    def reserve(self) -> float:
+        return max(_RESERVE * self.given_up, _LEAST_RESERVE)
+
+    @property
     def excess(self) -> float:
         """Positive if the polytope needs this row as a face."""
-        return self.support.most - (1 - _RESERVE * self.given_up)
+        return self.support.most - (1 - self.reserve)
 
 
 @dataclass
@@ -103,7 +108,7 @@ class _Track:
             probes = self._probes(instant, values)
             found = _Instant(probes, float(self.rows.between_values(instant, values)))
             gap = abs(1 + found.between - found.most)
-            reserve = _RESERVE * min(probe.given_up for probe in probes)
+            reserve = min(probe.reserve for probe in probes)
             if values == 1 or values > 64 or found.between <= 0.6 * max(gap, reserve):
                 self.instants[instant] = found
                 return found
