@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
+from freqguard.case.converter import Converter
 from freqguard.case.equations import Equations
-from freqguard.case.keys import FLEETS_OWN
+from freqguard.case.keys import FLEETS_OWN, ROCOF_WINDOW_S
 from freqguard.case.ranges import Range, Ranged, with_value
 from freqguard.case.turbine import Type3
 from freqguard.case.type4 import Type4
@@ -120,9 +121,12 @@ class Safety:
     margin_hz: float = 0.0
     rotor_floor_hz: float | None = None  # absolute electrical speed
     offset_hz: float = 0.0  # how far from nominal the frequency may stand when the loss comes
+    rocof_hz_s: float | None = None  # the limit on the mean rate of change over the window
+    rocof_window_s: float = ROCOF_WINDOW_S
+    settled_hz: float | None = None  # the limit on the quasi-steady deviation
 
 
-class _Linear(Ranged):
+class _Linear(Converter):
     nonlinear: ClassVar[bool] = False
     min_speed_hz: ClassVar[None] = None
 
@@ -155,6 +159,7 @@ class Battery(_Linear):
     time_s: float
     rating_pu: float | None = None
     power_limit_pu: float | None = None
+    energy_mwh: float | None = None  # that it may give or take in one event
 
 
 @dataclass(frozen=True)
@@ -190,10 +195,18 @@ class Mode:
     k_inertia: tuple[float, ...]
     k_droop: tuple[float, ...]
     boost_pu: tuple[float, ...] = ()  # added to each source's command, toward nominal
+    deadband_hz: tuple[float, ...] = ()  # each source's droop acts on the deviation beyond this
 
     def __post_init__(self) -> None:
-        if not any(self.boost_pu):
-            object.__setattr__(self, "boost_pu", (0.0,) * len(self.k_inertia))
+        for name in ("boost_pu", "deadband_hz"):
+            if not any(getattr(self, name)):
+                object.__setattr__(self, name, (0.0,) * len(self.k_inertia))
+
+    @property
+    def constant_pu(self) -> tuple[float, ...]:
+        """Each command's constant part while the frequency is below the deadband."""
+        parts = zip(self.boost_pu, self.k_droop, self.deadband_hz, strict=True)
+        return tuple(boost + gain * deadband for boost, gain, deadband in parts)
 
 
 @dataclass(frozen=True)

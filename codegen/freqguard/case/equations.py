@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from freqguard.case import keys
 from freqguard.case.formulas import COMMAND, FUNCTIONS, PI, WIND, leaves, parse_formula
 from freqguard.case.names import check_name, check_unit
-from freqguard.case.ranges import Ranged
+from freqguard.case.converter import Converter
 from freqguard.case.section import Section, as_list, shortened
 
 MAX_ALGEBRAIC = 40
@@ -29,7 +29,7 @@ _LEAST_SPEED_HZ = 2
 
 
 @dataclass(frozen=True)
-class Equations(Ranged):
+class Equations(Converter):
     """d(state)/dt = its rate, and 0 = each constraint. The variables' numbers are guesses."""
 
     model: ClassVar[str] = "equations"

@@ -116,6 +116,8 @@ def read_safety(section: Section, grid: Grid) -> Safety:
     if offset_hz >= (room_hz := min(below_hz, above_hz) - margin_hz):
         less = " less margin_hz" if margin_hz else ""
         section.fail("offset_hz", f"must be under the nearer limit{less}, {room_hz:g} Hz")
+    if "rocof_window_s" in section and "rocof_hz_s" not in section:
+        section.fail("rocof_window_s", "needs rocof_hz_s, the limit over that window")
     loss_pu = section.power("loss", grid.base_mva)
     return Safety(
         below_hz=below_hz,
@@ -125,4 +127,7 @@ def read_safety(section: Section, grid: Grid) -> Safety:
         margin_hz=margin_hz,
         rotor_floor_hz=section.optional_number("rotor_floor_hz"),
         offset_hz=offset_hz,
+        rocof_hz_s=section.optional_number("rocof_hz_s"),
+        rocof_window_s=section.number("rocof_window_s", keys.ROCOF_WINDOW_S),
+        settled_hz=section.optional_number("settled_hz"),
     )

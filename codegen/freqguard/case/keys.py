@@ -12,6 +12,7 @@ MAX_BANDS = 8
 BAND_RATIO = 1.25
 MAX_LATENCY_SAMPLES = 200
 LEAST_LAG_S = 0.001
+ROCOF_WINDOW_S = 0.5
 
 
 class Key(NamedTuple):
@@ -86,6 +87,9 @@ SAFETY: Keys = {
     "margin_hz": Key("Hz", 0, 10),
     "offset_hz": Key("Hz", 0, 10),
     "rotor_floor_hz": Key("Hz", 2, 2000),
+    "rocof_hz_s": Key("Hz/s", 0.001, 100),
+    "rocof_window_s": Key("s", 0.02, 5),
+    "settled_hz": Key("Hz", 0.001, 10),
 }
 
 # The keys of the other models are with their data.
@@ -94,7 +98,7 @@ LINEAR_SOURCES: dict[str, Keys] = {
         **dict.fromkeys("abcd", _COEFFICIENT),
         "rotor_speed_hz": Key("Hz", 2, 2000),
     },
-    "battery": {"time_s": Key("s", 0, 100)},
+    "battery": {"time_s": Key("s", 0, 100), "energy_mwh": Key("MWh", 1e-9, 1e9)},
     "state_space": {
         **dict.fromkeys("abcd", _COEFFICIENT),
         **dict.fromkeys(("states", "units", "rotor_state"), Key()),
@@ -107,6 +111,10 @@ SOURCE: Keys = {
     "rating_mw": _MEGAWATTS,
     "power_limit_pu": Key("pu", 1e-6, 10),
     "power_limit_mw": _MEGAWATTS,
+    "available": Key("", 0, 1),
+    "ramp_limit_pu_s": Key("pu/s", 1e-6, 1000),
+    "ramp_limit_mw_s": Key("MW/s", 1e-6, 1e10),
+    "command_time_s": Key("s", LEAST_LAG_S, 100),
 }
 
 MODE: Keys = {
@@ -118,6 +126,7 @@ MODE: Keys = {
     "boost_percent": Key("%", 0, 100),
     "boost_pu": Key("pu", 0, 10),
     "boost_mw": Key("MW", 0, 1e8),
+    "deadband_hz": Key("Hz", 0, 10),
 }
 
 SUPERVISOR: Keys = {
@@ -164,6 +173,7 @@ FORMS = {
     "k_inertia": ("emulated_inertia_s",),
     "k_droop": ("droop_percent", "response_mw_per_hz"),
     "boost_pu": ("boost_mw", "boost_percent"),
+    "ramp_limit_pu_s": ("ramp_limit_mw_s",),
     **{
         f"{stem}_pu": (f"{stem}_mw",)
         for stem in ("loss", "surplus", "reserve", "rating", "power_limit")

@@ -45,4 +45,10 @@ def read_mode(section: Section, sources: Sequence[Source], grid: Grid) -> Mode:
             )
         return rating_pu
 
-    return Mode(per_source("k_inertia"), per_source("k_droop"), per_source("boost_pu"))
+    deadbands = section.numbers("deadband_hz") if "deadband_hz" in section else (0.0,)
+    if len(deadbands) not in (1, len(sources)):
+        section.fail("deadband_hz", "expected one number, or one for each source; it has no range")
+    return Mode(
+        *map(per_source, ("k_inertia", "k_droop", "boost_pu")),
+        deadbands * (len(sources) // len(deadbands)),
+    )

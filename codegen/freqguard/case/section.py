@@ -173,9 +173,11 @@ class Section:
             self.fail(name, "needs the system's size; give grid.base_mva")
         return base_mva
 
-    def power(self, stem: str, base_mva: float | None, default: float | None = None) -> float:
-        """A power in per unit, given as `<stem>_pu` or as `<stem>_mw`."""
-        per_unit, megawatts = f"{stem}_pu", f"{stem}_mw"
+    def power(
+        self, stem: str, base_mva: float | None, default: float | None = None, per: str = ""
+    ) -> float:
+        """A power in per unit, given as `<stem>_pu<per>` or as `<stem>_mw<per>`."""
+        per_unit, megawatts = f"{stem}_pu{per}", f"{stem}_mw{per}"
         if self.one_of(per_unit, megawatts) == megawatts:
             value = self.number(megawatts) / self.base_for(megawatts, base_mva)
             return self.converted(megawatts, per_unit, value)
@@ -183,9 +185,9 @@ class Section:
             self.fail(per_unit, f"is missing; give it, or {megawatts}")
         return self.number(per_unit, default)
 
-    def optional_power(self, stem: str, base_mva: float | None) -> float | None:
-        given = f"{stem}_pu" in self or f"{stem}_mw" in self
-        return self.power(stem, base_mva) if given else None
+    def optional_power(self, stem: str, base_mva: float | None, per: str = "") -> float | None:
+        given = f"{stem}_pu{per}" in self or f"{stem}_mw{per}" in self
+        return self.power(stem, base_mva, per=per) if given else None
 
     def choice(self, name: str, default: str) -> str:
         value, choices = self.values.get(name, default), self.known[name].choices

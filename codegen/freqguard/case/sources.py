@@ -34,7 +34,15 @@ def _source(section: Section, grid: Grid) -> Source:
     source = _READERS[section.choose_variant("model", MODELS, "type3")](section, grid)
     limit_pu = section.optional_power("power_limit", grid.base_mva)
     rating_pu = section.optional_power("rating", grid.base_mva) or source.rating_pu
-    changes: dict[str, Any] = {"rating_pu": rating_pu, "power_limit_pu": limit_pu}
+    changes: dict[str, Any] = {
+        "rating_pu": rating_pu,
+        "power_limit_pu": limit_pu,
+        "available": section.ranged("available", 1.0),
+        "ramp_limit_pu_s": section.optional_power("ramp_limit", grid.base_mva, "_s"),
+        "command_time_s": section.optional_number("command_time_s"),
+    }
+    if changes["command_time_s"] and not changes["ramp_limit_pu_s"]:
+        section.fail("command_time_s", "needs ramp_limit_mw_s or ramp_limit_pu_s")
     return replace(source, **changes, spans=section.spans)
 
 
@@ -90,7 +98,9 @@ def _reduced(section: Section, grid: Grid) -> Source:
 
 
 def _battery(section: Section, grid: Grid) -> Source:
-    return Battery(section.one_lag("time_s", 0.1))
+    if "energy_mwh" in section:
+        section.base_for("energy_mwh", grid.base_mva)
+    return Battery(section.one_lag("time_s", 0.1), energy_mwh=section.optional_number("energy_mwh"))
 
 
 def _state_space(section: Section, grid: Grid) -> Source:

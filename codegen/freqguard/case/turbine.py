@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
-from freqguard.case.ranges import Ranged
+from freqguard.case.converter import Converter
 
 REFERENCE_HZ = 60.0
 # The equations are those of a 300 MW farm, in per unit on 1000 MVA.
@@ -28,7 +28,7 @@ def _parameter(*details: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Type3(Ranged):
+class Type3(Converter):
     """A fleet of doubly fed turbines that track maximum power."""
 
     model: ClassVar[str] = "type3"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from freqguard.case import keys
+from freqguard.case.converter import Converter
 from freqguard.case.keys import Key
-from freqguard.case.ranges import Ranged
 from freqguard.case.rosco import read_cp_table
 from freqguard.case.section import Section
 from freqguard.errors import InputError
@@ -46,7 +46,7 @@ _STORED_S = (0.5, 100)  # real turbines store 3 to 8 s; far outside that, a unit
 
 
 @dataclass(frozen=True)
-class Type4(Ranged):
+class Type4(Converter):
     """A fleet of like turbines that track maximum power."""
 
     model: ClassVar[str] = "type4"

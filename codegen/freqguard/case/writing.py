@@ -1,9 +1,11 @@
 """From a Case back to the keys of a case file."""
 
 import dataclasses
+from itertools import product
 from typing import Any
 
 from freqguard.case import keys
+from freqguard.case.converter import Converter
 from freqguard.case.data import Case, Fleet, Grid, Source
 from freqguard.case.equations import NAMED, Equations
 from freqguard.case.ranges import Ranged
@@ -13,7 +15,10 @@ _UNSAID = {
     **dict.fromkeys(("deadband_hz", "offset_hz", "meter_time_s", "rotor_noise_hz"), 0),
     **dict.fromkeys(("meter_delay_s", "meter_frame_s", "phase_jump_deg"), 0),
     "formulation": "fast",
+    "available": 1,
+    "rocof_window_s": keys.ROCOF_WINDOW_S,
 }
+_CONVERTER = [entry.name for entry in dataclasses.fields(Converter)]
 _NO_KEYS = ("spans", "governors", "own_deadband", "inertia_max_s")
 
 
@@ -25,9 +30,9 @@ def case_to_table(case: Case) -> dict[str, Any]:
         safety = {"limit_hz": safety.pop("below_hz"), **safety}
     sources = [_source(source) for source in case.sources]
     modes = [_given(mode) for mode in case.modes]
-    for mode in modes:
-        if not any(mode["boost_pu"]):
-            del mode["boost_pu"]
+    for mode, name in product(modes, ("boost_pu", "deadband_hz")):
+        if not any(mode[name]):
+            del mode[name]
     if len(sources) == 1:
         modes = [{name: gains[0] for name, gains in mode.items()} for mode in modes]
     return {
@@ -65,6 +70,7 @@ def _fleet(fleet: Fleet) -> dict[str, Any]:
 
 def _given(record: Any) -> dict[str, Any]:
     names = [entry.name for entry in dataclasses.fields(record) if entry.name not in _NO_KEYS]
+    names.sort(key=lambda name: name in _CONVERTER)  # after the model's own keys
     values = {name: getattr(record, name) for name in names}
     if isinstance(record, Ranged):
         values |= {key: (low, high) for key, low, high in record.ranges() if key in values}

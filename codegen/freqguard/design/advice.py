@@ -64,7 +64,7 @@ def power(case: Case, value_pu: float) -> str:
 def assignment(case: Case, key: str, value: float, down: bool) -> str:
     """Such as "loss_mw = 180", for a per-unit or a frequency key, in the form that was written."""
     name = case.user_key(key).rpartition(".")[2]
-    in_mw = case.grid.base_mva if name.endswith("_mw") else None
+    in_mw = case.grid.base_mva if name.endswith(("_mw", "_mw_s", "_mws")) else None
     return f"{name} = {rounded(value * (in_mw or 1), down):g}"
 
 
@@ -73,7 +73,8 @@ def weakened(case: Case, mode: int, source: int, share: float) -> Case:
     old, modes = case.modes[mode - 1], list(case.modes)
     parts = (old.k_inertia, old.k_droop, old.boost_pu)
     modes[mode - 1] = Mode(
-        *(tuple(v * share if n == source else v for n, v in enumerate(part)) for part in parts)
+        *(tuple(v * share if n == source else v for n, v in enumerate(part)) for part in parts),
+        old.deadband_hz,
     )
     return replace(case, modes=tuple(modes))
 

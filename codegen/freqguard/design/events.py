@@ -164,7 +164,7 @@ def source_powers(modes: Modes, mode: int, inertia_s: float, states: np.ndarray)
     """What each source adds at each of `states`, along a new last axis."""
     loop, swing = modes.plant.open_loop(mode), modes.field(mode, inertia_s)[0]
     rates = states @ swing[:-2] + swing[-2:] @ (modes.loss_pu, 1.0)
-    boosts = modes.plant.command_inputs()[1] * modes.case.modes[mode - 1].boost_pu
+    boosts = modes.plant.command_inputs()[1] * modes.case.modes[mode - 1].constant_pu
     return states @ loop.power.T + rates[..., None] * loop.power_rate + boosts
 
 

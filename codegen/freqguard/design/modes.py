@@ -1,11 +1,14 @@
 """Each mode of a case as a safety problem: exact for the proof, and in floats for the oracle."""
 
 import dataclasses
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
+from scipy.linalg import expm
 
 from freqguard.case import Case
 from freqguard.design.switching import Leg
@@ -18,6 +21,14 @@ from freqguard.synthesis.oracle import Oracle
 BAND_SLACK = 1e-6
 
 Band = tuple[float, float]
+
+
+class Row(NamedTuple):
+    """Unsafe is normal·x ≥ bound."""
+
+    key: str  # of the case, which states this limit
+    normal: np.ndarray
+    bound: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +97,12 @@ class Modes:
             return states, 0.0
         loop, (drive, direct, gains) = self.plant.open_loop(1), self.plant.governor_inputs()
         withheld = gains * np.minimum(offset_hz, self._deadbands_hz)
+        first, (by_command, at_once) = self.case.modes[0], self.plant.command_inputs()
+        unasked = -np.array(first.k_droop) * np.minimum(offset_hz, first.deadband_hz)
         states[0] = -offset_hz
-        states[1:] = np.linalg.solve(loop.a[1:, 1:], (drive @ withheld - loop.a @ states)[1:])
-        return states, float(loop.balance @ states - direct @ withheld)
+        lacking = drive @ withheld + by_command @ unasked
+        states[1:] = np.linalg.solve(loop.a[1:, 1:], (lacking - loop.a @ states)[1:])
+        return states, float(loop.balance @ states - direct @ withheld - at_once @ unasked)
 
     @property
     def loss_pu(self) -> float:
@@ -100,11 +114,12 @@ class Modes:
         return np.array([fleet.deadband_hz for fleet in self.case.grid.fleets])
 
     def constant_inputs(self, mode: int) -> tuple[np.ndarray, float]:
-        """What the boost adds to the states' rates and to the balance, less what the governors'
-        deadband withholds while the frequency is low."""
+        """What the boost adds to the states' rates and to the balance, less what the deadbands
+        of the governors and of the mode withhold while the frequency is low."""
         drive, direct = self.plant.command_inputs()
         by_demand, at_once, gains = self.plant.governor_inputs()
-        boosts, withheld = np.array(self.case.modes[mode - 1].boost_pu), gains * self._deadbands_hz
+        boosts = np.array(self.case.modes[mode - 1].constant_pu)
+        withheld = gains * self._deadbands_hz
         return drive @ boosts - by_demand @ withheld, float(direct @ boosts - at_once @ withheld)
 
     def field(self, mode: int, inertia_s: float) -> np.ndarray:
@@ -114,19 +129,54 @@ class Modes:
         return np.column_stack([a, by_loss, rates - by_loss * balance])
 
     def limits_in(self, mode: int, *inertias_s: float) -> tuple[np.ndarray, np.ndarray]:
-        """`limits`, then both ends of each power limit that the mode's gains could reach."""
-        normals, bounds = map(list, self.limits)
-        loop, boosts = self.plant.open_loop(mode), self.case.modes[mode - 1].boost_pu
-        for n, source in enumerate(self.case.sources):
+        """The mode's unsafe set, in the form of `limits`."""
+        rows = self.rows_in(mode, *inertias_s)
+        return np.array([row.normal for row in rows]), np.array([row.bound for row in rows])
+
+    def rows_in(self, mode: int, *inertias_s: float) -> list[Row]:
+        """`limits`, then both ends of each other limit that the mode could reach."""
+        keys = ["safety.below_hz", "safety.above_hz"]
+        keys += ["safety.rotor_floor_hz"] * (len(self.limits[1]) - 2)
+        rows = list(map(Row, keys, *self.limits))
+        for key, (*by_state, constant), limit in self._bounded(mode, inertias_s):
+            rows += (Row(key, s * np.array(by_state), limit - s * constant) for s in (1, -1))
+        return rows
+
+    def _bounded(
+        self, mode: int, inertias_s: Sequence[float]
+    ) -> Iterator[tuple[str, np.ndarray, float]]:
+        """A key, what it limits (from the states and a constant 1), and its limit."""
+        case, loop, ends = self.case, self.plant.open_loop(mode), sorted(set(inertias_s))
+        for n, source in enumerate(case.sources):
             if source.power_limit_pu is None or not (loop.command[n].any() or loop.command_rate[n]):
                 continue
             # Only an ideal derivative makes the command depend on the inertia.
-            for inertia_s in sorted(set(inertias_s)) if loop.command_rate[n] else inertias_s[:1]:
-                *by_state, by_loss, constant = loop.command_rate[n] * self.field(mode, inertia_s)[0]
-                row, at_zero = loop.command[n] + by_state, by_loss * self.loss_pu + constant
-                normals += [row, -row]
-                bounds += [source.power_limit_pu - sign * (boosts[n] + at_zero) for sign in (1, -1)]
-        return np.array(normals), np.array(bounds)
+            for inertia_s in ends if loop.command_rate[n] else ends[:1]:
+                key = f"{case.source_key(n)}.power_limit_pu"
+                yield key, self.command(mode, n, inertia_s), source.power_limit_pu
+        for n, index in self.plant.ramped().items():
+            key, limit = f"{case.source_key(n)}.ramp_limit_pu_s", case.sources[n].ramp_limit_pu_s
+            yield key, self._under_loss(mode, ends[0])[index], limit or 0.0
+        if case.safety.rocof_hz_s:
+            for inertia_s in ends:
+                yield "safety.rocof_hz_s", self.mean_rate(mode, inertia_s), case.safety.rocof_hz_s
+
+    def _under_loss(self, mode: int, inertia_s: float) -> np.ndarray:
+        """dx/dt under the design loss, from the states and a constant 1."""
+        field = self.field(mode, inertia_s)
+        return np.column_stack([field[:, :-2], field[:, -2] * self.loss_pu + field[:, -1]])
+
+    def command(self, mode: int, source: int, inertia_s: float) -> np.ndarray:
+        """Before any lag, under the design loss, from the states and a constant 1."""
+        loop = self.plant.open_loop(mode)
+        own = np.append(loop.command[source], self.case.modes[mode - 1].constant_pu[source])
+        return own + loop.command_rate[source] * self._under_loss(mode, inertia_s)[0]
+
+    def mean_rate(self, mode: int, inertia_s: float) -> np.ndarray:
+        """Of the frequency over the window that begins now, from the states and a constant 1."""
+        window_s = self.case.safety.rocof_window_s
+        whole = np.vstack([self._under_loss(mode, inertia_s), np.zeros(self.size + 1)])
+        return (expm(whole * window_s) - np.eye(self.size + 1))[0] / window_s
 
     def oracle(self, mode: int, inertia_s: float) -> Oracle:
         if (mode, inertia_s) not in self._oracles:

@@ -37,7 +37,7 @@ class Demands:
         lines = []
         for each in self.sources:
             line = f"{each.source}: peak power {_power(each.peak_pu, each.peak_mw)}"
-            if each.rating_pu:
+            if each.rating_pu and each.share_of_rating is not None:
                 rating = _power(each.rating_pu, each.rating_mw)
                 line += f", {each.share_of_rating:.1%} of its rating of {rating}"
             if each.lowest_rotor_hz is not None:
@@ -61,7 +61,8 @@ def demands(
     for n, model in enumerate(frequency_response(case, False).sources):
         source, peak = case.sources[n], peaks_pu[n]
         rating = source.rating_pu
-        share = abs(peak) / rating if rating else None
+        online = (rating or 0) * source.available
+        share = abs(peak) / online if online else None
         speed = None if model.rotor is None else next(speeds)
         powers = (peak, in_mw(peak), rating, in_mw(rating), share)
         name = case.user_key(f"{case.source_key(n)}.model").removesuffix(".model")

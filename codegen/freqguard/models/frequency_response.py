@@ -10,6 +10,7 @@ from sympy import Expr
 from freqguard.case import Case
 from freqguard.case.keys import MAX_STATES
 from freqguard.errors import InputError
+from freqguard.models.converter import delivered
 from freqguard.models.interconnection import (
     Interconnection,
     Layout,
@@ -52,7 +53,7 @@ class FrequencyResponse:
     def vector_field(self, mode: int, inertia_s: float | None = None) -> tuple[Expr, ...]:
         """Each state's derivative in numbers, the states and `loss`."""
         equations = self.equations
-        values = (*self.values(mode), *self.case.modes[mode - 1].boost_pu)
+        values = (*self.values(mode), *self.case.modes[mode - 1].constant_pu)
         symbols = (*equations.parameters, *equations.boosts)
         known = dict(zip(symbols, map(sympy.Float, values), strict=True))
         known |= zip(equations.states, (state.symbol for state in self.states), strict=True)
@@ -61,7 +62,9 @@ class FrequencyResponse:
 
 
 def frequency_response(case: Case, reduced: bool) -> FrequencyResponse:
-    sources = tuple(source_model(case, n, reduced) for n in range(len(case.sources)))
+    sources = tuple(
+        delivered(source, source_model(case, n, reduced)) for n, source in enumerate(case.sources)
+    )
     fleets, filter_s = case.grid.fleets, case.supervisor.filter_s
     sizes = tuple(len(source.states) for source in sources)
     layout = Layout(tuple(map(fleet_layout, fleets)), sizes, bool(filter_s))

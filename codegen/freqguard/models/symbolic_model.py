@@ -10,6 +10,7 @@ from sympy import Dummy, Expr, ImmutableMatrix, Symbol
 from freqguard.case import Case
 from freqguard.errors import InputError
 from freqguard.models import interconnection
+from freqguard.models.converter import delivered_system
 from freqguard.models.frequency_response import frequency_response
 from freqguard.models.sources import source_model
 from freqguard.models.symbolic_source import (
@@ -55,7 +56,11 @@ class SymbolicModel:
         for n, (entries, model) in enumerate(zip(equations.sources, whole.sources, strict=True)):
             # A nonlinear source's coefficients depend on its operating point, which is numeric.
             source = self.sources[n]
-            a, b, c, d = model.system if case.sources[n].nonlinear else linear_system(source)
+            a, b, c, d = (
+                model.system
+                if case.sources[n].nonlinear
+                else delivered_system(case.sources[n], linear_system(source))
+            )
             own = {} if case.sources[n].nonlinear else source.parameters
             renamed = {old: self._parameter(old.name + self._suffix(n), own[old]) for old in own}
             for entry, value in zip(entries.entries, (*a.ravel(), *b, *c, d), strict=True):
@@ -117,6 +122,10 @@ class SymbolicModel:
         for key, symbols in keys.items():
             for n, (symbol, value) in enumerate(zip(symbols, getattr(gains, key), strict=True)):
                 meanings[symbol] = self._parameter(f"{key}_{mode}{self._suffix(n)}", value)
+        for n, deadband_hz in enumerate(gains.deadband_hz):
+            if deadband_hz:
+                width = self._parameter(f"deadband_hz_{mode}{self._suffix(n)}", deadband_hz)
+                meanings[equations.boosts[n]] += meanings[equations.k_droop[n]] * width
         return meanings
 
     def _suffix(self, source: int) -> str:
