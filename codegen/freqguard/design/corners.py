@@ -11,6 +11,7 @@ from freqguard.design.checks import check_case, is_stable
 from freqguard.design.futures import Detail, Plant, at_rest, clock_for
 from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
+from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, sample, saturated, vertices
 
 MOST_CORNERS = 4
@@ -79,6 +80,7 @@ class Corners:
 
 def weakest_corner(case: Case) -> Corners:
     """The corner at which the frequency falls furthest. Refuses a case that fails at any."""
+    case = with_command_lags(case)
     corners = Corners(case)
     points = vertices(case)
     if len(points) > 1:

@@ -141,9 +141,9 @@ def entry_states(modes: Modes, inertia_s: float, latest_s: float) -> np.ndarray:
 
 
 def way_home(
-    modes: Modes, inertia_s: float, entry_s: float, spare_hz: float = 0.0
+    modes: Modes, inertia_s: float, entry_s: float, spare_hz: float = 0.0, late_s: float = 0.0
 ) -> list[tuple[int, Leg]]:
-    """Support from `entry_s`, then each step down as soon as it is safe, as far as that goes."""
+    """Support from `entry_s`, then each step down `late_s` after it is safe, as far as that goes."""
     mode = modes.case.supervisor.support
     stays = [(mode, modes.held(1, inertia_s).then(modes.oracle(mode, inertia_s), entry_s))]
     while True:
@@ -157,7 +157,7 @@ def way_home(
         if not chances:
             return stays
         time_s, lower = min(chances)
-        stays.append((lower, leg.then(modes.oracle(lower, inertia_s), time_s)))
+        stays.append((lower, leg.then(modes.oracle(lower, inertia_s), time_s + late_s)))
 
 
 def source_powers(modes: Modes, mode: int, inertia_s: float, states: np.ndarray) -> np.ndarray:

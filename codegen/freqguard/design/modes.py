@@ -138,28 +138,34 @@ class Modes:
         keys = ["safety.below_hz", "safety.above_hz"]
         keys += ["safety.rotor_floor_hz"] * (len(self.limits[1]) - 2)
         rows = list(map(Row, keys, *self.limits))
-        for key, (*by_state, constant), limit in self._bounded(mode, inertias_s):
-            rows += (Row(key, s * np.array(by_state), limit - s * constant) for s in (1, -1))
+        for key, (*by_state, constant), limit, slack in self._bounded(mode, inertias_s):
+            normal = np.array(by_state)
+            rows += [Row(key, normal, limit - constant), Row(key, -normal, limit + constant + slack)]
         return rows
 
     def _bounded(
         self, mode: int, inertias_s: Sequence[float]
-    ) -> Iterator[tuple[str, np.ndarray, float]]:
-        """A key, what it limits (from the states and a constant 1), and its limit."""
+    ) -> Iterator[tuple[str, np.ndarray, float, float]]:
+        """A key, what it limits (from the states and a constant 1), its limit, and how far the
+        model may pass the lower end of that while the real quantity does not."""
         case, loop, ends = self.case, self.plant.open_loop(mode), sorted(set(inertias_s))
         for n, source in enumerate(case.sources):
             if source.power_limit_pu is None or not (loop.command[n].any() or loop.command_rate[n]):
                 continue
+            # Within its deadband a droop gives nothing, where the model's constant withholds.
+            law = case.modes[mode - 1]
+            slack = 0.0 if law.k_inertia[n] else max(-law.k_droop[n] * law.deadband_hz[n], 0.0)
             # Only an ideal derivative makes the command depend on the inertia.
             for inertia_s in ends if loop.command_rate[n] else ends[:1]:
                 key = f"{case.source_key(n)}.power_limit_pu"
-                yield key, self.command(mode, n, inertia_s), source.power_limit_pu
+                yield key, self.command(mode, n, inertia_s), source.power_limit_pu, slack
         for n, index in self.plant.ramped().items():
             key, limit = f"{case.source_key(n)}.ramp_limit_pu_s", case.sources[n].ramp_limit_pu_s
-            yield key, self._under_loss(mode, ends[0])[index], limit or 0.0
+            yield key, self._under_loss(mode, ends[0])[index], limit or 0.0, 0.0
         if case.safety.rocof_hz_s:
             for inertia_s in ends:
-                yield "safety.rocof_hz_s", self.mean_rate(mode, inertia_s), case.safety.rocof_hz_s
+                rate = self.mean_rate(mode, inertia_s)
+                yield "safety.rocof_hz_s", rate, case.safety.rocof_hz_s, 0.0
 
     def _under_loss(self, mode: int, inertia_s: float) -> np.ndarray:
         """dx/dt under the design loss, from the states and a constant 1."""

@@ -5,6 +5,29 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class Requirement:
+    """One limit that the case states, beside the worst value found for it."""
+
+    key: str  # as the user wrote it
+    what: str
+    limit: float
+    worst: float
+    unit: str
+    passes: bool
+    basis: str  # "proved", "simulated" or "calculated"
+    advice: str | None = None  # if it fails: why, and a value that would do
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        """Under REQUIREMENT_HEADER."""
+        limit, worst = (f"{value:.5g} {self.unit}" for value in (self.limit, self.worst))
+        return self.what, self.key, limit, worst, "pass" if self.passes else "FAIL", self.basis
+
+
+REQUIREMENT_HEADER = ("requirement", "key", "limit", "worst", "result", "basis")
+
+
+@dataclass(frozen=True)
 class Statement:
     """What was proved, in words."""
 
