@@ -1,4 +1,4 @@
-"""What every kind of source has between its command and the grid: a ramp limit and a share online."""
+"""What every kind of source has between command and grid: a ramp limit and a share online."""
 
 from dataclasses import dataclass
 

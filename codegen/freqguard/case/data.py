@@ -240,6 +240,7 @@ class Synthesis:
     method: str = "direct"
     guard: str | None = None  # "polynomial" or "polytope"; None leaves the choice to freqguard
     formulation: str = "fast"
+    allowance_hz: float = 0.0  # the part of the supervisor's allowance that the guards carry
 
 
 @dataclass(frozen=True)

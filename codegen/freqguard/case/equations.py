@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from freqguard.case import keys
+from freqguard.case.converter import Converter
 from freqguard.case.formulas import COMMAND, FUNCTIONS, PI, WIND, leaves, parse_formula
 from freqguard.case.names import check_name, check_unit
-from freqguard.case.converter import Converter
 from freqguard.case.section import Section, as_list, shortened
 
 MAX_ALGEBRAIC = 40

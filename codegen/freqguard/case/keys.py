@@ -153,6 +153,7 @@ SYNTHESIS: Keys = {
     "method": Key(choices=("direct", "grow")),
     "guard": Key(choices=("polynomial", "polytope")),
     "formulation": Key(choices=("fast", "stock")),
+    "allowance_hz": Key("Hz", 0, 10),
 }
 
 NETWORK: Keys = {

@@ -118,6 +118,7 @@ def _synthesis(section: Section) -> Synthesis:
         method=section.choice("method", Synthesis.method),
         guard=section.choice("guard", "") if "guard" in section else None,
         formulation=section.choice("formulation", Synthesis.formulation),
+        allowance_hz=section.number("allowance_hz", 0.0),
     )
     if synthesis.degree is not None and synthesis.degree % 2:
         section.fail("degree", f"must be even; found {synthesis.degree}")

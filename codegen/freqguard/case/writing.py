@@ -16,6 +16,7 @@ _UNSAID = {
     **dict.fromkeys(("meter_delay_s", "meter_frame_s", "phase_jump_deg"), 0),
     "formulation": "fast",
     "available": 1,
+    "allowance_hz": 0,
     "rocof_window_s": keys.ROCOF_WINDOW_S,
 }
 _CONVERTER = [entry.name for entry in dataclasses.fields(Converter)]

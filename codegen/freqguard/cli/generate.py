@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from freqguard.cli.limits import limit_lines
+from freqguard.cli.limits import limit_lines, requirements_table
 from freqguard.cli.outcome import Outcome, table
 
 if TYPE_CHECKING:
@@ -30,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=("direct", "grow"), help="grow is the paper's iteration")
     add("--formulation", choices=("fast", "stock"), help="stock is the unmodified SumOfSquares")
     add("--start", choices=("one", "several"), default="several", help="safe states to grow from")
+    add(
+        "--full", action="store_true", help="also print the whole statement, and each guard's reach"
+    )
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
@@ -38,15 +41,35 @@ def run(arguments: argparse.Namespace) -> Outcome:
     options = ("precision", "guard", "degree", "order", "solver", "method", "formulation", "start")
     chosen = {name: getattr(arguments, name) for name in options}
     result = generate(arguments.case, arguments.output, **chosen)
-    return Outcome(result, "\n\n".join(_paragraphs(result)))
+    return Outcome(result, "\n\n".join(_paragraphs(result, arguments.full)))
 
 
-def _paragraphs(result: Generated) -> Iterator[str]:
-    figures = result.figures
-    yield _wrapped(str(result.unsupported))
-    yield _wrapped(
-        f"Proved {', '.join(result.guards)} exactly, on {result.proved.model}. {_shape(figures)}"
-    )
+def _paragraphs(result: Generated, full: bool) -> Iterator[str]:
+    yield _wrapped(f"{result.name}: proved {', '.join(result.guards)}. {_shape(result.figures)}")
+    yield requirements_table(result.requirements)
+    settings = (f"{key.removeprefix('supervisor.')} = {v:g}" for key, v in result.settings.items())
+    lines = [
+        str(result.unsupported),
+        *_switching(result.figures),
+        f"Settings: {', '.join(settings)}.",
+    ]
+    yield "\n".join(map(_wrapped, lines))
+    if full:
+        yield from _details(result)
+    uncovered = (line for line in result.proved.not_proved if line.startswith("NOT COVERED"))
+    warnings = (f"WARNING: {line}" for line in result.limits.demands.warnings if not full)
+    if remarks := [*uncovered, *warnings, *result.notes]:
+        yield "\n".join(map(_wrapped, remarks))
+    yield f"Wrote {len(result.files)} files to {result.folder}; start with its README.md."
+
+
+def _details(result: Generated) -> Iterator[str]:
+    figures, proved = result.figures, result.proved
+    yield _wrapped(f"Proved {', '.join(result.guards)} exactly, on {proved.model}.")
+    yield "\n".join(_wrapped(f"{name} <= 0: {text}") for name, text in proved.promises.items())
+    for title, lines in (("Assumed:", proved.assumptions), ("Not proved:", proved.not_proved)):
+        yield "\n".join([title, *(_wrapped(f"- {line}") for line in lines)])
+    yield "The guards alone, with the loss at t = 1 s:"
     if figures.deadbands:
         header = ["deadband", "H s", "guard Hz", "exact Hz", "share", "guard s", "exact s"]
         yield table(header, map(_deadband_row, figures.deadbands))
@@ -62,12 +85,8 @@ def _paragraphs(result: Generated) -> Iterator[str]:
             for window in figures.windows
         )
         yield table(["step down", "H s", "entered Hz", "guard s", "exact s"], rows)
-    yield _wrapped(" ".join(_switching(figures)))
     yield _wrapped(_given_up(result))
     yield "\n".join(limit_lines(result.limits))
-    uncovered = (line for line in result.proved.not_proved if line.startswith("NOT COVERED"))
-    yield from map(_wrapped, (*uncovered, *result.notes))
-    yield f"Wrote {len(result.files)} files to {result.folder}; start with its README.md."
 
 
 def _shape(figures: Figures) -> str:
@@ -81,18 +100,16 @@ def _shape(figures: Figures) -> str:
 
 
 def _switching(figures: Figures) -> Iterator[str]:
-    yield "Those are the guards alone, with the loss at t = 1 s."
     for entry in figures.entries:
         what, side = ("generation", "low") if entry.event == "loss" else ("load", "high")
         yield (
-            f"In the design loss of {what} the supervisor really switches when the meter reads "
-            f"{entry.called_hz:.3f} Hz {side}, and support takes effect at {entry.acts_hz:.3f} Hz, "
-            f"{entry.acts_s:.2f} s after the loss."
+            f"Design loss of {what}: support is called {entry.called_hz:.3f} Hz {side}, and acts "
+            f"at {entry.acts_hz:.3f} Hz, after {entry.acts_s:.2f} s."
         )
     if (fixed_hz := figures.fixed_deadband_hz) is not None:
-        yield "For a plant that can only set a fixed deadband,"
         widest = f"{math.floor(fixed_hz * 1e3) / 1e3:.3f} Hz"
-        yield f"the widest safe one is {widest}." if fixed_hz >= 1e-3 else "none is safe."
+        safe = f"the widest safe one is {widest}" if fixed_hz >= 1e-3 else "none is safe"
+        yield f"For a plant that can only set a fixed deadband, {safe}."
 
 
 def _given_up(result: Generated) -> str:

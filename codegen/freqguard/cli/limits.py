@@ -1,12 +1,25 @@
-"""The words for what the design events ask of the plant."""
+"""The words for a case's requirements, and for what the design events ask of the plant."""
 
 from __future__ import annotations
 
 import math
+import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+from freqguard.cli.outcome import table
 
 if TYPE_CHECKING:
     from freqguard.design.limits import Boost, Limits
+    from freqguard.design.results import Requirement
+
+
+def requirements_table(rows: Sequence[Requirement]) -> str:
+    """Each failure's advice follows it."""
+    from freqguard.design.results import REQUIREMENT_HEADER
+
+    advice = (textwrap.fill(f"{row.key}: {row.advice}.", 100) for row in rows if row.advice)
+    return "\n\n".join([table(REQUIREMENT_HEADER, (row.cells for row in rows)), *advice])
 
 
 def limit_lines(limits: Limits) -> list[str]:

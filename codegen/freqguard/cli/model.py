@@ -1,4 +1,4 @@
-"""Print a case's operating point, eigenvalues, reduced coefficients and nadirs."""
+"""Print a case's requirements, operating point, eigenvalues, reduced coefficients and nadirs."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from freqguard.cli.limits import limit_lines
+from freqguard.cli.limits import limit_lines, requirements_table
 from freqguard.cli.outcome import Outcome, table
 
 if TYPE_CHECKING:
@@ -23,10 +23,12 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.describe import describe
 
     model = describe(arguments.case)
-    return Outcome(model, "\n\n".join(_paragraphs(model)))
+    fails = any(row.advice for row in model.requirements)
+    return Outcome(model, "\n\n".join(_paragraphs(model)), status=int(fails))
 
 
 def _paragraphs(model: Description) -> Iterator[str]:
+    yield requirements_table(model.requirements)
     yield _summary(model)
     yield "Each mode under the loss from the start, and the latest safe switch into it from mode 1:"
     boosted = any(any(mode.boost_pu) for mode in model.modes)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
 from typing import NoReturn
 
 import numpy as np
@@ -16,6 +18,7 @@ from freqguard.design.advice import (
 )
 from freqguard.design.events import at_order, entry_states, latest_switch, path, source_powers
 from freqguard.design.modes import Modes
+from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, in_words, saturated, wind_ends
 from freqguard.errors import InputError
 from freqguard.models.nonlinear import stall_share
@@ -23,6 +26,7 @@ from freqguard.models.sources import source_model
 from freqguard.models.stability import check_stability, inertia_points
 
 _FAINT = 1e-3  # of a gain or a loss: as good as none
+_FASTEST = 1000.0  # times a stated ramp limit: as good as a step
 _EVENTS = ("loss", "surplus")
 
 
@@ -33,6 +37,7 @@ def check_case(case: Case, point: Point | None = None) -> None:
     that cannot hold the limits is no fault.
     """
     _check_boosts(case)
+    _check_ramps(case)
     point = saturated(case, {}) if point is None else point
     winds = wind_ends(case)[0]
     try:
@@ -94,9 +99,7 @@ def _refuse(case: Case, key: str, reason: str) -> NoReturn:
 
 
 def is_stable(modes: Modes) -> bool:
-    edges = inertia_points(modes.case)
-    loops = (modes.plant.closed_loop(k, edge) for k in modes.numbers for edge in edges)
-    return all(np.linalg.eigvals(loop.a).real.max() < 0 for loop in loops)
+    return modes.is_stable
 
 
 def _excess(modes: Modes, mode: int) -> np.ndarray:
@@ -133,6 +136,26 @@ def _check_boosts(case: Case) -> None:
                 )
 
 
+def _check_ramps(case: Case) -> None:
+    for n, source in enumerate(case.sources):
+        if source.ramp_limit_pu_s and not Modes(case).commanded:
+            _refuse(
+                case,
+                f"{case.source_key(n)}.ramp_limit_pu_s",
+                "only the supervisor's own command keeps to a ramp limit, and it has no ideal "
+                "derivative; give the inertia gains a filter, as supervisor.filter_s = 0.3",
+            )
+
+
+def _excess_of(side: Modes, mode: int, ending: str) -> dict[str, float]:
+    """How far past each limit whose key ends so."""
+    rows, found = side.rows_in(mode, side.case.grid.inertia_s), dict[str, float]()
+    for row, excess in zip(rows, _excess(side, mode), strict=True):
+        if row.key.endswith(ending):
+            found[row.key] = max(found.get(row.key, -math.inf), float(excess))
+    return found
+
+
 def _check_floor(modes: Modes) -> None:
     case, key = modes.case, "safety.rotor_floor_hz"
     if (floor := case.safety.rotor_floor_hz) is None:
@@ -150,8 +173,14 @@ def _check_support(whole: Case, modes: Modes, event: str) -> None:
     if excess.max() < 0:
         return
     what = f"a {event} of {power(whole, side.case.safety.loss_pu)}"
-    if excess[: len(side.limits[1])].max() < 0:
+    within_frequency = excess[: len(side.limits[1])].max() < 0
+    if (
+        within_frequency
+        and max(_excess_of(side, support, "power_limit_pu").values(), default=-1) >= 0
+    ):
         _refuse_power(whole, side, what)
+    _check_ramp_limit(whole, side, what, within_frequency)
+    _check_available(whole, what)
     largest = {mode: largest_loss_pu(side, mode) for mode in modes.numbers}
     if able := [str(mode) for mode in modes.numbers if _excess(side, mode).max() < 0]:
         key = whole.user_key(_limit_key(side, support, event))
@@ -251,18 +280,73 @@ def _check_reserve(case: Case, what: str) -> None:
         )
 
 
+def _check_ramp_limit(case: Case, side: Modes, what: str, within_frequency: bool) -> None:
+    """Refuse in a ramp limit's name, if it is passed or a faster ramp would be enough."""
+    support = case.supervisor.support
+    excesses = _excess_of(side, support, "ramp_limit_pu_s")
+    if not excesses:
+        return
+    ramped = {f"{case.source_key(n)}.": s for n, s in enumerate(case.sources) if s.ramp_limit_pu_s}
+
+    def faster(times: float) -> Case:
+        """A lag that the user did not set is chosen again."""
+        changed = case.at(
+            {f"{k}ramp_limit_pu_s": times * (s.ramp_limit_pu_s or 0) for k, s in ramped.items()}
+        )
+        sources = (
+            replace(s, command_time_s=None)
+            if case.is_default(f"{case.source_key(n)}.command_time_s")
+            else s
+            for n, s in enumerate(changed.sources)
+        )
+        return with_command_lags(replace(changed, sources=tuple(sources)), search=False)
+
+    times = nearest_passing(cache(faster), _holding(support, *_EVENTS), 1.0, _FASTEST)
+    if not times and not within_frequency:
+        return
+    needs = (
+        f"{case.user_key(f'{k}model').removesuffix('model')}"
+        + assignment(
+            case, f"{k}ramp_limit_pu_s", (times or 0) * (s.ramp_limit_pu_s or 0), down=False
+        )
+        for k, s in ramped.items()
+    )
+    _refuse(
+        case,
+        max(excesses, key=excesses.__getitem__),
+        f"mode {support} cannot hold {what} at this ramp, even from the first instant; "
+        + (f"that needs {' and '.join(needs)}, or " if times else "try ")
+        + "other modes ('freqguard tune')",
+    )
+
+
+def _check_available(case: Case, what: str) -> None:
+    """Refuse in the name of `available`, if more of the fleet would be enough."""
+    short = {f"{case.source_key(n)}.available": s.available for n, s in enumerate(case.sources)}
+    key = min(short, key=short.__getitem__)
+
+    def online(share: float) -> Case:
+        return case.at({name: share for name, stated in short.items() if stated < share})
+
+    holds = _holding(case.supervisor.support, *_EVENTS)
+    if short[key] < 1 and (share := nearest_passing(online, holds, short[key], 1.0)):
+        _refuse(
+            case,
+            key,
+            f"with {short[key]:.0%} of the fleet, support cannot hold {what} within the limit, "
+            f"even from the first instant; that needs available = {share:g} or more, or more "
+            "support ('freqguard tune')",
+        )
+
+
 def _refuse_power(case: Case, side: Modes, what: str) -> NoReturn:
     """The support mode holds the frequency, but only with a command past a power limit."""
     support = case.supervisor.support
-    limited = [n for n, source in enumerate(case.sources) if source.power_limit_pu is not None]
-
-    def alone(n: int) -> Modes:
-        others = {f"{case.source_key(m)}.power_limit_pu": 1e6 for m in limited if m != n}
-        return Modes(side.case.at(others))
-
-    n = max(limited, key=lambda n: _excess(alone(n), support)[len(side.limits[1]) :].max())
-    key, limit = f"{case.source_key(n)}.power_limit_pu", case.sources[n].power_limit_pu or 0.0
-    asked_pu = limit + _excess(alone(n), support)[len(side.limits[1]) :].max()
+    excesses = _excess_of(side, support, "power_limit_pu")
+    keys = [f"{case.source_key(n)}.power_limit_pu" for n in range(len(case.sources))]
+    key = max(excesses, key=excesses.__getitem__)
+    limit = case.sources[n := keys.index(key)].power_limit_pu or 0.0
+    asked_pu = limit + excesses[key]
     holds = _holding(support, *_EVENTS)
     ways = []
     if needed := nearest_passing(lambda pu: case.at({key: pu}), holds, limit, 4 * asked_pu):
@@ -339,7 +423,8 @@ def _check_batteries(whole: Case, modes: Modes) -> None:
 
 
 def peak_power(modes: Modes, mode: int, source: int) -> float:
-    """Over the safe instants at which to leave mode 1, in either design event."""
+    """Over the safe instants at which to leave mode 1, in either design event, if all of the
+    fleet gave what the part that is online does."""
     peak = 0.0
     for side in {modes, modes.mirrored}:
         for inertia_s in inertia_points(modes.case):
@@ -347,7 +432,7 @@ def peak_power(modes: Modes, mode: int, source: int) -> float:
             latest_s = switch.time_s if switch and switch.time_s < math.inf else 0.0
             states = path(side.oracle(mode, inertia_s), entry_states(side, inertia_s, latest_s))
             peak = max(peak, abs(source_powers(side, mode, inertia_s, states)[..., source]).max())
-    return float(peak)
+    return float(peak / (modes.case.sources[source].available or 1))
 
 
 def _source_name(case: Case, source: int) -> str:

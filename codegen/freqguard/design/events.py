@@ -143,7 +143,7 @@ def entry_states(modes: Modes, inertia_s: float, latest_s: float) -> np.ndarray:
 def way_home(
     modes: Modes, inertia_s: float, entry_s: float, spare_hz: float = 0.0, late_s: float = 0.0
 ) -> list[tuple[int, Leg]]:
-    """Support from `entry_s`, then each step down `late_s` after it is safe, as far as that goes."""
+    """Support from `entry_s`, then each step down `late_s` after it is safe, while one is."""
     mode = modes.case.supervisor.support
     stays = [(mode, modes.held(1, inertia_s).then(modes.oracle(mode, inertia_s), entry_s))]
     while True:

@@ -13,6 +13,7 @@ from scipy.linalg import expm
 from freqguard.case import Case
 from freqguard.design.switching import Leg
 from freqguard.models import LinearPlant, linear_plant
+from freqguard.models.stability import inertia_points
 from freqguard.proof.algebra import Polynomial, rational, ring, total
 from freqguard.proof.certificate import System
 from freqguard.synthesis.oracle import Oracle
@@ -36,11 +37,19 @@ class Modes:
     """Of one model. Where the case has ranges other than of inertia, that is their weaker ends."""
 
     case: Case
+    guarded: bool = False  # see `as_guarded`
     _oracles: dict[tuple[int, float], Oracle] = dataclasses.field(default_factory=dict, repr=False)
 
     @cached_property
     def plant(self) -> LinearPlant:
         return linear_plant(self.case, self.case.first_order)
+
+    @cached_property
+    def as_guarded(self) -> "Modes":
+        """With the unsafe set that the guards are proved for. It adds the RoCoF limit, and is
+        tighter by the part of the supervisor's allowance that the guards carry."""
+        differs = self.case.safety.rocof_hz_s or self.case.synthesis.allowance_hz
+        return Modes(self.case, guarded=True) if differs and not self.guarded else self
 
     @property
     def numbers(self) -> range:
@@ -55,6 +64,12 @@ class Modes:
         """Whether the supervisor's own power command is the law that is proved."""
         derivative = any(any(mode.k_inertia) for mode in self.case.modes)
         return self.case.supervisor.filter_s > 0 or not derivative
+
+    @property
+    def is_stable(self) -> bool:
+        edges = inertia_points(self.case)
+        loops = (self.plant.closed_loop(k, edge) for k in self.numbers for edge in edges)
+        return all(np.linalg.eigvals(loop.a).real.max() < 0 for loop in loops)
 
     @property
     def waiting(self) -> list[int]:
@@ -76,7 +91,7 @@ class Modes:
         if other == safety:
             return self
         other = dataclasses.replace(other, rotor_floor_hz=None)
-        return Modes(dataclasses.replace(self.case, safety=other))
+        return Modes(dataclasses.replace(self.case, safety=other), self.guarded)
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -137,10 +152,15 @@ class Modes:
         """`limits`, then both ends of each other limit that the mode could reach."""
         keys = ["safety.below_hz", "safety.above_hz"]
         keys += ["safety.rotor_floor_hz"] * (len(self.limits[1]) - 2)
-        rows = list(map(Row, keys, *self.limits))
+        normals, bounds = self.limits[0], self.limits[1].copy()
+        bounds[:2] -= self.guarded * self.case.synthesis.allowance_hz
+        rows = list(map(Row, keys, normals, bounds))
         for key, (*by_state, constant), limit, slack in self._bounded(mode, inertias_s):
             normal = np.array(by_state)
-            rows += [Row(key, normal, limit - constant), Row(key, -normal, limit + constant + slack)]
+            rows += [
+                Row(key, normal, limit - constant),
+                Row(key, -normal, limit + constant + slack),
+            ]
         return rows
 
     def _bounded(
@@ -162,7 +182,7 @@ class Modes:
         for n, index in self.plant.ramped().items():
             key, limit = f"{case.source_key(n)}.ramp_limit_pu_s", case.sources[n].ramp_limit_pu_s
             yield key, self._under_loss(mode, ends[0])[index], limit or 0.0, 0.0
-        if case.safety.rocof_hz_s:
+        if case.safety.rocof_hz_s and self.guarded:
             for inertia_s in ends:
                 rate = self.mean_rate(mode, inertia_s)
                 yield "safety.rocof_hz_s", rate, case.safety.rocof_hz_s, 0.0
@@ -216,7 +236,7 @@ class Modes:
         )
         unsafe = tuple(
             (_dot(normal, ring(size).gens()) - rational(bound),)
-            for normal, bound in zip(*self.limits_in(mode, *ends), strict=True)
+            for normal, bound in zip(*self.as_guarded.limits_in(mode, *ends), strict=True)
         )
         return System(dynamics, unsafe, disturbances=ranges)
 

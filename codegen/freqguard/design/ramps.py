@@ -12,7 +12,6 @@ import numpy as np
 from freqguard.case import Case
 from freqguard.case.keys import SOURCE
 from freqguard.design.advice import rounded
-from freqguard.design.checks import is_stable
 from freqguard.design.events import safe_in
 from freqguard.design.modes import Modes
 from freqguard.design.ranges import saturated
@@ -38,7 +37,9 @@ def with_command_lags(case: Case, search: bool = True) -> Case:
     def lagged(share: float) -> Case:
         sources, (_, low, high, _) = list(case.sources), SOURCE["command_time_s"]
         for n, (settled_pu, largest_pu) in ends.items():
-            lag_s = max(share * largest_pu, settled_pu) / (_USED * (sources[n].ramp_limit_pu_s or 0))
+            lag_s = max(share * largest_pu, settled_pu) / (
+                _USED * (sources[n].ramp_limit_pu_s or 0)
+            )
             lag_s = min(max(rounded(lag_s, down=False, digits=3), low or 0), high or 0)
             sources[n] = replace(sources[n], command_time_s=lag_s)
         return replace(case, sources=tuple(sources))
@@ -77,8 +78,8 @@ def _latest_entry_s(modes: Modes) -> float:
         replace(s, ramp_limit_pu_s=s.ramp_limit_pu_s and 1.001 * _USED * s.ramp_limit_pu_s)
         for s in case.sources
     )
-    modes = Modes(replace(case, sources=sources, safety=replace(case.safety, rocof_hz_s=None)))
-    if not is_stable(modes):
+    modes = Modes(replace(case, sources=sources))
+    if not modes.is_stable:
         return -math.inf
     inertia_s, support = case.grid.inertia_s, case.supervisor.support
     moments = [

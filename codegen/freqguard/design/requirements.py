@@ -19,16 +19,8 @@ from freqguard.errors import InputError
 
 EVENT_S = 900.0  # by then secondary control has replaced the loss
 _NEAREST_HZ = 1e-3  # to the limit, where the supervisor's own allowance is not known yet
-_STEP_DOWN_MARGIN = 0.1  # of the limit, in the same case
+_STEP_DOWN_MARGIN = 0.1  # of the limit: the least that a step down is taken to need
 _STEP_DOWN_LATE_S = 1.0  # a supervisor confirms each step down before it takes it
-
-
-@dataclass(frozen=True)
-class Margins:
-    """Of the limit, that the supervisor keeps when it calls support and when it steps down."""
-
-    entry_hz: float
-    step_down_hz: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +29,25 @@ class _Event:
 
     modes: Modes
     inertia_s: float
-    margins: Margins
-    due_s: float  # for the RoCoF limit
+    allowance_hz: float  # that the supervisor keeps from the limit
+    due_s: float  # for the RoCoF limit, in the steepest event
 
     @cached_property
     def entry_s(self) -> float:
         """The latest at which support takes effect; infinite if it is never called."""
         settings, leg = self.modes.case.supervisor, self.modes.held(1, self.inertia_s)
         support = self.modes.oracle(settings.support, self.inertia_s)
-        latest_s = leg.last_moment(safe_in(support, self.margins.entry_hz)) or 0.0
-        if safe_in(leg.mode, self.margins.entry_hz)(leg.start[None])[0]:
+        latest_s = leg.last_moment(safe_in(support, self.allowance_hz)) or 0.0
+        if safe_in(leg.mode, self.allowance_hz)(leg.start[None])[0]:
             latest_s = math.inf
         if settings.trigger_hz:
-            meter_s = settings.meter_time_s + settings.meter_delay_s + settings.meter_frame_s
-            late_s = meter_s + settings.sample_s + settings.latency_s
+            late_s = settings.meter_time_s + settings.dead_time_s + settings.sample_s
             latest_s = min(latest_s, leg.time_at_depth(settings.trigger_hz) + late_s)
-        return min(latest_s, self.due_s)
+        case = self.modes.case
+        steepest = (
+            case.safety.loss_pu >= case.safety.surplus_pu and self.inertia_s == case.grid.inertia_s
+        )
+        return min(latest_s, self.due_s) if steepest else latest_s
 
     def excesses(self) -> Iterator[tuple[str, float]]:
         """How far past each limit it goes, with support begun at any time until then and held."""
@@ -60,7 +55,10 @@ class _Event:
         times, states = modes.held(1, inertia_s).samples
         stays = [(1, states[times <= self.entry_s])]
         if self.entry_s < math.inf:
-            support, starts = modes.case.supervisor.support, entry_states(modes, inertia_s, self.entry_s)
+            support, starts = (
+                modes.case.supervisor.support,
+                entry_states(modes, inertia_s, self.entry_s),
+            )
             stays.append((support, path(modes.oracle(support, inertia_s), starts)))
         for mode, visited in stays:
             for key, normal, bound in modes.rows_in(mode, inertia_s):
@@ -69,8 +67,10 @@ class _Event:
     def energy_pu_s(self, source: int) -> float:
         """The most that the source has given or taken, until support has ended."""
         modes, inertia_s, most = self.modes, self.inertia_s, 0.0
-        # Mode 1 must keep some of its own room, or no supervisor could return to it.
-        spare_hz = min(self.margins.step_down_hz, modes.oracle(1, inertia_s).room[0] / 2)
+        # A step down is asked for hysteresis beside the allowance.
+        spare_hz = self.allowance_hz + 4 * modes.case.supervisor.noise_hz
+        room_hz = modes.oracle(1, inertia_s).room[0]
+        spare_hz = max(spare_hz, min(_STEP_DOWN_MARGIN * modes.limits[1][0], room_hz / 2))
         for entry_s in {self.entry_s, 0.0 if self.entry_s < math.inf else math.inf}:
             stays = [(1, modes.held(1, inertia_s))]
             if entry_s < math.inf:
@@ -80,17 +80,21 @@ class _Event:
                 times, states = leg.samples
                 powers = source_powers(modes, mode, inertia_s, states)[:, source]
                 until = np.append(times[times < end_s], end_s)
-                run = given + cumulative_trapezoid(np.interp(until, times, powers), until, initial=0)
+                run = given + cumulative_trapezoid(
+                    np.interp(until, times, powers), until, initial=0
+                )
                 most, given = max(most, abs(run).max()), run[-1]
         return float(most)
 
 
-def requirements(models: Sequence[Modes], case: Case, margins: Margins | None = None) -> tuple[Requirement, ...]:
-    """At these plants of a checked case. With `margins`, its guards are proved."""
+def requirements(
+    models: Sequence[Modes], case: Case, allowance_hz: float | None = None
+) -> tuple[Requirement, ...]:
+    """At these plants of a checked case. With the supervisor's allowance, its guards are proved."""
     safety = case.safety
     trigger = rate_trigger(case) if safety.rocof_hz_s else None
     due_s = trigger.acts_s if trigger and trigger.works else math.inf
-    kept = margins or Margins(_NEAREST_HZ, _STEP_DOWN_MARGIN * min(safety.below_hz, safety.above_hz))
+    kept = max(allowance_hz or 0.0, _NEAREST_HZ)
     rows: list[Requirement] = []
     sides = [
         [
@@ -101,7 +105,7 @@ def requirements(models: Sequence[Modes], case: Case, margins: Margins | None = 
         for mirrored in (False, True)[: 1 + (models[0].mirrored is not models[0])]
     ]
     below, above = ([pair for e in side for pair in e.excesses()] for side in (sides[0], sides[-1]))
-    basis = "proved" if margins else "simulated"
+    basis = "simulated" if allowance_hz is None else "proved"
 
     def add(key: str, what: str, limit: float, unit: str, sign: int, excess: float) -> None:
         """`sign` is 1 for a ceiling and −1 for a floor."""
@@ -115,7 +119,9 @@ def requirements(models: Sequence[Modes], case: Case, margins: Margins | None = 
         ("below_hz", "lowest frequency", -1, below, above),
         ("above_hz", "highest frequency", 1, above, below),
     ):
-        excess = max(most(own, "safety.below_hz"), most(other, "safety.above_hz")) - safety.margin_hz
+        excess = (
+            max(most(own, "safety.below_hz"), most(other, "safety.above_hz")) - safety.margin_hz
+        )
         limit_hz = case.grid.nominal_hz + sign * getattr(safety, key)
         add(f"safety.{key}", what, limit_hz, "Hz", sign, excess)
     if trigger:
@@ -132,7 +138,10 @@ def requirements(models: Sequence[Modes], case: Case, margins: Margins | None = 
         key = "safety.rotor_floor_hz"
         add(key, "lowest rotor speed", safety.rotor_floor_hz, "Hz", -1, most(below, key))
     for n, source in enumerate(case.sources):
-        for name, what, per in (("power_limit_pu", "command", ""), ("ramp_limit_pu_s", "ramp", "/s")):
+        for name, what, per in (
+            ("power_limit_pu", "command", ""),
+            ("ramp_limit_pu_s", "ramp", "/s"),
+        ):
             if limit := getattr(source, name):
                 key = f"{case.source_key(n)}.{name}"
                 in_mw = "_mw" in case.user_key(key).rpartition(".")[2]
@@ -145,17 +154,15 @@ def requirements(models: Sequence[Modes], case: Case, margins: Margins | None = 
 
 
 def require(case: Case, rows: Sequence[Requirement]) -> None:
-    """Raise InputError for the first that fails and has advice. The case's checks cover the rest."""
+    """Raise InputError for the first that has advice. The case's checks cover the rest."""
     for row in rows:
         if row.advice:
             raise InputError(f"{case.origin}: {row.key}: {row.advice}")
 
 
-def without_rocof(case: Case) -> Case:
-    return replace(case, safety=replace(case.safety, rocof_hz_s=None))
-
-
-def _own(case: Case, key: str, what: str, worst: float, unit: str, advice: str | None) -> Requirement:
+def _own(
+    case: Case, key: str, what: str, worst: float, unit: str, advice: str | None
+) -> Requirement:
     """One that no guard proves."""
     table, name = key.split(".")
     limit = getattr(getattr(case, table), name)
@@ -185,7 +192,9 @@ def _settled(case: Case) -> Requirement:
         if held_pu := holds(0.0) and boundary(holds, max(sizes.values()), 0.0):
             keys = [k for k, v in sizes.items() if v > held_pu and not case.is_default(k)]
             ways.append(" and ".join(assignment(case, key, held_pu, down=True) for key in keys))
-        where = f"settles {worst_hz:.4g} Hz from nominal" if worst_hz < math.inf else "never settles"
+        where = (
+            f"settles {worst_hz:.4g} Hz from nominal" if worst_hz < math.inf else "never settles"
+        )
         advice = (
             f"with the turbines back at maximum power the frequency {where}; use "
             + "".join(f"{way}, or " for way in ways)
@@ -204,9 +213,11 @@ def _energy(case: Case, source: int, events: Sequence[_Event]) -> Requirement:
     used_mwh, advice = used_pu_s * case.grid.base_mva / 3600, None
     if used_mwh > battery.energy_mwh:
         advice = (
-            f"the design event uses {used_mwh:.4g} MWh of the battery's {battery.energy_mwh:g}; use "
-            f"{assignment(case, key, 1.1 * used_mwh, down=False)}, or ask less of it. A droop in "
-            f"mode 1, or support that cannot end, is counted for {EVENT_S / 60:g} minutes"
+            f"the design event uses {used_mwh:.4g} MWh of the battery's {battery.energy_mwh:g}; "
+            f"use {assignment(case, key, 1.1 * used_mwh, down=False)}, or ask less of it. A droop "
+            f"in mode 1, or support that cannot end, is counted for {EVENT_S / 60:g} minutes"
         )
     what = "battery energy"
-    return Requirement(key, what, battery.energy_mwh, used_mwh, "MWh", not advice, "simulated", advice)
+    return Requirement(
+        key, what, battery.energy_mwh, used_mwh, "MWh", not advice, "simulated", advice
+    )

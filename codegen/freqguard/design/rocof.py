@@ -94,14 +94,9 @@ class _Plant:
         return math.ceil(self.last_s / self.step_s) + self.window
 
     @property
-    def dead_s(self) -> float:
-        """From the meter's output until a command that answers it takes effect."""
-        settings = self.modes.case.supervisor
-        return settings.latency_s + settings.meter_delay_s + settings.meter_frame_s
-
-    @property
     def soonest_s(self) -> float:
-        return self.dead_s + self.modes.case.supervisor.sample_s
+        """From the meter's output until the answer to the next sample has taken effect."""
+        return self.modes.case.supervisor.dead_time_s + self.modes.case.supervisor.sample_s
 
     @cached_property
     def extremes_hz_s(self) -> tuple[float, float]:
@@ -116,7 +111,10 @@ class _Plant:
         shape, (rest, standing_pu) = (len(entries_s), len(histories.first)), modes.standing
         x = np.broadcast_to(histories.standing[:, None] * rest, (*shape, modes.size))
         true, meter = np.zeros((2, self.count + 1, *shape)) + x[..., 0]
-        rate, late = np.zeros(shape), math.ceil((self.dead_s + settings.sample_s / 2) / step_s)
+        rate, late = (
+            np.zeros(shape),
+            math.ceil((settings.dead_time_s + settings.sample_s / 2) / step_s),
+        )
         # The meter's error turns at the loss so as to hide it from the gains.
         seen = true[0] - settings.noise_hz
         idle, support = self._motion(1), self._motion(settings.support)
@@ -126,7 +124,9 @@ class _Plant:
             share = np.where(k * step_s < histories.later_s, histories.first, histories.total)
             loss = histories.standing * standing_pu + share * modes.case.safety.loss_pu
             supported = np.clip(k + 1 - entries_s / step_s, 0, 1)[:, None, None]
-            x = (1 - supported) * idle(x, loss, seen, rate) + supported * support(x, loss, seen, rate)
+            x = (1 - supported) * idle(x, loss, seen, rate) + supported * support(
+                x, loss, seen, rate
+            )
             true[k + 1] = x[..., 0]
             lagging = _share(step_s, settings.meter_time_s)
             meter[k + 1] = meter[k] + lagging * (true[k] - meter[k])
@@ -233,7 +233,9 @@ def _trigger(case: Case, plants: list[_Plant]) -> RateTrigger:
         return RateTrigger(window_s, 0.0, 0.0, 0.0, 0.0, soonest)
     falls = [(plant, *fall) for plant in plants for fall in plant.falls()]
 
-    def when_due(plant: _Plant, values: np.ndarray, entries_s: np.ndarray, windows: np.ndarray) -> float:
+    def when_due(
+        plant: _Plant, values: np.ndarray, entries_s: np.ndarray, windows: np.ndarray
+    ) -> float:
         """The value at the last instant from which support is sure to act in time."""
         if windows[-1] <= bound:
             return math.inf
@@ -283,7 +285,9 @@ def rocof_advice(case: Case) -> str:
             close = _CLOSE * abs(far - stated) / max(far, stated)
             value = boundary(lambda v, key=key: passes(case.at({key: v})), stated, far, close)  # type: ignore[misc]
             table, down = key.partition(".")[0], far < stated
-            ways.append(f"{table}.{assignment(case, key, value, down)} or {'less' if down else 'more'}")
+            ways.append(
+                f"{table}.{assignment(case, key, value, down)} or {'less' if down else 'more'}"
+            )
     reason = (
         f"even with support at once it is {soonest:.4g} Hz/s"
         if soonest > _bound_hz_s(case)

@@ -16,7 +16,7 @@ def settled_hz(case: Case) -> float:
     # The deviation is monotonic in each value by itself, so its worst end is found by itself.
     point = {span.key: span.weakest for span in searched(case)}
     for key, *ends in searched(case):
-        point[key] = max(ends, key=lambda end: _settled_hz(case.at({**point, key: end})))  # noqa: B023
+        point[key] = max(ends, key=lambda end: _settled_hz(case.at({**point, key: end})))
     return _settled_hz(case.at(point))
 
 

@@ -46,11 +46,21 @@ def _promise(corners: Corners) -> str:
     floor = (
         f", and each rotor above {safety.rotor_floor_hz:.6g} Hz" if safety.rotor_floor_hz else ""
     )
-    limited = any(source.power_limit_pu for source in case.sources)
+    kinds = [
+        kind
+        for kind, name in (("power", "power_limit_pu"), ("ramp", "ramp_limit_pu_s"))
+        if any(getattr(source, name) for source in case.sources)
+    ]
+    rate = (
+        f", its mean rate over each {safety.rocof_window_s:g} s that begins then or later within "
+        f"{safety.rocof_hz_s:g} Hz/s"
+        if safety.rocof_hz_s
+        else ""
+    )
     return (
         f"under a constant loss of {safety.loss_pu:.6g} pu{standing}, the frequency stays between "
-        f"{nominal - bounds[0]:.6g} and {nominal + bounds[1]:.6g} Hz for all time{floor}"
-        + (", and each command within its power limit." if limited else ".")
+        f"{nominal - bounds[0]:.6g} and {nominal + bounds[1]:.6g} Hz for all time{rate}{floor}"
+        + (f", and each command within its {' and '.join(kinds)} limit." if kinds else ".")
     )
 
 
@@ -94,6 +104,17 @@ def _plant_assumptions(modes: Modes) -> Iterator[str]:
         yield (
             f"The governors' deadband, of up to {widest_hz:g} Hz, is proved as a constant that "
             "they withhold, which is exact once the frequency is below it."
+        )
+    if widest_hz := max(max(mode.deadband_hz) for mode in case.modes):
+        yield (
+            f"A mode's deadband, of up to {widest_hz:g} Hz, is proved as a constant that its "
+            "droop withholds, which is exact once the frequency is below it."
+        )
+    for n in modes.plant.ramped():
+        yield (
+            f"The command to {case.source_key(n)} passes through a lag of "
+            f"{case.sources[n].command_lag_s:g} s, whose output is the state d_command. The "
+            "supervisor's power is that output."
         )
     if modes.plant.rotors:
         yield "Each turbine's states count from its operating point in a wind that the case gives."
@@ -141,6 +162,14 @@ def _uncovered(corners: Corners) -> Iterator[str]:
             "Governors that can reach their reserve are proved with the lower response that meets "
             "it only at the limit. That a saturating governor does no worse is searched."
         )
+    if case.safety.rocof_hz_s:
+        yield (
+            "The RoCoF limit is proved with the window worked out at each edge of the inertia "
+            "bands. A window that begins before a switch is simulated, and kept by a trigger on "
+            "the measured rate."
+        )
+    if any(getattr(source, "energy_mwh", None) for source in case.sources):
+        yield "That a battery has the energy for the design event is simulated."
     if case.has_dae:
         yield (
             "The nonlinear turbine is only simulated. The guards carry no allowance for it, "

@@ -188,7 +188,7 @@ def wanted_states(
 
     @cache
     def chooser(corner: int, band: Band) -> StateChooser:
-        return StateChooser(corners.models[corner], band, constants, corner)
+        return StateChooser(corners.models[corner].as_guarded, band, constants, corner)
 
     return lambda corner, band, mode: chooser(corner, band).wanted(mode)
 

@@ -14,6 +14,8 @@ from freqguard.design.corners import weakest_corner
 from freqguard.design.events import Fall, at_order, latest_switch, lowest, unsupported_fall
 from freqguard.design.limits import Limits, design_limits
 from freqguard.design.modes import Modes
+from freqguard.design.requirements import requirements
+from freqguard.design.results import Requirement
 from freqguard.interrupts import interruptible
 from freqguard.models import LinearPlant
 from freqguard.models.automaton import Transition, transitions
@@ -85,6 +87,7 @@ class ModeDescription:
     emulated_inertia_formula: str | None
     emulated_damping_formula: str | None
     boost_pu: tuple[float, ...]
+    droop_deadband_hz: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,7 @@ class Description:
     transitions: tuple[Transition, ...]
     corner: Mapping[str, float]  # the weakest values in the ranges, which the figures are for
     limits: Limits
+    requirements: tuple[Requirement, ...]
 
 
 @interruptible()
@@ -112,6 +116,7 @@ def describe(case: Case | str | os.PathLike[str]) -> Description:
     if not isinstance(case, Case):
         case = load_case(case)
     corners = weakest_corner(case)
+    case = corners.case
     stated = case.at(unsaturated(case, corners.points[0]))
     case = corners.models[0].case
     full, first_order = at_order(case, False), at_order(case, True)
@@ -132,12 +137,13 @@ def describe(case: Case | str | os.PathLike[str]) -> Description:
         transitions=transitions(case),
         corner=dict(corners.points[0]),
         limits=design_limits(corners),
+        requirements=requirements(corners.models, corners.case),
     )
 
 
 def _source(case: Case, plant: LinearPlant, index: int) -> SourceDescription:
-    model = plant.model.sources[index]
-    names = tuple(plant.states[n].name for n in plant.source_indices[index])
+    model = source_model(case, index, reduced=False)
+    names = tuple(plant.states[n].name for n in plant.source_indices[index][: len(model.states)])
     values, shares = participation(model.system.a)
     a, b, c, d = source_model(case, index, reduced=True).system
     is_first_order = len(a) == 1 and model.rotor is not None
@@ -187,6 +193,7 @@ def _mode(modes: Modes, reduced: Modes, mode: int) -> ModeDescription:
         emulated_inertia_formula=_shown(formulas[0]) if formulas else None,
         emulated_damping_formula=_shown(formulas[1]) if formulas else None,
         boost_pu=case.modes[mode - 1].boost_pu,
+        droop_deadband_hz=case.modes[mode - 1].deadband_hz,
     )
 
 

@@ -1,5 +1,6 @@
 """The main job: from a case to proved guards and a supervisor, as files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,8 @@ from freqguard.design.advice import unsaturated
 from freqguard.design.corners import Corners, weakest_corner, with_further_corners
 from freqguard.design.events import Fall, unsupported_fall
 from freqguard.design.limits import Limits, design_limits
-from freqguard.design.results import Statement
+from freqguard.design.requirements import require, requirements
+from freqguard.design.results import Requirement, Statement
 from freqguard.design.statement import statement
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.design.supervisor_tables import Allowance
@@ -41,6 +43,8 @@ class Generated:
     allowances: tuple[Allowance, ...]
     notes: tuple[str, ...]
     limits: Limits  # what the design events ask of the plant
+    requirements: tuple[Requirement, ...]
+    settings: Mapping[str, float]  # that the supervisor is built with, by the case's keys
 
 
 @interruptible()
@@ -75,10 +79,15 @@ def generate(
     folder = Path(output)
     check_destination(folder, supervised=True)
     with threadpool_limits(1):
-        corners = with_further_corners(_with_regions(weakest_corner(case)))
+        corners = _with_regions(weakest_corner(case))
+        case = corners.case
+        require(case, requirements(corners.models, case))
+        corners = with_further_corners(corners)
         gap_hz = max(map(linearisation_gap_hz, _with_regions(corners).in_any_wind()))
         corners = corners.for_case(with_allowance(case, gap_hz))
         fitted = fit_supervisor(corners)
+        required = requirements(corners.models, case, sum(part.hz for part in fitted.allowances))
+        require(case, required)
         found = search_guards(corners.models, wanted_states(corners, fitted.constants), start)
         figures = measure(corners, fitted, found, gap_hz)
         notes = (*found.notes, *notes_on(corners, fitted.constants, found))
@@ -108,7 +117,18 @@ def generate(
         fitted.allowances,
         notes,
         limits,
+        required,
+        _settings(corners.case),
     )
+
+
+def _settings(case: Case) -> dict[str, float]:
+    settings = case.supervisor
+    names = ("support", "sample_s", "latency_s", "filter_s", "trigger_hz", "hold_s")
+    found = {f"supervisor.{name}": getattr(settings, name) for name in names}
+    for n, source in enumerate(case.sources):
+        found[case.user_key(f"{case.source_key(n)}.command_time_s")] = source.command_lag_s
+    return {key: value for key, value in found.items() if value}
 
 
 def _with_regions(corners: Corners) -> Corners:

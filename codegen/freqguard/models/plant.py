@@ -75,7 +75,9 @@ class LinearPlant:
     def ramped(self) -> dict[int, int]:
         """For each source with a ramp limit, where its lagged command lies in `states`."""
         sources = self.model.case.sources
-        return {n: span[-1] for n, span in enumerate(self.source_indices) if sources[n].command_lag_s}
+        return {
+            n: span[-1] for n, span in enumerate(self.source_indices) if sources[n].command_lag_s
+        }
 
     def governor_inputs(self) -> tuple[Array, Array, Array]:
         """What an extra demand on each fleet adds to the states' rates (a column) and to the

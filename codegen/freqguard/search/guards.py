@@ -28,7 +28,7 @@ def search_guards(corners: Sequence[Modes], wanted: Wanted, start: Start) -> Sea
     case, settings = corners[0].case, corners[0].case.synthesis
     problems = [
         ModeProblem(modes, band, mode, wanted(index, band, mode), _corner_name(index, corners))
-        for index, modes in enumerate(corners)
+        for index, modes in enumerate(corner.as_guarded for corner in corners)
         for band in modes.case.grid.bands
         for mode in modes.numbers
     ]
