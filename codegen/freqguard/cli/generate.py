@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
 def _paragraphs(result: Generated, full: bool) -> Iterator[str]:
     yield _wrapped(f"{result.name}: proved {', '.join(result.guards)}. {_shape(result.figures)}")
     yield requirements_table(result.requirements)
-    settings = (f"{key.removeprefix('supervisor.')} = {v:g}" for key, v in result.settings.items())
+    settings = (f"{key.removeprefix('supervisor.')}={v:g}" for key, v in result.settings.items())
     lines = [
         str(result.unsupported),
         *_switching(result.figures),

@@ -18,6 +18,7 @@ from freqguard.reporting.case.limits import contradictions, limits_section
 from freqguard.reporting.case.listing import case_section
 from freqguard.reporting.case.ranges import ranges_tables
 from freqguard.reporting.case.regions import growth_sections, regions_section
+from freqguard.reporting.case.requirements import requirements_section
 from freqguard.reporting.case.responses import responses_section
 from freqguard.reporting.case.stress import Stresser, crossings, short_stress, stress_section
 from freqguard.reporting.case.supervisor import supervisor_section
@@ -72,6 +73,7 @@ def case_page(check: Verification, bundle: Bundle, simulate: Simulator, stress: 
 
     def sections() -> Iterator[Section]:
         model = f"{proved.model[0].upper()}{proved.model[1:]}."
+        yield requirements_section(corners, bench.facts)
         yield statement_section(proved, (_promise(proved),), model, *ranges_tables(corners))
         yield limits_section(studies)
         yield verification_section(check, bundle)
