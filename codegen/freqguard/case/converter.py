@@ -13,5 +13,8 @@ class Converter(Ranged):
 
     @property
     def command_lag_s(self) -> float:
-        """0 with no ramp limit. Until it is chosen, 1 s: the ramp limit is proved with any lag."""
-        return (self.command_time_s or 1.0) if self.ramp_limit_pu_s else 0.0
+        """0 with no ramp limit. Until it is chosen, the time to ramp to the power limit, or 1 s."""
+        if not self.ramp_limit_pu_s:
+            return 0.0
+        largest_pu = getattr(self, "power_limit_pu", None) or self.ramp_limit_pu_s
+        return self.command_time_s or largest_pu / self.ramp_limit_pu_s

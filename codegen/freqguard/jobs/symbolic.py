@@ -3,6 +3,7 @@
 import os
 
 from freqguard.case import Case, load_case
+from freqguard.design.ramps import with_command_lags
 from freqguard.interrupts import interruptible
 from freqguard.models.symbolic_model import SymbolicModel
 
@@ -13,4 +14,4 @@ def symbolic(case: Case | str | os.PathLike[str]) -> SymbolicModel:
 
     Raises InputError if the case cannot be read, or a source has no operating point.
     """
-    return SymbolicModel(case if isinstance(case, Case) else load_case(case))
+    return SymbolicModel(with_command_lags(case if isinstance(case, Case) else load_case(case)))
