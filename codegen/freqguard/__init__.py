@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from freqguard.jobs.screen import screen
     from freqguard.jobs.simulate import simulate
     from freqguard.jobs.stress import stress
+    from freqguard.jobs.sweep import sweep
     from freqguard.jobs.symbolic import symbolic
     from freqguard.jobs.tune import tune
     from freqguard.jobs.upgrade import upgrade
@@ -33,6 +34,7 @@ _HOMES = {
     "describe": "jobs.describe",
     "derive": "jobs.derive",
     "tune": "jobs.tune",
+    "sweep": "jobs.sweep",
     "generate": "jobs.generate",
     "verify": "jobs.verify",
     "upgrade": "jobs.upgrade",
@@ -60,6 +62,7 @@ __all__ = [
     "screen",
     "simulate",
     "stress",
+    "sweep",
     "symbolic",
     "tune",
     "upgrade",

@@ -103,3 +103,4 @@ def test_the_notebook_goes_from_equations_to_a_guard(root, tmp_path, monkeypatch
     assert names["output"].states == names["model"].states
     # The guard never allows a later switch than python-control's simulation does, and is close.
     assert 0.95 * names["simulated_hz"] < names["proved_hz"] <= names["simulated_hz"]
+    assert {point.verdict for point in names["study"].points} == {"unneeded", "holds", "fails"}

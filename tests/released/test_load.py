@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 import sympy
+from scipy.spatial import ConvexHull
 
 import freqguard
 
@@ -37,3 +38,21 @@ def test_a_polytope_is_the_most_of_its_faces(root, tmp_path):
     output = freqguard.load(freqguard.upgrade(tmp_path / "a", tmp_path / "b").folder)
     assert {sympy.total_degree(face) for face in output.barrier("B_d2").args} == {1}
     agrees(output, "B_d2")
+
+
+@pytest.mark.slow
+def test_a_plot_shows_the_proved_region_inside_the_exact_one(released):
+    output = freqguard.load(released / "case")
+    through = {"d_pv": 0.1, "d_omega_r": 0}
+    figure = output.plot("B_d2", "d_pm", output.states[0], through=through)
+    curves = {trace.name: np.array([trace.x, trace.y], float).T for trace in figure.data}
+    assert "trajectory with the switch" in curves and "ΔPm" in figure.layout.xaxis.title.text
+    edge = curves["proved region"][np.isfinite(curves["proved region"][:, 0])]
+    sides = ConvexHull(curves["exact region"]).equations
+    assert (edge @ sides[:, :2].T + sides[:, 2]).max() < 1e-3
+    values = [output.guards.B_d2([w, pm, 0.1, 0]) for pm, w in edge]
+    assert max(values) < 1e-3 and np.median(values) > -1e-2  # on the guard's own boundary
+    with pytest.raises(freqguard.InputError, match="no state 'speed'; it has d_omega, d_pm"):
+        output.plot("B_d2", "speed")
+    names = {trace.name for trace in freqguard.load(released / "problem").plot("B").data}
+    assert {"proved region", "unsafe set", "trajectories"} <= names

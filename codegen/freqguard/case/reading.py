@@ -40,10 +40,14 @@ def load_without_modes(path: str | os.PathLike[str]) -> Case:
 
 
 def case_from_table(
-    table: Mapping[str, Any], origin: str, written: Mapping[str, Any] | None = None
+    table: Mapping[str, Any],
+    origin: str,
+    written: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
 ) -> Case:
-    """`written` is that of the case which the table was made from, if it is known."""
-    case = _case(Section(table, origin, "", keys.TOP))
+    """`written` is that of the case which the table was made from, if it is known. Only with a
+    `folder` may the table name files."""
+    case = _case(Section(table, origin, "", keys.TOP, folder))
     return replace(case, written=dict(written)) if written else case
 
 

@@ -19,6 +19,7 @@ _COMMANDS = (
     "init",
     "model",
     "tune",
+    "sweep",
     "generate",
     "verify",
     "upgrade",

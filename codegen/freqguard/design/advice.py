@@ -1,6 +1,8 @@
 """A value that would do: searched over a case's ranges, and worded in the user's own keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
@@ -9,6 +11,17 @@ from freqguard.design.ranges import Point, saturated, searched, vertices
 
 _BISECTIONS = 40
 _CLOSE = 1e-4
+_WANTED = ContextVar("advice_is_wanted", default=True)
+
+
+@contextmanager
+def without_advice() -> Iterator[None]:
+    """In here a refusal gives its cause alone, since a value that would do takes long to find."""
+    before = _WANTED.set(False)
+    try:
+        yield
+    finally:
+        _WANTED.reset(before)
 
 
 def unsaturated(case: Case, point: Point) -> Point:
@@ -22,6 +35,8 @@ def nearest_passing(
     changed: Callable[[float], Case], passes: Callable[[Case], bool], failing: float, far: float
 ) -> float | None:
     """The value nearest to `failing`, on the way to `far`, that passes at every vertex."""
+    if not _WANTED.get():
+        return None
     case = changed(failing)
     points = [unsaturated(case, point) for point in vertices(case)]
 

@@ -107,7 +107,7 @@ class Page:
     name: str
     verdict: Verdict
     sections: tuple[Section, ...]
-    certificate_sha256: str
+    certificate_sha256: str | None  # None for a parameter study, which proves nothing
 
     @property
     def figures(self) -> list[Figure]:

@@ -3,6 +3,8 @@
 import html
 from typing import Any
 
+from plotly import graph_objects
+
 from freqguard.reporting.content import Curve, Figure, Panel, Range, Rule, Shade
 from freqguard.reporting.palette import Pen
 from freqguard.reporting.thinning import thinned
@@ -19,6 +21,19 @@ def figure_data(figure: Figure) -> Json:
         place = ",".join(str(known.index(word)) for known, word in zip(choices, key, strict=True))
         views[place] = [_panel(panel, numbers) for panel in panels]
     return {"traces": list(map(_trace, numbers)), "views": views}
+
+
+def plotly_figure(panel: Panel) -> graph_objects.Figure:
+    """One panel on its own, for a notebook or a script, with plotly's legend."""
+    numbers: dict[Curve, int] = {}
+    layout, listed = _panel(panel, numbers)["layout"], set()
+    traces = [_trace(curve) for curve in numbers]
+    layout["shapes"] = [s | {"name": _label(s["name"]), "opacity": 1} for s in layout["shapes"]]
+    for mark in (*traces, *layout["shapes"]):
+        mark |= {"legendgroup": mark["name"], "showlegend": mark["name"] not in listed}
+        listed.add(mark["name"])
+    looks = {"title": {"text": _label(panel.title)}, "template": "simple_white"}
+    return graph_objects.Figure(traces, layout | looks)
 
 
 def _label(text: str) -> str:

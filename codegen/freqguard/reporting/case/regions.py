@@ -71,7 +71,9 @@ class Slicer:
         pad = np.where(high - low > 1e-9, 0.5 * (high - low), 1.0)
         pad[0] *= 0.3
         x, y = ((float(low[i] - pad[i]), float(high[i] + pad[i])) for i in axes)
-        return Plane(through, axes, np.array([self.directions[i] for i in axes]), (x, y))
+        directions = np.array([self.directions.get(i, np.eye(len(through))[i]) for i in axes])
+        directions[:, list(axes)] = np.eye(2)  # an inner state on an axis does not follow its rotor
+        return Plane(through, axes, directions, (x, y))
 
     def plane_name(self, axes: Axes) -> str:
         return " and ".join(map(self.runs.state_name, axes))

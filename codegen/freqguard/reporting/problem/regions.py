@@ -36,6 +36,13 @@ def regions_section(numeric: NumericProblem) -> Section:
     return Section("regions", "The region of safety", (figure,))
 
 
+def region_panel(numeric: NumericProblem, axes: tuple[int, ...], through: np.ndarray) -> Panel:
+    """In two states, or in the only one."""
+    if len(axes) == 1:
+        return _line_panel(numeric)
+    return _panel(numeric, _plane(numeric, axes[0], axes[1], through), 1)
+
+
 def growth_sections(numeric: NumericProblem) -> Iterator[Section]:
     steps = growth.iterates(numeric.proof)
     if len(steps) == 1:
@@ -74,11 +81,15 @@ def _planes(numeric: NumericProblem) -> dict[tuple[str, ...], Plane]:
         points["the middle of the ranges"] = numeric.frame.centre
     planes: dict[tuple[str, ...], Plane] = {}
     for i, j in pairs[:_MOST_PLANES]:
-        window = (tuple(numeric.window[i]), tuple(numeric.window[j]))
         for name, point in points.items():
             key = (f"{numeric.names[i]} and {numeric.names[j]}", name) if size > 2 else ()
-            planes[key] = Plane(point, (i, j), np.eye(size)[[i, j]], window)
+            planes[key] = _plane(numeric, i, j, point)
     return planes
+
+
+def _plane(numeric: NumericProblem, i: int, j: int, through: np.ndarray) -> Plane:
+    window = (tuple(numeric.window[i]), tuple(numeric.window[j]))
+    return Plane(through, (i, j), np.eye(len(through))[[i, j]], window)
 
 
 def _sets(numeric: NumericProblem) -> list[tuple[str, Test, palette.Pen]]:
