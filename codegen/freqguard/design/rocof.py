@@ -258,7 +258,8 @@ def _trigger(case: Case, plants: list[_Plant]) -> RateTrigger:
         peak_hz_s = fastest_hz_s * stepped / _share(framed, filter_s)
         least = (due - 2 * noise_hz_s) / peak_hz_s
         threshold = rounded(due - noise_hz_s, down=True) if math.isfinite(due) else due
-        worst = min(float(steepest), bound)
+        unnoticed = unsupported * due / rates[0][1][-1]  # the largest loss that calls no support
+        worst = min(float(max(steepest, unnoticed)), bound)
         return RateTrigger(filter_s, threshold, least, float(acts_s[0]), max(deadband_hz, 0), worst)
 
     lags_s = {max(share * window_s, settings.sample_s) for share in _FILTERS}

@@ -142,6 +142,7 @@ class AggregatePlant:
         now["lowest_hz"] = now["highest_hz"] = system.w[0]
         now["longest_step_s"] = self._longest_step_s
         system.daes["balanced_pu"] = system.sources["spent_pu_s"] = 0
+        system.sources["moved_s"] = -np.inf
         system.sources["most_pu"], system.sources["least_pu"] = system.caps, -system.caps
 
 
@@ -168,7 +169,8 @@ def _system(cases: Sequence[Case], detail: Detail, inertia_s: float) -> System:
         speeds[m] = dae.parameters[wind] if wind >= 0 else 0.0
         address, source = residual_address(dae.code), plant * count + dae.source
         power = places[m, dae.power_index]
-        records.append((address, source, width, power, wind, dae.fleet_scale, 0))
+        online = dae.fleet_scale * cases[plant].sources[dae.source].available
+        records.append((address, source, width, power, wind, dae.fleet_scale, online, 0))
         size += algebraic
     size += 1
 
@@ -184,7 +186,10 @@ def _system(cases: Sequence[Case], detail: Detail, inertia_s: float) -> System:
     used[~used.any(axis=1), 0] = True
     terms = np.zeros(np.count_nonzero(used), integrator.TERM)
     terms["row"], terms["column"], terms["value"] = *np.nonzero(used), matrix[used]
-    laws = [list(zip(m.k_inertia, m.k_droop, m.boost_pu, strict=True)) for m in case.modes]
+    laws = [
+        list(zip(m.k_inertia, m.k_droop, m.boost_pu, m.deadband_hz, strict=True))
+        for m in case.modes
+    ]
     governors = [
         (gain, fleet.deadband_hz, _or_unlimited(fleet.reserve_pu))
         for fleet, gain in zip(case.grid.fleets, gains, strict=True)
@@ -197,13 +202,18 @@ def _system(cases: Sequence[Case], detail: Detail, inertia_s: float) -> System:
     now, sources = np.zeros(1, integrator.NOW), np.zeros(count * len(cases), integrator.SOURCE)
     now["imbalance_step_s"] = sources["mode"] = 1
     sources["share"], sources["energy_pu_s"] = 1 / len(cases), np.inf
+    for plant, (each, linear, layout) in enumerate(zip(cases, linears, layouts, strict=True)):
+        for n, index in linear.ramped().items():
+            record, ramped = sources[plant * count + n], each.sources[n]
+            record["lagged"], record["sample_s"] = layout[index], case.supervisor.sample_s
+            record["ramp_pu_s"], record["lag_s"] = ramped.ramp_limit_pu_s, ramped.command_lag_s
     return System(
         now=now,
         w=np.zeros(size),
         states=states,
         slope=len(layouts[0]) - 1 if case.supervisor.filter_s else size - 1,
         terms=terms,
-        laws=np.array([[(0, 0, 0)] * count, *laws], integrator.GAINS),
+        laws=np.array([[(0, 0, 0, 0)] * count, *laws], integrator.GAINS),
         sources=sources,
         caps=np.array([_or_unlimited(s.power_limit_pu) for each in cases for s in each.sources]),
         governors=np.array(governors, integrator.GOVERNOR),

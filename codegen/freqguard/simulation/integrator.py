@@ -42,14 +42,17 @@ NOW = np.dtype(
 SOURCE = np.dtype(
     [(name, np.float64) for name in ("share", "held", "side", "k_inertia", "k_droop")]
     + [(name, np.float64) for name in ("least_pu", "most_pu", "spent_pu_s", "energy_pu_s")]
-    + [(name, np.int64) for name in ("mode", "law")]
+    + [(name, np.float64) for name in ("deadband_hz", "ramp_pu_s", "lag_s", "sample_s", "moved_s")]
+    + [(name, np.int64) for name in ("mode", "law", "lagged")]  # the last: d_command in w, or 0
 )
 TERM = np.dtype([("row", np.uint32), ("column", np.uint32), ("value", np.float64)])
-GAINS = np.dtype([(name, np.float64) for name in ("k_inertia", "k_droop", "boost_pu")])
+GAINS = np.dtype(
+    [(name, np.float64) for name in ("k_inertia", "k_droop", "boost_pu", "deadband_hz")]
+)
 GOVERNOR = np.dtype([(name, np.float64) for name in ("pu_per_hz", "deadband_hz", "reserve_pu")])
 DAE = np.dtype(
     [(name, np.int64) for name in ("residual", "source", "size", "power", "wind")]
-    + [(name, np.float64) for name in ("fleet", "balanced_pu")]
+    + [(name, np.float64) for name in ("fleet", "online", "balanced_pu")]
 )
 # What an inverse is for, and how well it did when last checked: a first move, and the next.
 INVERSE = np.dtype(
@@ -119,9 +122,13 @@ def _linear_outputs(s: System, capped: bool) -> None:
     size, sources, x, out, limits = len(s.w), len(s.sources), s.inputs, s.outputs, 0
     for n in range(sources):
         source = s.sources[n]
-        command = source.held + source.k_inertia * x[s.slope] + source.k_droop * x[0]
+        beyond = x[0] - min(max(x[0], -source.deadband_hz), source.deadband_hz)
+        command = source.held + source.k_inertia * x[s.slope] + source.k_droop * beyond
         x[size + n] = min(max(command, source.least_pu), source.most_pu) if capped else command
-        limits = 3 * limits + (x[size + n] != command)
+        if source.lagged and capped:
+            lagged, most = x[source.lagged], source.ramp_pu_s * source.lag_s
+            x[size + n] = min(max(x[size + n], lagged - most), lagged + most)
+        limits = 3 * limits + (x[size + n] != command or abs(x[0]) < source.deadband_hz)
     for n in range(len(s.governors)):
         fleet = s.governors[n]
         beyond = x[0] - min(max(x[0], -fleet.deadband_hz), fleet.deadband_hz)
@@ -137,7 +144,7 @@ def _linear_outputs(s: System, capped: bool) -> None:
         out[row] = total
     for m in range(len(s.daes)):
         dae = s.daes[m]
-        out[size + dae.source] = dae.fleet * x[dae.power] - dae.balanced_pu
+        out[size + dae.source] = dae.online * x[dae.power] - dae.balanced_pu
 
 
 @inlined
@@ -149,7 +156,8 @@ def _evaluate(s: System, capped: bool) -> None:
         dae, z, values, parameters = s.daes[m], s.work[3], s.work[4], s.parameters[m]
         for i in range(dae.size):
             z[i] = s.rest[m, i] + x[s.places[m, i]]
-        command = x[size + dae.source] / dae.fleet
+        lagged = s.sources[dae.source].lagged
+        command = x[lagged if lagged else size + dae.source] / dae.fleet
         pointers = (z.ctypes.data, command, parameters.ctypes.data, values.ctypes.data)
         call(0.0, dae.residual, pointers)
         for i in range(dae.size):
@@ -303,12 +311,21 @@ def order(s: System, plant: int, mode: int, loss_pu: float, commands: np.ndarray
         now.laws += (law - source.law) * (1 + plant * len(s.laws)) ** 3
         source.mode, source.law = mode, law
         source.k_inertia, source.k_droop = s.laws[law, n].k_inertia, s.laws[law, n].k_droop
+        source.deadband_hz = s.laws[law, n].deadband_hz
         # A boost keeps the direction in which it began, though the frequency may pass nominal.
         if not boosted:
             source.side = 0.0
         elif source.side == 0.0:
             source.side = np.sign(-s.w[0] if abs(s.w[0]) > _TOLERANCE else loss_pu)
         source.held = commands[n] if len(commands) else source.side * s.laws[mode, n].boost_pu
+        if source.lagged and len(commands):
+            # A held command has been through the lag. The source follows it as its ramp allows.
+            most = source.ramp_pu_s * min(now.time_s - source.moved_s, source.sample_s)
+            gap = min(max(source.held, source.least_pu), source.most_pu) - s.w[source.lagged]
+            if gap != 0.0:
+                s.w[source.lagged] += min(max(gap, -most), most)
+                source.moved_s = now.time_s
+            source.held = s.w[source.lagged]
     now.loss_pu = loss_pu
 
 

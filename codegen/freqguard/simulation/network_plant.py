@@ -35,6 +35,7 @@ class NetworkPlant:
     ) -> None:
         assert case.grid.base_mva is not None
         self._network, self._trips, self._base_mva = network, trips, case.grid.base_mva
+        self._available = case.sources[0].available
         running = network.remaining if trips else network.machines
         inertia_s = sum(machine.stored_mws for machine in running) / self._base_mva
         self._swing = 2 * inertia_s / case.grid.nominal_hz
@@ -107,7 +108,9 @@ class NetworkPlant:
         injected_pu = 0.0 if self._trips else -self._loss_pu
         if turbine := self._network.turbine:
             system = self._sources.system
-            turbine.command(system.inputs[len(system.w)] * self._base_mva)  # within its limit
+            lagged = system.sources["lagged"][0]
+            command_pu = system.w[lagged] if lagged else system.inputs[len(system.w)]  # capped
+            turbine.command(command_pu * self._available * self._base_mva)
         else:
             injected_pu += sources.powers_pu.sum()
         is_long = step_s > 2 * INSTANT_S
