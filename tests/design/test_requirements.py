@@ -214,7 +214,7 @@ def test_the_rate_trigger_acts_in_time_for_every_loss_and_has_little_to_spare():
 def test_the_guards_unsafe_set_has_the_window_that_begins_now():
     modes = Modes(small(safety={"rocof_hz_s": 0.75})).as_guarded
     for mode, entry_s in ((1, 9), (2, 0)):
-        *_, (key, normal, bound) = modes.rows_in(mode, 3.0)
+        *_, (key, _, bound) = modes.rows_in(mode, 3.0)
         assert key == "safety.rocof_hz_s"
         assert 0.75 - bound == pytest.approx(steepest_hz_s(entry_s), rel=1e-4)
     assert len(modes.system(2, (3.0, 3.0)).unsafe) == 4
