@@ -22,6 +22,7 @@ STAGES = [
     "design",
     "search",
     "emit",
+    "frozen_0_1_0",
     "verification",
     "simulation",
     "sizing",

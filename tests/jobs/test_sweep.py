@@ -77,6 +77,15 @@ def test_the_search_finds_the_worst_of_all_vertices():
     assert point.verdict == "fails"
 
 
+def test_the_operators_other_limits_count():
+    small = {"safety.loss_mw": 60}  # at first 0.375 Hz/s, and in the end 0.273 Hz
+    rates = freqguard.sweep(CASE, small | {"safety.rocof_hz_s": [0.4, 0.352, 0.2]}).points
+    assert [point.verdict for point in rates] == ["unneeded", "holds", "fails"]
+    assert rates[1].deadband_hz < 0.2 and "rocof_hz_s" in rates[2].reason
+    settled = freqguard.sweep(CASE, small | {"safety.settled_hz": [0.28, 0.26]}).points
+    assert [point.verdict for point in settled] == ["unneeded", "fails"]
+
+
 def test_the_nearer_side_decides():
     both, above = freqguard.sweep(CASE, {"safety.above_hz": [0.8, 0.7]}).points
     assert above.unsupported_hz == pytest.approx(both.unsupported_hz)

@@ -1,5 +1,6 @@
 """What users wrote against version 0.1.0, and what they stored with it, keeps working."""
 
+import ast
 import json
 import os
 import runpy
@@ -65,6 +66,7 @@ def test_an_edit_to_any_text_is_caught(copy, name):
         ("manifest.json", '"hold_s": 0.0', '"hold_s": 5.0', "supervisor.json"),
         ("manifest.json", "between 59.5", "between 59.9", "'proved' is not"),
         ("manifest.json", '"noise_hz"', '"meter_time_s": 0.1, "noise_hz"', "cannot have written"),
+        ("manifest.json", '"noise_hz"', '"trigger_hz": 0.3, "noise_hz"', "cannot have written"),
         ("manifest.json", '"problem"', '"revision": "0", "problem"', "was changed after"),
     ],
 )
@@ -126,6 +128,26 @@ def test_only_the_check_of_code_imports_the_frozen_generator(root):
     users = {
         path.relative_to(package).as_posix()
         for path in package.rglob("*.py")
-        if "first_release" not in path.parts and ".first_release" in path.read_text("utf-8")
+        if "frozen_0_1_0" not in path.parts and "frozen_0_1_0" in path.read_text("utf-8")
     }
-    assert users == {"verification/code.py"}
+    assert users == {"verification/first_release.py"}
+
+
+def test_the_frozen_generator_takes_only_these_from_live_code(root):
+    """What they give is pinned by the stored folders, which it must render byte for byte."""
+    taken = {}
+    for path in (root / "codegen" / "freqguard" / "frozen_0_1_0").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("freqguard."):
+                module = node.module.removeprefix("freqguard.")
+                taken.setdefault(module, set()).update(alias.name for alias in node.names)
+    assert {module: names for module, names in taken.items() if "frozen" not in module} == {
+        "errors": {"InputError"},
+        "case": {"Case"},
+        "models": {"LinearPlant", "linear_plant"},
+        "proof.algebra": {"Affine", "Monomial", "rational", "ring", "terms"},
+        "proof.certificate": {"Certificate", "Guard", "Interval"},
+        "proof.conditions": {"Piece", "pieces"},
+        "design.results": {"Statement"},
+        "emit.bundle": {"Bundle"},
+    }

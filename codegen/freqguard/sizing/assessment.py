@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from freqguard.case import Case
+from freqguard.case import Battery, Case
 from freqguard.case.varying import Number, Variable
 from freqguard.design.advice import without_advice
 from freqguard.design.checks import check_case
@@ -20,7 +20,10 @@ from freqguard.design.command_loop import check_command_loop
 from freqguard.design.deadband import widest_deadband_hz
 from freqguard.design.events import path, unsupported_fall
 from freqguard.design.modes import Modes
+from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, saturated, searched, wind_ends
+from freqguard.design.requirements import require, requirements
+from freqguard.design.rocof import rate_trigger
 from freqguard.errors import InputError
 
 Verdict = Literal["unneeded", "holds", "fails"]
@@ -49,11 +52,14 @@ def assess(
     unsupported_hz = None
     try:
         with without_advice():
-            plants = _Plants(variable.at({numbers[key]: value for key, value in values.items()}))
+            case = variable.at({numbers[key]: value for key, value in values.items()})
+            plants = _Plants(with_command_lags(case))
             unsupported_hz = plants.unsupported_hz()
             if plants.hold_unsupported():
+                plants.check_requirements()
                 return StudyPoint(values, "unneeded", unsupported_hz, None)
             plants.check_support()
+            plants.check_requirements()
             return StudyPoint(values, "holds", unsupported_hz, plants.deadband_hz())
     except InputError as error:
         reason = str(error).removeprefix(f"{variable.case.origin}: ")
@@ -89,7 +95,11 @@ class _Plants:
         return max(deviations)
 
     def hold_unsupported(self) -> bool:
-        return all(self._excess(1, *found).max() < 0 for found in self._critical(1))
+        within = all(self._excess(1, *found).max() < 0 for found in self._critical(1))
+        if within and self.case.safety.rocof_hz_s:
+            self.check_support()  # the trigger is worked out only for a stable case
+            return math.isinf(rate_trigger(self.case).rate_hz_s)
+        return within
 
     def check_support(self) -> None:
         """Raises the InputError with which `generate` would refuse the case."""
@@ -98,13 +108,21 @@ class _Plants:
             check_case(self.case, self._point(values))
             check_command_loop(self._model(values))
 
+    def check_requirements(self) -> None:
+        """Those on the RoCoF, the settled deviation and a battery's energy."""
+        case = self.case
+        stores = any(isinstance(each, Battery) and each.energy_mwh for each in case.sources)
+        if case.safety.rocof_hz_s or case.safety.settled_hz or stores:
+            weakest = self._worst(partial(self._excess_at, 1, 0, 0))
+            require(case, requirements([self._modes(weakest, 0)], case))
+
     def deadband_hz(self) -> float:
         """A deadband as wide as the limit stands for one that never acts."""
 
         def narrowness(side: int, vertex: Vertex) -> float:
             return -widest_deadband_hz(self._modes(vertex, side), vertex[0], any_loss=False)
 
-        widths = []
+        widths = [rate_trigger(self.case).deadband_hz] if self.case.safety.rocof_hz_s else []
         for side in self._sides:
             start = self._worst(partial(self._excess_at, 1, side, 0))
             vertex = self._worst(cache(partial(narrowness, side)), start)

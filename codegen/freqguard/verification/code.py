@@ -35,7 +35,7 @@ def check_code(bundle: Bundle, folder: Path, strict: bool) -> CodeCheck:
     """For a bundle whose proofs hold, and are about its case or problem."""
     manifest = bundle.manifest
     if (manifest.revision, manifest.files, manifest.seal, manifest.supervisor) == (None,) * 4:
-        from freqguard.verification.first_release.derivation import derive
+        from freqguard.verification.first_release import derive
 
         first = derive(bundle, folder)
         if faults := _record_faults(manifest, first) or _altered(folder, first.files):

@@ -1,27 +1,36 @@
-"""A whole folder, from its manifest and its certificate."""
+"""A folder as version 0.1.0 made it from its manifest and its certificate."""
 
 from pathlib import Path
 
 from freqguard.case import case_from_table
+from freqguard.case.turbine import PARAMETERS
 from freqguard.emit.bundle import FORMAT, Bundle
 from freqguard.files import records
-from freqguard.proof.certificate import Proof
-from freqguard.verification.first_release.fit import tune
-from freqguard.verification.first_release.motion import Modes
-from freqguard.verification.first_release.rendering import render
-from freqguard.verification.first_release.tables import Tuning
-from freqguard.verification.first_release.wording import (
+from freqguard.frozen_0_1_0.fit import tune
+from freqguard.frozen_0_1_0.motion import Modes
+from freqguard.frozen_0_1_0.rendering import render
+from freqguard.frozen_0_1_0.tables import Tuning
+from freqguard.frozen_0_1_0.wording import (
     Table,
     case_statement,
     problem_statement,
     sources_of,
 )
+from freqguard.proof.certificate import Proof
 from freqguard.verification.results import Derived
 from freqguard.verification.tolerance import table_faults
 
 _STRANGER = "manifest.json: has no hashes, yet freqguard 0.1.0 cannot have written it"
-_LATER_KEYS = {"governors", "deadband_hz", "reserve_pu", "offset_hz", "power_limit_pu", "boost_pu"}
-_LATER_KEYS |= {"meter_time_s", "rotor_noise_hz"}
+# The keys of that version, but for those of a source's own model. Its wording knows no others.
+_KEYS = {
+    *("nominal_hz", "base_mva", "inertia_s", "inertia_bands", "damping", "droop", "governor"),
+    *("governor_time_s", "turbine_time_s", "reheat_time_s", "high_pressure_fraction"),
+    *("water_time_s", "transient_droop", "reset_time_s", "model", "rating_pu"),
+    *("limit_hz", "below_hz", "above_hz", "loss_pu", "surplus_pu", "margin_hz", "rotor_floor_hz"),
+    *("k_inertia", "k_droop", "support", "recovery", "sample_s", "latency_s", "hold_s"),
+    *("filter_s", "noise_hz", "nonlinear_hz"),
+}
+_MODEL_KEYS = {*PARAMETERS, *"abcd", "rotor_speed_hz", "time_s", "states", "units", "rotor_state"}
 
 
 def derive(bundle: Bundle, folder: Path) -> Derived:
@@ -47,6 +56,7 @@ def derive(bundle: Bundle, folder: Path) -> Derived:
 
 
 def _has_later_keys(case: Table) -> bool:
-    tables = (case["grid"], case["safety"], case["supervisor"], *sources_of(case), *case["modes"])
-    given = {key.replace("_mw", "_pu") for table in tables for key in table}
-    return not given.isdisjoint(_LATER_KEYS)
+    tables = (case["grid"], case["safety"], case["supervisor"], *case["modes"])
+    given = {key for table in tables for key in table}
+    given |= {key for source in sources_of(case) for key in source} - _MODEL_KEYS
+    return not given <= _KEYS

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from freqguard.verification.first_release.allowances import DWELL_S, allowances, hysteresis_hz
-from freqguard.verification.first_release.estimator import (
+from freqguard.frozen_0_1_0.allowances import DWELL_S, allowances, hysteresis_hz
+from freqguard.frozen_0_1_0.estimator import (
     EXTRA_STATES,
     SMOOTHING_S,
     command_filter_s,
     estimator,
     prediction,
 )
-from freqguard.verification.first_release.motion import BAND_SLACK, Modes, from_rest, truly_safe
-from freqguard.verification.first_release.tables import Constants, Rehearsal, Tuning
+from freqguard.frozen_0_1_0.motion import BAND_SLACK, Modes, from_rest, truly_safe
+from freqguard.frozen_0_1_0.tables import Constants, Rehearsal, Tuning
 
 _CONFIRM_S = 0.1
 _PATIENCE_S = 1.0

@@ -8,8 +8,8 @@ Every term thus meets the same roundings as in the plain scheme.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from freqguard.frozen_0_1_0.horner import Part, Routines
 from freqguard.proof.algebra import Monomial
-from freqguard.verification.first_release.horner import Part, Routines
 
 LANES = 4
 _Parts = list[tuple[Monomial, list[Monomial]]]

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from freqguard.frozen_0_1_0.precision import FLOAT32
 from freqguard.proof.algebra import rational
-from freqguard.verification.first_release.precision import FLOAT32
 
 Target = Literal["float64", "float32", "python"]  # C double, C float, Python float
 WIDTH = 100

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from freqguard.verification.first_release.motion import Modes
+from freqguard.frozen_0_1_0.motion import Modes
 
 # The estimated loss passes through two lags of this length: quiet, and settled within 0.3 s.
 SMOOTHING_S = 0.05

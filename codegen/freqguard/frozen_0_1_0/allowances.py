@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from freqguard.verification.first_release.estimator import (
+from freqguard.frozen_0_1_0.estimator import (
     EXTRA_STATES,
     SMOOTHING_S,
     estimator,
     held,
     prediction,
 )
-from freqguard.verification.first_release.motion import (
+from freqguard.frozen_0_1_0.motion import (
     Leg,
     Modes,
     Oracle,
@@ -24,7 +24,7 @@ from freqguard.verification.first_release.motion import (
     from_rest,
     truly_safe,
 )
-from freqguard.verification.first_release.tables import Allowance
+from freqguard.frozen_0_1_0.tables import Allowance
 
 DWELL_S = 6 * SMOOTHING_S
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from freqguard.design.results import Statement
-from freqguard.verification.first_release.tables import Tuning
+from freqguard.frozen_0_1_0.tables import Tuning
 
 Table = Mapping[str, Any]
 _PROMISES = {

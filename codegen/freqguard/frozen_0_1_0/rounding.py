@@ -11,9 +11,9 @@ from math import factorial, isqrt, prod
 
 from flint import fmpq
 
+from freqguard.frozen_0_1_0.horner import Scheme
+from freqguard.frozen_0_1_0.precision import Format
 from freqguard.proof.algebra import Affine, rational
-from freqguard.verification.first_release.horner import Scheme
-from freqguard.verification.first_release.precision import Format
 
 SPARE = 8  # e is this many times the coordinates' error δ, so (‖z‖ + δ)² ≤ (1 + 1/SPARE²)·s
 TYPICAL_RADIUS = 3  # the ‖z‖ at which odd powers are bounded by even ones without loss

@@ -10,11 +10,11 @@ import jinja2
 import numpy as np
 
 from freqguard.emit.bundle import Bundle
-from freqguard.verification.first_release import literals
-from freqguard.verification.first_release.plan import UNPROVED, Plan, make_plan
-from freqguard.verification.first_release.precision import FLOAT64, FORMATS
-from freqguard.verification.first_release.tables import Constants, Tuning
-from freqguard.verification.first_release.vectors import known_answers
+from freqguard.frozen_0_1_0 import literals
+from freqguard.frozen_0_1_0.plan import UNPROVED, Plan, make_plan
+from freqguard.frozen_0_1_0.precision import FLOAT64, FORMATS
+from freqguard.frozen_0_1_0.tables import Constants, Tuning
+from freqguard.frozen_0_1_0.vectors import known_answers
 
 _GUARD_FILES = ("guards.h", "guards.c", "selftest.c", "example.c", "CMakeLists.txt", "README.md")
 _SUPERVISOR_FILES = ("supervisor.h", "supervisor.c", "supervisor_selftest.c")

@@ -8,9 +8,9 @@ from operator import mul
 
 from flint import fmpq, fmpq_mat
 
+from freqguard.frozen_0_1_0.plan import UNPROVED, GuardPlan, Table
+from freqguard.frozen_0_1_0.precision import FLOAT32, Format
 from freqguard.proof.algebra import rational
-from freqguard.verification.first_release.plan import UNPROVED, GuardPlan, Table
-from freqguard.verification.first_release.precision import FLOAT32, Format
 
 Point = tuple[float, ...]
 RAYS = 3

@@ -11,13 +11,13 @@ from typing import Literal
 
 from flint import fmpq
 
+from freqguard.frozen_0_1_0.horner import Routine, Routines, Scheme, reached
+from freqguard.frozen_0_1_0.packing import LANES, Packing, best_packing
+from freqguard.frozen_0_1_0.precision import Format
+from freqguard.frozen_0_1_0.rounding import Bound, rounding_bound
 from freqguard.proof.algebra import Affine, Monomial, ring, terms
 from freqguard.proof.certificate import Certificate, Guard, Interval
 from freqguard.proof.conditions import Piece, pieces
-from freqguard.verification.first_release.horner import Routine, Routines, Scheme, reached
-from freqguard.verification.first_release.packing import LANES, Packing, best_packing
-from freqguard.verification.first_release.precision import Format
-from freqguard.verification.first_release.rounding import Bound, rounding_bound
 
 UNPROVED = 1.0  # the value outside the box, for NaN, and after an overflow
 
