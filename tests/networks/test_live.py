@@ -138,7 +138,7 @@ def test_a_trip_that_the_network_does_not_survive(live):
         ("wscc9.raw", "give --dynamics"),
         ("junk.xlsx", "junk.xlsx: ANDES cannot read it"),
         ("junk.json", "junk.json: ANDES cannot read it"),
-        ("junk.raw", "junk.raw with junk.dyr: ANDES cannot read it"),
+        ("junk.raw", "junk.raw, line 1: a raw file starts with"),
         ("junk.dyr", "give the raw file"),
         ("ieee14 --limit 59.5", "limit_hz: must be from"),
         ("ieee14 --name 9lives", "C identifier"),

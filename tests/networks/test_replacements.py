@@ -43,7 +43,7 @@ def test_once_accepted_every_replacement_is_named(files, cli, root):
 
 def test_another_replaced_model_is_named_and_not_refused(files, live):
     network = live("a.raw", dynamics="salient.dyr")
-    network.refuse_replaced_governors()
+    network.refuse_changes()
     assert network.notes[0] == "ANDES replaces GENSAL by GENROU at bus 3."
 
 

@@ -30,5 +30,5 @@ def add_network_flags(group: "argparse._ActionsContainer") -> None:
         "--accept-replaced",
         action="store_true",
         default=None,
-        help="go on though ANDES reads a governor as another model",
+        help="go on though a governor is read as another model, or the network differs otherwise",
     )

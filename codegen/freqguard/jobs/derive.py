@@ -87,7 +87,8 @@ def derive(
     `network` is an xlsx, json or PSS/E raw file, or the name of one of ANDES's stock cases.
     `trip`, `dynamics`, `bus`, `loads`, `meter` and `turbine` are keys of the case's [network].
     Each entry of `also_trip` is another event, of one machine or several; the case then has ranges.
-    A governor that ANDES reads as another model is refused, unless `accept_replaced`.
+    A governor that ANDES reads as another model is refused, unless `accept_replaced`; so is a
+    missing machine model, and a power flow that differs from the one stored in a raw file.
     `limit_hz` and `wind_mw` default to illustrative values, `governor` to the simplest that fits,
     and `name` to that of `output`. The fit covers `duration_s` from the trip.
     An existing `output` is replaced only with `overwrite`.
@@ -115,7 +116,7 @@ def derive(
         lives = [LiveNetwork(event, files) for event in (settings, *further)]
         live = lives[0]
         if not accept_replaced:
-            live.refuse_replaced_governors()
+            live.refuse_changes()
         outputs_mw = [_tripped_mw(each) for each in lives]
         pulse = identify_turbine(LiveNetwork(settings, files)) if live.turbine else None
         records = [record_trip(each, duration_s) for each in lives]

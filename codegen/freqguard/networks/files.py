@@ -5,14 +5,21 @@ import json
 import logging
 import re
 import tempfile
-import unicodedata
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from freqguard.case import Network
 from freqguard.errors import InputError
+from freqguard.networks.account import Account
 from freqguard.networks.andes_setup import generated_code, quiet, require_andes
+from freqguard.networks.names import one_line
+from freqguard.networks.psse.circuit import Circuit
+from freqguard.networks.psse.devices import add_circuit
+from freqguard.networks.psse.dyr import add_dynamics
+from freqguard.networks.psse.raw import read_raw
+from freqguard.networks.psse.reading import read_circuit
 
 MAX_BYTES = 64 * 2**20
 _SUFFIXES = (".xlsx", ".json", ".raw")
@@ -29,12 +36,17 @@ _SETTINGS = (
 )
 # Reactive power is left to follow the voltage: holding it too collapses the 39-bus system.
 _CONSTANT_POWER = ("PQ.p2p=1", "PQ.p2i=0", "PQ.p2z=0")
-_TYPOGRAPHY = str.maketrans("‘’−–", "''--", "\u200b\ufeff")
 
 
 class Files(NamedTuple):
     main: Path
     dynamics: Path | None
+
+
+class Reading(NamedTuple):
+    system: Any  # ANDES's, not yet set up
+    account: Account
+    circuit: Circuit | None  # of a raw file
 
 
 def locate(network: Network, folders: Sequence[Path] = (Path(),)) -> Files:
@@ -88,30 +100,38 @@ def _find(given: str, folders: Sequence[Path], suffixes: Sequence[str]) -> Path:
     raise InputError(f"{given}: is neither a file nor one of ANDES's stock cases; {hint}")
 
 
-def read_system(files: Files, name: str, constant_power: bool) -> tuple[Any, list[str]]:
-    """The system, not yet set up, and notes on what ANDES left out of it."""
-    andes, code = require_andes(), generated_code()
-    with tempfile.TemporaryDirectory(prefix="freqguard-") as scratch, quiet() as log:
-        main, dynamics = (path and _tidied(path, Path(scratch)) for path in files)
-        try:
-            system = andes.System(
-                main,
-                addfile=dynamics,
-                default_config=True,
-                no_output=True,
-                pycode_path=str(code),
-                config_option=[*_SETTINGS, *(_CONSTANT_POWER if constant_power else ())],
-            )
-            system.files.case_path = str(files.main.parent.absolute())
-            cause = None if andes.io.parse(system) else first_error(log)
-        except Exception as error:  # its readers raise whatever a faulty file leads them to
-            cause = one_line(error)
-    if cause is not None:
-        both = f"{name} with {files.dynamics.name}" if files.dynamics else name
-        raise InputError(f"{both}: ANDES cannot read it: {cause.replace(scratch, '')}")
-    skipped = re.compile("Models not yet supported|<.*> is not an existing model")
-    notes = dict.fromkeys(one_line(r.getMessage()) for r in log if skipped.match(r.getMessage()))
-    return system, [f"ANDES left part of the network out. {note.rstrip('.')}." for note in notes]
+def read_system(files: Files, name: str, constant_power: bool) -> Reading:
+    settings = [*_SETTINGS, *(_CONSTANT_POWER if constant_power else ())]
+    account, circuit, scratch = Account(), None, "\0"
+    both = f"{name} with {files.dynamics.name}" if files.dynamics else name
+    andes, code = require_andes(), str(generated_code())
+    new_system = partial(
+        andes.System, default_config=True, no_output=True, pycode_path=code, config_option=settings
+    )
+    try:
+        with quiet() as log, tempfile.TemporaryDirectory(prefix="freqguard-") as scratch:
+            if files.main.suffix.lower() == ".raw":
+                raw = read_raw(_text(files.main), str(files.main))
+                circuit = read_circuit(raw, str(files.main), account)
+                system = new_system()
+                system.config.freq = raw.nominal_hz or 60.0
+                add_circuit(system, circuit)
+            else:
+                system = new_system(_plain_copy(files.main, Path(scratch)))
+                system.files.case_path = str(files.main.parent.absolute())
+                if not andes.io.parse(system):
+                    raise InputError(f"{name}: ANDES cannot read it: {first_error(log)}")
+            if files.dynamics:
+                add_dynamics(system, _text(files.dynamics), str(files.dynamics), account)
+    except InputError:
+        raise
+    except Exception as error:  # ANDES raises whatever a faulty file leads it to
+        cause = one_line(error).replace(scratch, "")
+        raise InputError(f"{both}: ANDES cannot read it: {cause}") from None
+    skipped = re.compile(r"<.*> is not an existing model|\w+: unrecognized field '.*?'")
+    found = dict.fromkeys(hit[0] for each in log if (hit := skipped.match(each.getMessage())))
+    account.notes += [f"ANDES left part of the network out. {one_line(each)}." for each in found]
+    return Reading(system, account, circuit)
 
 
 def first_error(log: Sequence[logging.LogRecord]) -> str:
@@ -119,15 +139,7 @@ def first_error(log: Sequence[logging.LogRecord]) -> str:
     return one_line(next(errors, "it gives no cause"))
 
 
-def one_line(problem: object) -> str:
-    kind = f"{type(problem).__name__}: " if isinstance(problem, Exception) else ""
-    words = "".join(c if c.isprintable() else " " for c in f"{kind}{problem}"[:300]).split()
-    return " ".join(words)
-
-
-def _tidied(path: Path, scratch: Path) -> str:
-    """A copy in the one form that ANDES reads everywhere, whatever its encoding and empty lines."""
-    suffix = path.suffix.lower()
+def _contents(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
@@ -137,25 +149,23 @@ def _tidied(path: Path, scratch: Path) -> str:
         raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for a network")
     if not data.strip():
         raise InputError(f"{path}: is empty")
-    if suffix != ".xlsx":
-        text = data.decode(json.detect_encoding(data), "replace").rstrip("\x1a")
-        data = _plain_json(text) if suffix == ".json" else _plain_psse(text, path)
-    copy = scratch / f"network{suffix}"
-    copy.write_bytes(data)
+    return data
+
+
+def _text(path: Path) -> str:
+    data = _contents(path)
+    try:
+        return data.decode(json.detect_encoding(data)).rstrip("\x1a")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace").rstrip("\x1a")
+
+
+def _plain_copy(path: Path, scratch: Path) -> str:
+    """In the one form that ANDES reads everywhere, whatever its name and encoding."""
+    copy = scratch / f"network{path.suffix.lower()}"
+    if copy.suffix == ".json":
+        text = re.sub(r"[^\x00-\x7f]", lambda found: json.dumps(found[0])[1:-1], _text(path))
+        copy.write_bytes(text.encode())
+    else:
+        copy.write_bytes(_contents(path))
     return str(copy)
-
-
-def _plain_json(text: str) -> bytes:
-    return re.sub(r"[^\x00-\x7f]", lambda found: json.dumps(found[0])[1:-1], text).encode()
-
-
-def _plain_psse(text: str, path: Path) -> bytes:
-    """ANDES takes a number with a stray character for text, and goes on without a word."""
-    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
-    lines = re.split(r"\r*\n|\r", text.lstrip("\r\n"))
-    for number, line in enumerate(lines, 1):
-        if re.search(r"[\x00-\x08\x0e-\x1f]", line):
-            raise InputError(f"{path}, line {number}: holds a control character")
-    # The two lines after a raw file's first are its title, and count even when empty.
-    kept = lines[:3] + [line for line in lines[3:] if line.strip()]
-    return "\n".join([*kept, ""]).encode("ascii", "replace")

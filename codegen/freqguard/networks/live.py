@@ -11,11 +11,14 @@ from scipy.sparse.csgraph import connected_components
 
 from freqguard.case import Network
 from freqguard.errors import FreqguardError, InputError
+from freqguard.networks.account import corrected, limits, moved_limits
 from freqguard.networks.andes_setup import quiet
-from freqguard.networks.files import Files, first_error, one_line, read_system
-from freqguard.networks.names import listed, place_of
+from freqguard.networks.files import Files, first_error, read_system
+from freqguard.networks.governor_bases import convert_governors
+from freqguard.networks.names import listed, one_line, place_of
 from freqguard.networks.own_turbine import OwnTurbine
-from freqguard.networks.replacements import replacements
+from freqguard.networks.psse.devices import STAND_IN
+from freqguard.networks.psse.power_flow import largest_imbalance, solve
 
 # After a jump, a step this short lets voltages and powers take their new values.
 INSTANT_S = 2e-4
@@ -55,9 +58,12 @@ class LiveNetwork:
 
     def __init__(self, settings: Network, files: Files, short: ShortCircuit | None = None) -> None:
         self.name = settings.file
-        self._system, self.notes = read_system(files, self.name, settings.loads == "constant_power")
-        self.replaced = tuple(replacements(self._system))
-        self.notes += [f"{replacement}." for replacement in self.replaced]
+        self._system, self._account, self._circuit = read_system(
+            files, self.name, settings.loads == "constant_power"
+        )
+        self.replaced, self.differences = self._account.replaced, self._account.differences
+        self.notes = self._account.notes
+        self.notes[:0] = [f"{replacement}." for replacement in self.replaced]
         with quiet() as log:
             try:
                 self._start(settings, short, log)
@@ -65,6 +71,7 @@ class LiveNetwork:
                 raise
             except Exception as error:  # ANDES checks little of a file before it computes with it
                 raise InputError(f"{self.name}: ANDES cannot start it: {one_line(error)}") from None
+        self.notes += [f"WARNING: {words}." for words in self.differences]
         system, self._mva = self._system, float(self._system.config.mva)
         self._units = [
             (model, n)
@@ -81,7 +88,7 @@ class LiveNetwork:
             )
             for model, n in self._units
         )
-        self.load_mw = float((system.PQ.p0.v * system.PQ.u.v).sum() * self._mva)
+        self.load_mw = float(self._demands().sum() * self._mva)
         self.tripped = self._chosen(settings.trip)
         self.remaining = tuple(machine for machine in self.machines if machine not in self.tripped)
         if not self.remaining:
@@ -113,7 +120,7 @@ class LiveNetwork:
         """At the fleet's bus or, with no meter, of the centre of inertia."""
         if self._meter is None:
             return self.frequency_hz
-        return self.nominal_hz * (1 + float(self._meter.v[-1]))
+        return self.nominal_hz * (1 + float(self._meter.v[self._meter_place]))
 
     @property
     def stored_mws(self) -> float:
@@ -127,7 +134,13 @@ class LiveNetwork:
                 self._stored[place] = 0
         self._last_jump_s = float(self._system.dae.t)
 
-    def refuse_replaced_governors(self) -> None:
+    def refuse_changes(self) -> None:
+        """Those that would make the frequency another network's."""
+        if self.differences:
+            raise InputError(
+                f"{self.name}: {'. '.join(self.differences)}. To go on with the network as it was "
+                "read, give --accept-replaced"
+            )
         if governors := [str(found) for found in self.replaced if found.is_governor]:
             raise InputError(
                 f"{self.name}: {'; '.join(governors)}. The frequency would not be that of your "
@@ -136,22 +149,24 @@ class LiveNetwork:
 
     def line_named(self, given: str) -> Any:
         """Its index, if the network stays in one piece without it."""
-        lines, buses = self._system.Line, self._system.Bus
+        lines = self._system.Line
         place = place_of(given, lines.idx.v, lines.name.v)
         if place is None or not lines.u.v[place]:
             ends = zip(lines.idx.v, lines.bus1.v, lines.bus2.v, lines.u.v, strict=True)
             known = listed([f"{name} ({a} to {b})" for name, a, b, is_on in ends if is_on])
             raise InputError(f"{self.name}: has no line {given!r} in service; it has {known}")
-        links = np.array([buses.idx2uid(lines.bus1.v), buses.idx2uid(lines.bus2.v)])
-        others = (lines.u.v > 0) & (np.arange(lines.n) != place)
-        graph = coo_array((np.ones(others.sum()), tuple(links[:, others])), (buses.n, buses.n))
-        if np.ptp(connected_components(graph, directed=False)[1][links[:, place]]):
+        islands = self._islands(without_line=place)
+        if islands[lines.bus1.v[place]] != islands[lines.bus2.v[place]]:
             raise InputError(f"{self.name}: without line {given!r} the network falls in two")
         return lines.idx.v[place]
 
     def open_line(self, index: Any) -> None:
         with quiet():
             self._system.set_status("Line", index, 0)
+            shunts = self._system.Shunt
+            for own, name in zip(shunts.idx.v, shunts.name.v, strict=True):
+                if self._circuit and name == index:  # a raw file's line has its own shunts
+                    self._system.set_status("Shunt", own, 0)
         self._last_jump_s = float(self._system.dae.t)
 
     def short_circuit(self, is_on: bool) -> None:
@@ -218,22 +233,29 @@ class LiveNetwork:
         machines = [model for model in system.SynGen.models.values() if model.n]
         if not machines:
             raise InputError(f"{self.name}: has no synchronous machine with a dynamic model")
-        # A raw file states the frequency once, and ANDES does not hand it on to the machines.
+        # A file may state the frequency once, and leave the machines at ANDES's 60 Hz.
         stated = {float(system.config.freq), *(float(f) for model in machines for f in model.fn.v)}
         if len(unusual := stated - {60.0}) > 1:
             raise InputError(f"{self.name}: states several nominal frequencies, {sorted(unusual)}")
         self.nominal_hz = min(unusual, default=60.0)
-        for model in machines:
-            model.fn.v[:] = [self.nominal_hz] * model.n
+        self.notes += corrected(system)
         self._connect(settings)
         if short:
             fault = {"bus": self._bus_named(short.bus), "xf": short.reactance_pu}
             system.add("Fault", fault | {"tf": -1, "tc": -1})
         if not system.setup():
             raise InputError(f"{self.name}: ANDES cannot set it up: {first_error(log)}")
-        if not system.PFlow.run():
-            raise InputError(f"{self.name}: the power flow does not converge")
+        # The meters that ANDES adds for stabilisers and loads are set for 60 Hz.
+        for group in (system.SynGen, system.FreqMeasurement, system.PLL):
+            for model in group.models.values():
+                if "fn" in model.params:
+                    model.fn.v[:] = self.nominal_hz
+        self.notes += convert_governors(system)
+        self._require_one_island(machines)
+        self._solve_power_flow()
+        given = limits(system)
         system.TDS.init()
+        self.notes += moved_limits(system, given)
         self._load_mix = [getattr(system.PQ.config, name) for name in _LOAD_MIX]
         if self.turbine:
             self.turbine.start()
@@ -242,11 +264,49 @@ class LiveNetwork:
                 f"{self.name}: the slack generator at bus {fixed[0]} has no dynamic model, so it "
                 "would hold the frequency as an infinite bus; give it a machine"
             )
+        if static := [one_line(system.PV.bus.v[n]) for n in np.flatnonzero(system.PV.ue.v)]:
+            self.notes.append(
+                f"Generators with no dynamic model hold their power and their voltage, at bus "
+                f"{listed(list(dict.fromkeys(static)))}."
+            )
         if system.TDS.test_ok is False:
             self.notes.append("ANDES finds that some of the network's models do not start at rest.")
 
+    def _solve_power_flow(self) -> None:
+        system, circuit = self._system, self._circuit
+        if not (solve(system, circuit, self._account) if circuit else system.PFlow.run()):
+            hint = f". {largest_imbalance(circuit)}" if circuit and circuit.is_solved else ""
+            raise InputError(f"{self.name}: the power flow does not converge{hint}")
+
+    def _require_one_island(self, machines: list[Any]) -> None:
+        islands = self._islands()
+        buses = [model.bus.v[n] for model in machines for n in np.flatnonzero(model.ue.v)]
+        if len(apart := {islands[bus]: bus for bus in buses}) > 1:
+            raise InputError(
+                f"{self.name}: no AC line joins the machines at bus "
+                f"{listed([*apart.values()], 6)}, so the network has no one frequency; keep one "
+                "synchronous area, and give its DC links as loads"
+            )
+
+    def _islands(self, without_line: int | None = None) -> dict[Any, int]:
+        """Each bus's."""
+        system, buses = self._system, self._system.Bus
+        ends = [
+            buses.idx2uid([model.bus1.v[n], model.bus2.v[n]])
+            for model in (system.Line, system.Jumper)
+            for n in np.flatnonzero(model.u.v)
+            if model is not system.Line or n != without_line
+        ]
+        links = np.array(ends, int).reshape(-1, 2).T
+        graph = coo_array((np.ones(len(ends)), tuple(links)), (buses.n, buses.n))
+        return dict(zip(buses.idx.v, connected_components(graph, directed=False)[1], strict=True))
+
+    def _demands(self) -> np.ndarray:
+        loads = self._system.PQ
+        return np.multiply(loads.p0.v, loads.u.v) * [name != STAND_IN for name in loads.name.v]
+
     def _connect(self, settings: Network) -> None:
-        """Add the injection and the meter, each as the last device of its model."""
+        """Add the meter, and the injection as the last load."""
         system, loads = self._system, self._system.PQ
         self.turbine = OwnTurbine(system, settings.turbine, self.name) if settings.turbine else None
         if settings.bus is not None:
@@ -254,7 +314,7 @@ class LiveNetwork:
         elif self.turbine:
             index = self.turbine.bus
         elif loads.n:
-            index = loads.bus.v[np.argmax(np.multiply(loads.p0.v, loads.u.v))]
+            index = loads.bus.v[np.argmax(self._demands())]
         else:
             raise InputError(f"{self.name}: has no load; name the bus of the wind fleet")
         if self.turbine and index != self.turbine.bus:
@@ -268,6 +328,7 @@ class LiveNetwork:
         if settings.meter in _METERS:
             model, deviation = _METERS[settings.meter]
             system.add(model, {"bus": index, "fn": self.nominal_hz})
+            self._meter_place = system.models[model].n - 1  # ANDES may add others after it
             self._meter = getattr(system.models[model], deviation)
 
     def _bus_named(self, given: str) -> Any:

@@ -1,8 +1,6 @@
-"""Finding a network's devices by the names that a user gives."""
+"""Finding a network's devices by the names that a user gives, and printing such names."""
 
 from collections.abc import Sequence
-
-from freqguard.networks.files import one_line
 
 _MOST_LISTED = 60
 
@@ -22,3 +20,9 @@ def place_of(wanted: str, indices: Sequence[object], names: Sequence[object]) ->
 def listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(one_line, items[:most])) + more
+
+
+def one_line(problem: object) -> str:
+    kind = f"{type(problem).__name__}: " if isinstance(problem, Exception) else ""
+    words = "".join(c if c.isprintable() else " " for c in f"{kind}{problem}"[:300]).split()
+    return " ".join(words)

@@ -3,8 +3,7 @@
 from typing import Any
 
 from freqguard.errors import InputError
-from freqguard.networks.files import one_line
-from freqguard.networks.names import listed, place_of
+from freqguard.networks.names import listed, one_line, place_of
 
 
 class OwnTurbine:

@@ -50,7 +50,7 @@ class NetworkBench:
         self._settings = settings
         self._network = network = LiveNetwork(settings, self._files, self._short)
         if typed and not accepts:  # the case's own files were accepted when it was derived
-            network.refuse_replaced_governors()
+            network.refuse_changes()
         _require_match(case, network)
         stored_mws = sum(m.stored_mws for m in (network.remaining if trips else network.machines))
         base_mva = case.grid.base_mva if self._is_own else None
@@ -149,6 +149,8 @@ class NetworkBench:
                 yield "the case's source was not fitted to this turbine"
         if any(found.is_governor for found in network.replaced):
             yield "ANDES replaced a governor, so this is not the network of your files"
+        if network.differences:
+            yield "the network as it was read differs from your files"
         if self._rescaled:
             yield "the case is scaled to the base on which the network has the case's inertia"
         if self._disturbs:
