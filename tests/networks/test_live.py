@@ -76,6 +76,23 @@ def test_a_50_hz_raw_file_and_a_model_that_andes_lacks(andes, live, tmp_path):
     assert "MYGOV" in network.notes[0]
 
 
+def test_a_workbook_as_people_lay_it_out(andes, live, tmp_path):
+    import openpyxl
+
+    book = openpyxl.load_workbook(andes.get_case("ieee14/ieee14_gentrip.xlsx"))
+    settings, machines = book.create_sheet("_config"), book["GENROU"]
+    for row in (["Our settings"], [], [" Section", "KEY", "Value "], ["System", "freq", "50"]):
+        settings.append(row)
+    machines.insert_rows(1, 2)
+    machines["A1"], machines["AZ3"], machines["AZ4"] = "Machines", "Owner's note", "new rotor"
+    book.save(tmp_path / "grid.xlsx")
+    network = live(tmp_path / "grid.xlsx")
+    assert (network.nominal_hz, network.stored_mws) == (50, 2550)
+    assert network.notes == [
+        """Not used, since ANDES does not know them: GENROU's column "Owner's note"."""
+    ]
+
+
 def test_a_governor_at_its_limit_is_reported(live, edited):
     def lower_the_ceiling(tables):
         tables["TGOV1"][0]["VMAX"] = 0.85
@@ -113,6 +130,7 @@ def slack_without_a_machine(tables):
         (overloaded, "power flow does not converge"),
         (slack_without_a_machine, "infinite bus"),
         (lambda tables: tables["Line"][0].update(bus1=777), "ANDES cannot"),
+        (lambda tables: tables["GENROU"][1].update(M="n/a"), "GENROU, entry 2: M must be a number"),
     ],
 )
 def test_networks_that_give_no_model_are_refused(live, edited, change, cause):

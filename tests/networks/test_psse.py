@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
-from freqguard import InputError, derive
+from freqguard import InputError
 from freqguard.networks.account import Account
 from freqguard.networks.psse.raw import read_raw
 from freqguard.networks.psse.reading import read_circuit
+from freqguard.networks.trip import record_trip
 
 FILES = Path(__file__).with_name("psse")
 RAW, DYR = ((FILES / f"base_100_twin.{suffix}").read_text() for suffix in ("raw", "dyr"))
@@ -60,12 +62,10 @@ def test_one_network_in_several_forms(live, raw, dyr, trip):
     assert (found.stored_mws, found.load_mw) == (7750 if trip[-1] == "1" else 7600, 900)
 
 
-@pytest.mark.slow
-def test_a_file_on_another_base_derives_its_twins_case(andes, tmp_path):
-    settings = {"dynamics": FILES / "base_100_twin.dyr", "trip": "GENROU_1", "duration_s": 8}
-    result = derive(FILES / "base_500.raw", tmp_path / "case.toml", **settings)
-    assert result.nadir_hz == pytest.approx(49.7984, abs=1e-4)
-    assert "no solved power flow" in result.notes[0]
+def test_a_file_on_another_base_falls_as_its_twin(network):
+    found = network((FILES / "base_500.raw").read_text())
+    assert 50 + record_trip(found, 3).fall_hz.min() == pytest.approx(49.7984, abs=1e-4)
+    assert "no solved power flow" in found.notes[0]
 
 
 def test_free_format_gives_the_same_circuit():
@@ -94,7 +94,7 @@ def test_a_faulty_raw_file_is_refused_at_its_line(old, new, cause):
 
 
 BASES_KV, BASE_MVA = (400, 132, 20), 250
-VOLTS_KV = [cmath.rect(*polar) for polar in ((408, 0.1), (134, 0.02), (20.6, -0.5))]
+VOLTS_KV = [cmath.rect(*polar) for polar in ((408, 0.1), (134, 0.02), (20.6, 0.55))]
 RATED_KV, TAPS_KV, SHIFTS_DEG = (410, 138, 21), (420, 140, 21), (3, 0, 30)
 LOSS_W, MAGNETISING = 2e5, 0.004  # the latter on 300 MVA and 410 kV
 
@@ -252,6 +252,28 @@ def test_governors_respond_alike_on_any_base(network):
     for trip in ("GENROU_1",), ("GENROU_2",):
         falls_hz = [fall_hz(network(raw, dyr, trip=trip), 0.6) for raw in (RAW, other)]
         assert falls_hz[0] == pytest.approx(falls_hz[1], rel=1e-4)
+
+
+def test_a_hydro_governor_follows_its_published_equations(network):
+    found = network(dyr=DYR + "2 'HYGOV' 1 0.06 0.4 5 0.05 0.2 0.1 1 0 1.5 1.06 0.5 0.1 /")
+    hydro, time_s, rows = found._system.HYGOV, 0.02 * np.arange(100), []
+    fall_hz(found, 2e-4)
+    for _ in time_s:
+        rows.append((hydro.omega.v[0] - 1, hydro.pout.v[0] * 100 / 700))
+        found.advance(0.02)
+    speeds, powers = np.transpose(rows)
+    rest = powers[0] / 1.06 + 0.1
+
+    def rates(t, state):
+        error, integral, gate, flow = state
+        wanted = integral + error / 0.4
+        signal = -np.interp(t, time_s, speeds) - 0.06 * (wanted - rest)
+        head = (flow / gate) ** 2
+        return (signal - error) / 0.05, error / (0.4 * 5), (wanted - gate) / 0.2, (1 - head) / 1.5
+
+    *_, gate, flow = solve_ivp(rates, (0, 2), (0, rest, rest, rest), t_eval=time_s, rtol=1e-7).y
+    expected = 1.06 * (flow / gate) ** 2 * (flow - 0.1) - 0.5 * speeds * gate
+    assert powers == pytest.approx(expected, abs=0.01 * np.ptp(expected))
 
 
 def test_the_bus_meter_reads_its_own_bus_at_the_networks_frequency(andes, network):

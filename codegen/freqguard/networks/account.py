@@ -74,11 +74,12 @@ def moved_limits(system: Any, before: Parameters) -> Iterator[str]:
 
 def _devices(model: Any, indices: list[Any]) -> str:
     def words(index: Any) -> str:
-        owner, machine = model, index
+        owner, device = model, index
         if "syn" in model.params:
-            owner, machine = model.system.SynGen, model.get("syn", index)
+            device = model.get("syn", index)
+            owner = model.system.SynGen.idx2model(device)
         elif "bus" not in model.params:
             return str(index)
-        return f"{index} (bus {owner.get('bus', machine)})"
+        return f"{index} (bus {owner.get('bus', device)})"
 
     return listed([words(index) for index in indices])

@@ -3,10 +3,9 @@
 import difflib
 import json
 import logging
-import re
 import tempfile
 from collections.abc import Sequence
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from freqguard.networks.psse.devices import add_circuit
 from freqguard.networks.psse.dyr import add_dynamics
 from freqguard.networks.psse.raw import read_raw
 from freqguard.networks.psse.reading import read_circuit
+from freqguard.networks.tables import plain_json
 
 MAX_BYTES = 64 * 2**20
 _SUFFIXES = (".xlsx", ".json", ".raw")
@@ -104,20 +104,23 @@ def read_system(files: Files, name: str, constant_power: bool) -> Reading:
     settings = [*_SETTINGS, *(_CONSTANT_POWER if constant_power else ())]
     account, circuit, scratch = Account(), None, "\0"
     both = f"{name} with {files.dynamics.name}" if files.dynamics else name
-    andes, code = require_andes(), str(generated_code())
-    new_system = partial(
-        andes.System, default_config=True, no_output=True, pycode_path=code, config_option=settings
-    )
+    andes = require_andes()
+    generated_code()  # before ANDES is quietened, for its progress to show
     try:
         with quiet() as log, tempfile.TemporaryDirectory(prefix="freqguard-") as scratch:
             if files.main.suffix.lower() == ".raw":
                 raw = read_raw(_text(files.main), str(files.main))
                 circuit = read_circuit(raw, str(files.main), account)
-                system = new_system()
+                system = _new_system(None, settings)
                 system.config.freq = raw.nominal_hz or 60.0
                 add_circuit(system, circuit)
             else:
-                system = new_system(_plain_copy(files.main, Path(scratch)))
+                read = _text if files.main.suffix.lower() == ".json" else _contents
+                copy = Path(scratch, "network.json")
+                copy.write_text(
+                    plain_json(read(files.main), name, _blank_system(), account), "ascii"
+                )
+                system = _new_system(str(copy), settings)
                 system.files.case_path = str(files.main.parent.absolute())
                 if not andes.io.parse(system):
                     raise InputError(f"{name}: ANDES cannot read it: {first_error(log)}")
@@ -128,10 +131,19 @@ def read_system(files: Files, name: str, constant_power: bool) -> Reading:
     except Exception as error:  # ANDES raises whatever a faulty file leads it to
         cause = one_line(error).replace(scratch, "")
         raise InputError(f"{both}: ANDES cannot read it: {cause}") from None
-    skipped = re.compile(r"<.*> is not an existing model|\w+: unrecognized field '.*?'")
-    found = dict.fromkeys(hit[0] for each in log if (hit := skipped.match(each.getMessage())))
-    account.notes += [f"ANDES left part of the network out. {one_line(each)}." for each in found]
     return Reading(system, account, circuit)
+
+
+def _new_system(file: str | None, settings: list[str]) -> Any:
+    code = str(generated_code())
+    return require_andes().System(
+        file, default_config=True, no_output=True, pycode_path=code, config_option=settings
+    )
+
+
+@cache
+def _blank_system() -> Any:
+    return _new_system(None, [*_SETTINGS])
 
 
 def first_error(log: Sequence[logging.LogRecord]) -> str:
@@ -158,14 +170,3 @@ def _text(path: Path) -> str:
         return data.decode(json.detect_encoding(data)).rstrip("\x1a")
     except UnicodeDecodeError:
         return data.decode("cp1252", "replace").rstrip("\x1a")
-
-
-def _plain_copy(path: Path, scratch: Path) -> str:
-    """In the one form that ANDES reads everywhere, whatever its name and encoding."""
-    copy = scratch / f"network{path.suffix.lower()}"
-    if copy.suffix == ".json":
-        text = re.sub(r"[^\x00-\x7f]", lambda found: json.dumps(found[0])[1:-1], _text(path))
-        copy.write_bytes(text.encode())
-    else:
-        copy.write_bytes(_contents(path))
-    return str(copy)

@@ -14,7 +14,7 @@ from freqguard.errors import FreqguardError, InputError
 from freqguard.networks.account import corrected, limits, moved_limits
 from freqguard.networks.andes_setup import quiet
 from freqguard.networks.files import Files, first_error, read_system
-from freqguard.networks.governor_bases import convert_governors
+from freqguard.networks.governors import mend_governors
 from freqguard.networks.names import listed, one_line, place_of
 from freqguard.networks.own_turbine import OwnTurbine
 from freqguard.networks.psse.devices import STAND_IN
@@ -250,7 +250,7 @@ class LiveNetwork:
             for model in group.models.values():
                 if "fn" in model.params:
                     model.fn.v[:] = self.nominal_hz
-        self.notes += convert_governors(system)
+        self.notes += mend_governors(system)
         self._require_one_island(machines)
         self._solve_power_flow()
         given = limits(system)

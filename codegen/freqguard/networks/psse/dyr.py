@@ -160,7 +160,7 @@ def _links(
     for name, wanted in rule.get("get", {}).items():
         ((owner, where),) = wanted.items()
         index = links.get(where["idx"]) or record.integer(where["idx"])
-        links[name] = getattr(system, owner).get(where["src"], index)
+        links[name] = float(getattr(system, owner).get(where["src"], index))
     return links
 
 

@@ -8,7 +8,7 @@ from freqguard.networks.account import Account
 from freqguard.networks.psse.circuit import SWING_BUS, Circuit
 
 # A stored solution is rounded, and solved to about 0.1 MW at each bus.
-_SAME_VOLTAGE_PU, _SAME_ANGLE_DEG = 0.005, 0.5
+_SAME_VOLTAGE_PU, _SAME_ANGLE_DEG = 0.005, 0.2
 _SAME_POWER_MW, _SAME_POWER_SHARE = 1.0, 2e-4  # the share is of the generation
 # Published files are often dispatched again after their last solution. Up to this share of a
 # station's rating, the comparison takes the output that the stored voltages show.
