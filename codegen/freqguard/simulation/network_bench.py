@@ -105,7 +105,7 @@ class NetworkBench:
             gap_hz=self._gap_hz(),
             margin_hz=self.case.safety.margin_hz,
             lowest_machine_hz=plant.lowest_machine_hz,
-            notes=(*network.notes, *self._warnings()),
+            notes=(*self._warnings(), *network.notes),
             event=", and ".join(self._event_words(loss_mw)),
             meter=self._settings.meter or "centre",
             turbine=network.turbine.name if network.turbine else None,
