@@ -129,7 +129,7 @@ def requirements(
         advice = None if trigger.works else rocof_advice(case)
         rows.append(_own(case, "safety.rocof_hz_s", what, trigger.steepest_hz_s, "Hz/s", advice))
     if safety.settled_hz:
-        rows.append(_settled(case))
+        rows.append(settled_requirement(case))
     if trigger_hz := case.supervisor.trigger_hz:
         called = max(_called_hz(event) for side in sides for event in side)
         key, what = "supervisor.trigger_hz", "deviation that calls support"
@@ -177,7 +177,7 @@ def _called_hz(event: _Event) -> float:
     return float(-leg.at(called_s)[0] if called_s < times[-1] else -states[:, 0].min())
 
 
-def _settled(case: Case) -> Requirement:
+def settled_requirement(case: Case) -> Requirement:
     limit_hz, worst_hz, advice = case.safety.settled_hz or 0.0, settled_hz(case), None
     if worst_hz > limit_hz:
         safety = case.safety

@@ -7,9 +7,9 @@ linear plant with its meter, latency and clamps through losses of many sizes and
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -19,7 +19,7 @@ from scipy.signal import lfilter
 from freqguard.case import Case
 from freqguard.design.advice import assignment, boundary, rounded
 from freqguard.design.modes import Modes
-from freqguard.design.ranges import vertices
+from freqguard.design.ranges import Point, vertices
 
 QUIET_SHARE = 0.4  # of the design loss: one of this size should call no support
 _LEAST_SHARE = 0.1  # with a lower threshold, a grid's ordinary wander would call support
@@ -197,7 +197,7 @@ def _clamped(values: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
 def _boosted(case: Case, seen: np.ndarray) -> np.ndarray:
     """The share of a boost that is given at this reading. It has no direction at nominal."""
     limit_hz = min(case.safety.below_hz, case.safety.above_hz)
-    quiet_hz = 0.01 * limit_hz + case.supervisor.noise_hz
+    quiet_hz = 0.01 * limit_hz + case.safety.offset_hz + case.supervisor.noise_hz
     return _clamped((_clamped(seen, quiet_hz) - seen) / (0.02 * limit_hz), 1.0)
 
 
@@ -205,26 +205,29 @@ def _bound_hz_s(case: Case) -> float:
     return (1 - _KEPT) * (case.safety.rocof_hz_s or math.inf)
 
 
+def steepest_points(case: Case) -> list[Point]:
+    """The vertices that fall fastest with no support, and with it."""
+    models, inertia_s = (
+        {Modes(case.at(point)): point for point in vertices(case)},
+        case.grid.inertia_s,
+    )
+
+    def steepness(modes: Modes, mode: int) -> float:
+        row, states = modes.mean_rate(mode, inertia_s), modes.held(mode, inertia_s).samples[1]
+        return float(abs(states @ row[:-1] + row[-1]).max())
+
+    worst = (max(models, key=partial(steepness, mode=k)) for k in (1, case.supervisor.support))
+    return [models[modes] for modes in dict.fromkeys(worst)]
+
+
 @lru_cache(maxsize=16)
 def rate_trigger(case: Case) -> RateTrigger:
     """For a stable case with a RoCoF limit. See `works`."""
-    return _trigger(case, _steepest_plants(case)[1])
+    return trigger_at(case, steepest_points(case))
 
 
-def _steepest_plants(case: Case) -> tuple[list[dict[str, float]], list[_Plant]]:
-    """The vertices that fall fastest with no support, and with it."""
-    plants = {_Plant.of(case.at(point)): dict(point) for point in vertices(case)}
-    support, inertia_s = case.supervisor.support, case.grid.inertia_s
-
-    def steepness(plant: _Plant, mode: int) -> float:
-        row, states = plant.modes.mean_rate(mode, inertia_s), plant.modes.held(mode, inertia_s)
-        return float(abs(states.samples[1] @ row[:-1] + row[-1]).max())
-
-    worst = dict.fromkeys(max(plants, key=lambda p: steepness(p, k)) for k in (1, support))
-    return [plants[plant] for plant in worst], list(worst)
-
-
-def _trigger(case: Case, plants: list[_Plant]) -> RateTrigger:
+def trigger_at(case: Case, points: Sequence[Point]) -> RateTrigger:
+    plants = [_Plant.of(case.at(point)) for point in points]
     settings, window_s, bound = case.supervisor, case.safety.rocof_window_s, _bound_hz_s(case)
     unsupported, soonest = np.max([plant.extremes_hz_s for plant in plants], axis=0).tolist()
     if unsupported <= bound:
@@ -268,13 +271,13 @@ def _trigger(case: Case, plants: list[_Plant]) -> RateTrigger:
 
 def rocof_advice(case: Case) -> str:
     """Why `rate_trigger` does not work, and each single change with which it would."""
-    points, plants = _steepest_plants(case)
+    points = steepest_points(case)
+    plants = [_Plant.of(case.at(point)) for point in points]
     safety, grid, settings = case.safety, case.grid, case.supervisor
     unsupported, soonest = np.max([plant.extremes_hz_s for plant in plants], axis=0)
 
     def passes(changed: Case) -> bool:
-        found = _trigger(changed, [_Plant.of(changed.at(point)) for point in points])
-        return found.least_share > QUIET_SHARE
+        return trigger_at(changed, points).least_share > QUIET_SHARE
 
     ways, limit = [], safety.rocof_hz_s or 0.0
     for key, stated, far in (

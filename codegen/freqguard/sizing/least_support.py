@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 from freqguard.case import Case, Synthesis
 from freqguard.design.advice import assignment, boundary, rounded, unsaturated
 from freqguard.design.corners import Corners
 from freqguard.design.limits import Limits, design_limits
 from freqguard.design.modes import Modes
+from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, saturated, vertices, wind_ends
+from freqguard.design.requirements import settled_requirement
+from freqguard.design.rocof import QUIET_SHARE, trigger_at
 from freqguard.errors import FreqguardError, NoProofError
 from freqguard.models.stability import check_stability
 from freqguard.sizing.shapes import Shape, suggested, usual, with_modes
-from freqguard.sizing.trials import fitted, guard_loss_hz, holds, overreaches, returns_home
+from freqguard.sizing.trials import Fitted, fitted, guard_loss_hz, holds, overreaches, returns_home
 
 _WEAKEST, _STRONGEST, _STEP = 0.02, 40.0, 1.3  # of a shape's strength
 _CLOSE = 0.01
@@ -22,6 +25,9 @@ _WAIT, _SHORTEST_WAIT = 0.1, 0.02
 _MOST_RUNGS = 3
 _MOST_FITS = 4  # for each shape: the allowances depend on the gains, and the gains on them
 _MORE_ROOM, _MORE_REST = 1.05, 1.4
+_RATE_KEPT = 0.995  # of a RoCoF limit
+# Advice is for a little more room than is needed, so that a new run is sure to find its support.
+_ADVISED_ROOM, _ADVISED_STEP = 1.15, 1.15
 _LARGEST_FLEET, _WIDEST_LIMIT = 64.0, 0.2  # times the stated one; of nominal
 
 
@@ -46,6 +52,8 @@ def least_support(case: Case) -> Support:
     search = _Search.of(case)
     for point in search.points:
         check_stability(search.bare.at(point), case.first_order)
+    if case.safety.settled_hz and (row := settled_requirement(case)).advice:
+        raise NoProofError(f"{case.origin}: {row.key}: no support that ends can help: {row.advice}")
     found = search.best()
     if not found or found.cost[0]:
         tight = replace(search, wait=_SHORTEST_WAIT)
@@ -102,16 +110,15 @@ class _Search:
             found = []
             for shape in shapes:
                 if case := self._least(shape, self.first_spare_hz):
-                    limits = design_limits(Corners(case, (self.points[0],)))
+                    lagged = with_command_lags(case, search=False)
+                    limits = design_limits(Corners(lagged, (self.points[0],)))
                     found.append((shape, Support(case, shape.name, limits, None)))
             yield from sorted(found, key=lambda entry: entry[1].cost)
 
-    def seems_to_hold(self) -> bool:
-        shapes = filter(None, (self.own, *usual(self.bare)))
-        return any(self._least(shape, self.first_spare_hz) for shape in shapes)
-
     def _needs_none(self, spare_hz: float) -> bool:
-        return all(holds(Modes(self.bare.at(point)), spare_hz, self.wait) for point in self.points)
+        case = with_command_lags(self.bare, search=False)
+        held = all(holds(Modes(case.at(point)), spare_hz, self.wait) for point in self.points)
+        return held and self._keeps_rate(case)
 
     def _settled(self, shape: Shape, case: Case | None) -> Support | None:
         """Stronger, until the supervisor that `generate` would fit has the room that it needs."""
@@ -127,50 +134,105 @@ class _Search:
                 break
             if fit.rests and fit.needed_hz <= spare_hz:
                 return Support(case, shape.name, design_limits(fit.corners), fit.called_hz)
-            short = fit.needed_hz > spare_hz
-            spare_hz = _MORE_ROOM * fit.needed_hz if short else _MORE_REST * spare_hz
+            spare_hz = _next_spare_hz(fit, spare_hz)
             case = self._least(shape, spare_hz)
         return None
 
     def _least(self, shape: Shape, spare_hz: float) -> Case | None:
         """The weakest that holds at every point, with the fewest rungs that lead home."""
 
+        @cache
+        def trial(strength: float, rungs: int = 0) -> Case:
+            return with_command_lags(shape.applied(self.bare, strength, rungs), search=False)
+
         def holds_at(point: Point, strength: float) -> bool:
-            return holds(Modes(shape.applied(self.bare, strength).at(point)), spare_hz, self.wait)
+            return holds(Modes(trial(strength).at(point)), spare_hz, self.wait)
+
+        def keeps_rate(strength: float) -> bool:
+            return self._keeps_rate(trial(strength))
 
         strength, binding = _WEAKEST, self.points[0]
         for point in self.points:
-            failing = None
-            while not holds_at(point, strength):
-                failing, strength, binding = strength, strength * _STEP, point
-                if strength > _STRONGEST:
-                    return None
-            if failing:
-                strength = boundary(partial(holds_at, point), failing, strength, _CLOSE)
+            if (raised := _raised(partial(holds_at, point), strength)) is None:
+                return None
+            strength, binding = raised, point if raised > strength else binding
+        if self.bare.safety.rocof_hz_s:
+            if (raised := _raised(keeps_rate, strength, partial(holds_at, binding))) is None:
+                return None
+            strength = raised
         if not all(holds_at(point, strength) for point in self.points):
             return None
         winds = wind_ends(self.bare)[0]
-        if overreaches(Modes(shape.applied(self.bare, strength).at({**binding, **winds}))):
+        if overreaches(Modes(trial(strength).at({**binding, **winds}))):
             return None
         for rungs in range(_MOST_RUNGS + 1):
-            case = shape.applied(self.bare, strength, rungs)
             if all(
-                returns_home(Modes(case.at(p)), spare_hz, self.wait)
+                returns_home(Modes(trial(strength, rungs).at(p)), spare_hz, self.wait)
                 for p in (binding, {**binding, **winds})
             ):
-                return case
+                return shape.applied(self.bare, strength, rungs)
         return None
+
+    def _keeps_rate(self, case: Case) -> bool:
+        """At the weakest point. `fitted` tries the steepest too, so a little is kept in hand."""
+        if not case.safety.rocof_hz_s:
+            return True
+        tighter = case.at({"safety.rocof_hz_s": _RATE_KEPT * case.safety.rocof_hz_s})
+        found = trigger_at(tighter, self.points[:1])
+        return found.least_share > QUIET_SHARE if self.wait == _WAIT else found.works
+
+    def supports(self, shape: Shape, spare_hz: float) -> tuple[bool, float]:
+        """Whether the least of this shape leaves the room that its supervisor needs, and the room
+        to try next."""
+        if (case := self._least(shape, spare_hz)) is None:
+            return False, spare_hz
+        try:
+            fit = fitted(case)
+        except FreqguardError:
+            return False, spare_hz
+        return fit.rests and fit.needed_hz <= spare_hz, _next_spare_hz(fit, spare_hz)
+
+    def first_shape(self, spare_hz: float) -> Shape | None:
+        """That holds by the quick test. A boost's allowances are too erratic to advise on."""
+        shapes = (*usual(self.bare), *filter(None, [self.own]))
+        steady = (shape for shape in shapes if not shape.added[2].any())
+        return next((shape for shape in steady if self._least(shape, spare_hz)), None)
+
+
+def _next_spare_hz(fit: Fitted, spare_hz: float) -> float:
+    short = fit.needed_hz > spare_hz
+    return _MORE_ROOM * fit.needed_hz if short or fit.rests else _MORE_REST * spare_hz
+
+
+def _raised(
+    passes: Callable[[float], bool],
+    strength: float,
+    allowed: Callable[[float], bool] = lambda _: True,
+) -> float | None:
+    """The least strength from this one up that passes, for as long as they are `allowed`."""
+    failing = None
+    while not passes(strength):
+        failing, strength = strength, strength * _STEP
+        if strength > _STRONGEST:
+            return None
+        if not allowed(strength):
+            strength = boundary(allowed, strength, failing, _CLOSE)
+            if not passes(strength):
+                return None
+    return boundary(passes, failing, strength, _CLOSE) if failing else strength
 
 
 def _what_would_hold(case: Case) -> Iterator[str]:
     sizes = {
         f"{case.source_key(n)}.{name}": value
         for n, source in enumerate(case.sources)
-        for name in ("rating_pu", "power_limit_pu")
-        if (value := getattr(source, name))
+        for name in ("rating_pu", "power_limit_pu", "ramp_limit_pu_s", "energy_mwh")
+        if (value := getattr(source, name, None))
     }
-    limits = {f"safety.{name}": getattr(case.safety, name) for name in ("below_hz", "above_hz")}
-    widest = _WIDEST_LIMIT * case.grid.nominal_hz / max(limits.values())
+    names = ("below_hz", "above_hz", "rocof_hz_s")
+    limits = {f"safety.{name}": value for name in names if (value := getattr(case.safety, name))}
+    widest = _WIDEST_LIMIT * case.grid.nominal_hz / max(case.safety.below_hz, case.safety.above_hz)
+    spare_hz = _Search.of(case).first_spare_hz
     for what, values, most in (
         ("a larger fleet", sizes, _LARGEST_FLEET),
         ("a wider limit", limits, widest),
@@ -179,7 +241,8 @@ def _what_would_hold(case: Case) -> Iterator[str]:
         def scaled(times: float, values: dict[str, float] = values) -> dict[str, float]:
             return {key: rounded(times * value, False, 3) for key, value in values.items()}
 
-        if values and (times := _least_factor(lambda times: case.at(scaled(times)), most)):
+        if values and (found := _least_factor(lambda k: case.at(scaled(k)), most, spare_hz)):
+            times, spare_hz = found
             keys = (
                 f"{case.user_key(key).rpartition('.')[0]}.{assignment(case, key, value, False)}"
                 for key, value in scaled(times).items()
@@ -187,17 +250,29 @@ def _what_would_hold(case: Case) -> Iterator[str]:
             yield f"{what} ({', '.join(dict.fromkeys(keys))})"
 
 
-def _least_factor(changed: Callable[[float], Case], most: float) -> float | None:
-    """Found by the quick test at the weaker ends, then raised until the whole search succeeds."""
-    weakest = [unsaturated(changed(1.0), vertices(changed(1.0))[0])]
+def _least_factor(
+    changed: Callable[[float], Case], most: float, spare_hz: float
+) -> tuple[float, float] | None:
+    """A factor with which support holds, and the room that its supervisor needs.
 
-    def seems_to_hold(times: float) -> bool:
-        return _Search.of(changed(times), weakest).seems_to_hold()
+    The quick test at the weaker ends finds it, and a fitted supervisor says how much room to
+    leave in that test.
+    """
+    weakest, times = [unsaturated(changed(1.0), vertices(changed(1.0))[0])], 1.0
 
-    times = 2.0
-    while not seems_to_hold(times):
-        if (times := 2 * times) > most:
-            return None
-    times = boundary(seems_to_hold, times / 2, times, 0.04)
-    tried = (times * more for more in (1.03, 1.15, 1.4))
-    return next((times for times in tried if _Search.of(changed(times)).best()), None)
+    def shape_for(times: float) -> Shape | None:
+        return _Search.of(changed(times), weakest).first_shape(_ADVISED_ROOM * spare_hz)
+
+    for _ in range(_MOST_FITS):
+        failing, times = times, _ADVISED_STEP * times
+        while not (shape := shape_for(times)):
+            if (failing := times) >= most:
+                return None
+            times = min(_ADVISED_STEP * times if times < 2 else 2 * times, most)
+        if times > _ADVISED_STEP * failing * (1 + _CLOSE):
+            times = boundary(lambda k: bool(shape_for(k)), failing, times, _ADVISED_STEP - 1)
+            shape = shape_for(times) or shape
+        holding, spare_hz = _Search.of(changed(times)).supports(shape, _ADVISED_ROOM * spare_hz)
+        if holding:
+            return times, spare_hz
+    return None

@@ -16,6 +16,7 @@ _rounded_up = np.vectorize(lambda value: rounded(float(value), down=False, digit
 class Shape:
     name: str
     added: np.ndarray  # to mode 1 at a strength of 1: [k_inertia, k_droop or boost_pu, source]
+    deadband_hz: tuple[float, ...] = ()  # by default mode 1's, so that its droop goes on as it was
 
     def applied(self, case: Case, strength: float, rungs: int = 0) -> Case:
         """Mode 1, then `rungs` even steps up to the support mode, which comes last."""
@@ -26,7 +27,9 @@ class Shape:
             added[2] = np.minimum(added[2], limits)
             values = _rounded_up(added * step / (rungs + 1)) + first
             values[2] = np.minimum(values[2], limits)
-            modes.append(Mode(*map(tuple, (values + 0.0).tolist())))
+            k_inertia, k_droop, boost_pu = map(tuple, (values + 0.0).tolist())
+            deadband_hz = self.deadband_hz or case.modes[0].deadband_hz
+            modes.append(Mode(k_inertia, k_droop, boost_pu, deadband_hz))
         return with_modes(case, modes)
 
 
@@ -44,7 +47,9 @@ def suggested(case: Case) -> Shape | None:
         return None
     commands = np.array([_LEAD_S**-1, 1, 0]) @ abs(added) * case.safety.below_hz + added[2]
     return Shape(
-        "the case's own support mode, scaled", added / (commands / _capacities(case)).max()
+        "the case's own support mode, scaled",
+        added / (commands / _capacities(case)).max(),
+        case.modes[case.supervisor.support - 1].deadband_hz,
     )
 
 
@@ -62,7 +67,16 @@ def usual(case: Case) -> list[Shape]:
     # No converter can run an ideal derivative.
     if case.supervisor.filter_s:
         mixes["droop with emulated inertia"] = (_LEAD_S * droop, droop, 0)
-    return [Shape(name, np.outer(mix, shares)) for name, mix in mixes.items()]
+    shapes = [Shape(name, np.outer(mix, shares)) for name, mix in mixes.items()]
+    if case.safety.rocof_hz_s and case.supervisor.filter_s:
+        # Only what answers within the first window helps, whether or not it acts in mode 1.
+        quick = np.outer((-1 / case.safety.rocof_hz_s, droop / 2, 0), _capacities(case))
+        for n, source in enumerate(case.sources):
+            if source.ramp_limit_pu_s:
+                reach_pu = source.ramp_limit_pu_s * case.safety.rocof_window_s / 2
+                quick[0, n] *= min(1, reach_pu / _capacities(case)[n])
+        shapes.append(Shape("emulated inertia with droop", quick))
+    return shapes
 
 
 def _capacities(case: Case) -> np.ndarray:

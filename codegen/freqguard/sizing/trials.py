@@ -10,6 +10,7 @@ from freqguard.design.entries import entries, lack_of_room
 from freqguard.design.estimator import look_ahead_s
 from freqguard.design.events import path, safe_in, way_home
 from freqguard.design.modes import Modes
+from freqguard.design.requirements import require, requirements
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.design.switching import Test
 from freqguard.search.guards import require_regions
@@ -69,6 +70,7 @@ def returns_home(modes: Modes, spare_hz: float, wait: float) -> bool:
 def fitted(case: Case) -> Fitted:
     """All that `generate` does but the proofs, whose guards the true regions stand in for."""
     corners = weakest_corner(case)
+    case = corners.case
     require_regions(corners.models[0])
     corners = with_further_corners(corners)
     for modes in corners.models:
@@ -77,6 +79,7 @@ def fitted(case: Case) -> Fitted:
     corners = corners.for_case(with_allowance(case, gap_hz))
     tables, lost_hz = fit_supervisor(corners), guard_loss_hz(case)
     constants = tables.constants
+    require(case, requirements(corners.models, case, sum(part.hz for part in tables.allowances)))
 
     def accepts(mode: int, number: int) -> Test:
         corner, band = divmod(number, len(case.grid.bands))

@@ -91,6 +91,8 @@ def _mode(given: Case, tuned: Case, number: int) -> Iterator[str]:
         others = (f"{other} = {_listed(forms[other], 3)}" for other in forms if other != key)
         comment = "; ".join(others) if written else ""
         yield f"{key} = {_listed(forms[key], 6)}" + f"  # or {comment}" * bool(comment)
+    if any(widths := tuned.modes[number - 1].deadband_hz):
+        yield f"deadband_hz = {_listed(widths if len(set(widths)) > 1 else widths[:1], 6)}"
 
 
 def in_each_form(case: Case, mode: int, name: str) -> dict[str, list[float]]:
