@@ -101,6 +101,7 @@ def test_a_named_file_is_still_found_from_another_folder(case, tmp_path):
     assert 'cp_table = "../cp.txt"' in tuned_text(source, case(), case(), [], moved)
 
 
+@pytest.mark.slow
 def test_a_fleet_that_only_just_suffices_gets_the_tighter_kind_of_guard(tuned, root, tmp_path):
     text = (root / "examples" / "boost.toml").read_text(encoding="utf-8")
     result, _ = tuned(text.replace("loss_mw = 1750", "loss_mw = 1850"))
@@ -108,3 +109,19 @@ def test_a_fleet_that_only_just_suffices_gets_the_tighter_kind_of_guard(tuned, r
     (entry, _) = freqguard.generate(result.file, tmp_path / "out").figures.entries
     assert 0.4 < entry.called_hz < 0.65
     assert not freqguard.simulate(tmp_path / "out", sampled_command=True).crossed_limit
+
+
+@pytest.mark.slow
+def test_a_standing_droop_stays_and_support_meets_a_ramp_and_a_rate_limit(tuned):
+    rules = ISLAND.replace("loss_mw = 250", "loss_mw = 250\nrocof_hz_s = 0.88")
+    rules += "ramp_limit_mw_s = 1000\n[supervisor]\nfilter_s = 0.1\n"
+    result, _ = tuned(rules + "[[modes]]\nresponse_mw_per_hz = 10\ndeadband_hz = 0.02\n")
+    assert {mode.deadband_hz for mode in load_case(result.file).modes} == {(0.02,)}
+    found = {row.key: row for row in freqguard.describe(result.file).requirements}
+    assert all(row.passes for row in found.values())
+    assert found["safety.rocof_hz_s"].worst > 0.85
+
+
+def test_no_support_that_ends_can_mend_the_settled_deviation(tuned):
+    with pytest.raises(freqguard.NoProofError, match=r"settled_hz = 0\.4465"):
+        tuned(ISLAND.replace("loss_mw = 250", "loss_mw = 250\nsettled_hz = 0.3"))

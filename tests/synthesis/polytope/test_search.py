@@ -112,3 +112,18 @@ def test_the_search_stops_at_its_limit_of_faces(monkeypatch):
     monkeypatch.setattr(search, "_MOST_FACES", 5)
     with pytest.raises(NoProofError, match="over 5 faces"):
         solved(system_of(GRID))
+
+
+def test_faces_at_their_finest_leave_room_for_interpolating_across_a_range(monkeypatch):
+    """A bound on that error as large as is allowed, and states that need the finest faces."""
+    init = search.Rows.__init__
+
+    def with_the_largest_miss(rows, flow, limit):
+        init(rows, flow, limit)
+        rows._miss = rows._miss.max(search.MISS)
+
+    monkeypatch.setattr(search.Rows, "__init__", with_the_largest_miss)
+    system, edge = system_of(-np.eye(2), gains=(0.99, 1.01)), np.array([[1.9985, 1.0]])
+    short = fmpq(6, 100_000)  # the box alone stops this far short of a limit
+    proof = find_polytope(system, ((short, 2 - short),) * 2, Wishes(edge, 0.01, edge))
+    assert proof_value(proof)(edge) <= 0
