@@ -14,7 +14,6 @@ from itertools import product
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.signal import lfilter
 
 from freqguard.case import Case
 from freqguard.design.advice import assignment, boundary, rounded
@@ -165,9 +164,8 @@ class _Plant:
 
         return step
 
-    def falls(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each history: the unsupported readings, some times at which support might take
-        effect, and the steepest window with each."""
+    def falls(self) -> Iterator["_Fall"]:
+        """The first is the design loss."""
         safety, unsupported_hz_s = self.modes.case.safety, self.extremes_hz_s[0]
         harmless = min(_bound_hz_s(self.modes.case) / unsupported_hz_s, 1.0)
         shapes = [(size, size, 0.0) for size in np.linspace(1, harmless + _KEPT / 5, _SIZES)]
@@ -177,13 +175,35 @@ class _Plant:
         entries_s = self.last_s * np.linspace(0, 1, _ENTRIES) ** 1.5
         steepest, meter = self.run(histories, np.append(entries_s, math.inf))
         for readings, windows in zip(meter[:, -1].T, steepest[:-1].T, strict=True):
-            yield readings - readings[0], entries_s, np.maximum.accumulate(windows)
+            yield _Fall(self, readings - readings[0], entries_s, np.maximum.accumulate(windows))
 
-    def filtered(self, readings: np.ndarray, filter_s: float) -> np.ndarray:
+
+@dataclass(frozen=True, eq=False)
+class _Fall:
+    """One history on one plant."""
+
+    plant: _Plant
+    readings: np.ndarray  # at each step with no support, from the one before the loss
+    entries_s: np.ndarray  # times at which support might take effect
+    windows_hz_s: np.ndarray  # the steepest window if it has by each
+
+    def filtered(self, filter_s: float) -> np.ndarray:
         """The greatest that the trigger's rate has been, by each step."""
-        share = _share(self.step_s, filter_s)
-        rates = lfilter([share], [1, share - 1], np.diff(readings, prepend=0.0) / self.step_s)
+        share, count = _share(self.plant.step_s, filter_s), len(self.readings)
+        slopes = np.diff(self.readings, prepend=0.0) / self.plant.step_s
+        rates = np.convolve(slopes, share * (1 - share) ** np.arange(count))[:count]
         return np.maximum.accumulate(abs(rates))
+
+    def when_due(self, values: np.ndarray) -> float:
+        """The value at the last instant from which support is sure to act in time."""
+        if self.windows_hz_s[-1] <= (bound := _bound_hz_s(self.plant.modes.case)):
+            return math.inf
+        due_s = np.interp(bound, self.windows_hz_s, self.entries_s) - self.plant.soonest_s
+        return float(np.interp(due_s / self.plant.step_s, range(len(values)), values))
+
+    def acts_s(self, filter_s: float, rate_hz_s: float) -> float:
+        steps = int(np.searchsorted(self.filtered(filter_s), rate_hz_s))
+        return self.plant.soonest_s + steps * self.plant.step_s
 
 
 def _share(step_s: float, lag_s: float) -> float:
@@ -234,36 +254,33 @@ def trigger_at(case: Case, points: Sequence[Point]) -> RateTrigger:
         return RateTrigger(window_s, math.inf, math.inf, math.inf, math.inf, unsupported)
     if soonest > bound:
         return RateTrigger(window_s, 0.0, 0.0, 0.0, 0.0, soonest)
-    falls = [(plant, *fall) for plant in plants for fall in plant.falls()]
-
-    def when_due(
-        plant: _Plant, values: np.ndarray, entries_s: np.ndarray, windows: np.ndarray
-    ) -> float:
-        """The value at the last instant from which support is sure to act in time."""
-        if windows[-1] <= bound:
-            return math.inf
-        due_s = np.interp(bound, windows, entries_s) - plant.soonest_s
-        return float(np.interp(due_s / plant.step_s, range(len(values)), values))
-
+    falls = [fall for plant in plants for fall in plant.falls()]
     fastest_hz_s = max(p.modes.plant.rate_gain(1) * p.modes.case.safety.loss_pu for p in plants)
-    deadband_hz = min(when_due(p, -readings, *rest) for p, readings, *rest in falls)
-    deadband_hz -= case.safety.offset_hz + settings.noise_hz
+    deadband_hz = min(fall.when_due(-fall.readings) for fall in falls)
+    deadband_hz = max(deadband_hz - case.safety.offset_hz - settings.noise_hz, 0.0)
 
     def with_filter(filter_s: float) -> RateTrigger:
-        noise_hz_s = 2 * settings.noise_hz * _share(settings.sample_s, filter_s) / settings.sample_s
-        rates = [(p, p.filtered(readings, filter_s), *rest) for p, readings, *rest in falls]
-        due = min(when_due(*fall) for fall in rates)
-        acts_s = [p.soonest_s + p.step_s * np.searchsorted(seen, due) for p, seen, *_ in rates]
-        steepest = max(np.interp(at_s, *fall[2:]) for at_s, fall in zip(acts_s, rates, strict=True))
+        per_hz = _share(settings.sample_s, filter_s) / settings.sample_s
+        noise_hz_s = 2 * settings.noise_hz * per_hz
+        due = min(fall.when_due(fall.filtered(filter_s)) for fall in falls)
+        acts_s = [fall.acts_s(filter_s, due) for fall in falls]
+        windows = [
+            np.interp(at_s, fall.entries_s, fall.windows_hz_s)
+            for at_s, fall in zip(acts_s, falls, strict=True)
+        ]
+        # The largest loss that calls no support has the window of mode 1.
+        windows.append(unsupported * due / falls[0].filtered(filter_s)[-1])
         # A meter that holds each reading shows a steady fall as steps, which are steeper.
-        framed = max(settings.meter_frame_s, settings.sample_s)
-        stepped = framed * _share(settings.sample_s, filter_s) / settings.sample_s
-        peak_hz_s = fastest_hz_s * stepped / _share(framed, filter_s)
-        least = (due - 2 * noise_hz_s) / peak_hz_s
-        threshold = rounded(due - noise_hz_s, down=True) if math.isfinite(due) else due
-        unnoticed = unsupported * due / rates[0][1][-1]  # the largest loss that calls no support
-        worst = min(float(max(steepest, unnoticed)), bound)
-        return RateTrigger(filter_s, threshold, least, float(acts_s[0]), max(deadband_hz, 0), worst)
+        frame_s = max(settings.meter_frame_s, settings.sample_s)
+        peak_hz_s = fastest_hz_s * frame_s * per_hz / _share(frame_s, filter_s)
+        return RateTrigger(
+            filter_s,
+            rounded(due - noise_hz_s, down=True) if math.isfinite(due) else due,
+            (due - 2 * noise_hz_s) / peak_hz_s,
+            acts_s[0],
+            deadband_hz,
+            min(float(max(windows)), bound),
+        )
 
     lags_s = {max(share * window_s, settings.sample_s) for share in _FILTERS}
     return max(map(with_filter, sorted(lags_s)), key=lambda trigger: trigger.least_share)

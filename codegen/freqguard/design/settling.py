@@ -31,7 +31,7 @@ def _settled_hz(case: Case) -> float:
     for n, source in enumerate(case.sources):
         if first.k_droop[n] and not source.is_turbine:
             a, b, c, d = source_model(case, n, reduced=False).system
-            if share := source.available * (d - c @ np.linalg.solve(a, b) if len(a) else d):
+            if share := source.available * float(d - c @ np.linalg.solve(a, b) if len(a) else d):
                 most = abs(share) * _or_unlimited(source.power_limit_pu)
                 parts.append((-share * first.k_droop[n], first.deadband_hz[n], most))
 
