@@ -48,7 +48,5 @@ def read_mode(section: Section, sources: Sequence[Source], grid: Grid) -> Mode:
     deadbands = section.numbers("deadband_hz") if "deadband_hz" in section else (0.0,)
     if len(deadbands) not in (1, len(sources)):
         section.fail("deadband_hz", "expected one number, or one for each source; it has no range")
-    return Mode(
-        *map(per_source, ("k_inertia", "k_droop", "boost_pu")),
-        deadbands * (len(sources) // len(deadbands)),
-    )
+    k_inertia, k_droop, boost_pu = map(per_source, ("k_inertia", "k_droop", "boost_pu"))
+    return Mode(k_inertia, k_droop, boost_pu, deadbands * (len(sources) // len(deadbands)))

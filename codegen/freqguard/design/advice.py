@@ -87,10 +87,10 @@ def weakened(case: Case, mode: int, source: int, share: float) -> Case:
     """With `share` of one source's gains and boost in one mode."""
     old, modes = case.modes[mode - 1], list(case.modes)
     parts = (old.k_inertia, old.k_droop, old.boost_pu)
-    modes[mode - 1] = Mode(
-        *(tuple(v * share if n == source else v for n, v in enumerate(part)) for part in parts),
-        old.deadband_hz,
+    k_inertia, k_droop, boost_pu = (
+        tuple(v * share if n == source else v for n, v in enumerate(part)) for part in parts
     )
+    modes[mode - 1] = Mode(k_inertia, k_droop, boost_pu, old.deadband_hz)
     return replace(case, modes=tuple(modes))
 
 
