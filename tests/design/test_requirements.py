@@ -146,7 +146,7 @@ def test_numpy_numbers_and_arrays_are_numbers():
         small(grid={"nominal_hz": np.True_})
 
 
-@pytest.mark.parametrize(("key", "value"), [("ramp_limit_mw_s", 2), ("available", 0.1)])
+@pytest.mark.parametrize(("key", "value"), [("ramp_limit_mw_s", 2), ("available", [0.1, 1])])
 def test_a_plant_that_gives_too_little_is_told_what_would_do(key, value):
     with pytest.raises(InputError, match=f"turbine.{key}: ") as caught:
         weakest_corner(small(turbine={key: value}))

@@ -326,7 +326,7 @@ def _check_available(case: Case, what: str) -> None:
     key = min(short, key=short.__getitem__)
 
     def online(share: float) -> Case:
-        return case.at({name: share for name, stated in short.items() if stated < share})
+        return case.at({name: share for name, stated in short.items() if stated <= share})
 
     holds = _holding(case.supervisor.support, *_EVENTS)
     if short[key] < 1 and (share := nearest_passing(online, holds, short[key], 1.0)):

@@ -146,7 +146,9 @@ def requirements(
                 key = f"{case.source_key(n)}.{name}"
                 in_mw = "_mw" in case.user_key(key).rpartition(".")[2]
                 scale, unit = (case.grid.base_mva or 1, "MW") if in_mw else (1, "pu")
-                excess = most(below + above, key, -limit)
+                # A boost alone is constant, and has no row among the limits.
+                boost_pu = 0.0 if per else min(max(m.boost_pu[n] for m in case.modes), limit)
+                excess = most(below + above, key, boost_pu - limit)
                 add(key, f"largest {what}", scale * limit, unit + per, 1, scale * excess)
         if isinstance(source, Battery) and source.energy_mwh:
             rows.append(_energy(case, n, [event for side in sides for event in side]))

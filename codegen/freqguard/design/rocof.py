@@ -39,7 +39,7 @@ class RateTrigger:
     least_share: float  # of the design loss: no smaller one calls support, whatever the noise
     acts_s: float  # after the design loss, support has taken effect by then
     deadband_hz: float  # the widest fixed one that would keep the limit
-    steepest_hz_s: float  # the worst mean over a window, with this trigger
+    steepest_hz_s: float  # the worst mean over a window; with no support, unless it `works`
 
     @property
     def works(self) -> bool:
@@ -253,7 +253,7 @@ def trigger_at(case: Case, points: Sequence[Point]) -> RateTrigger:
     if unsupported <= bound:
         return RateTrigger(window_s, math.inf, math.inf, math.inf, math.inf, unsupported)
     if soonest > bound:
-        return RateTrigger(window_s, 0.0, 0.0, 0.0, 0.0, soonest)
+        return RateTrigger(window_s, 0.0, 0.0, 0.0, 0.0, unsupported)
     falls = [fall for plant in plants for fall in plant.falls()]
     fastest_hz_s = max(p.modes.plant.rate_gain(1) * p.modes.case.safety.loss_pu for p in plants)
     deadband_hz = min(fall.when_due(-fall.readings) for fall in falls)
@@ -273,13 +273,14 @@ def trigger_at(case: Case, points: Sequence[Point]) -> RateTrigger:
         # A meter that holds each reading shows a steady fall as steps, which are steeper.
         frame_s = max(settings.meter_frame_s, settings.sample_s)
         peak_hz_s = fastest_hz_s * frame_s * per_hz / _share(frame_s, filter_s)
+        least_share = (due - 2 * noise_hz_s) / peak_hz_s
         return RateTrigger(
             filter_s,
             rounded(due - noise_hz_s, down=True) if math.isfinite(due) else due,
-            (due - 2 * noise_hz_s) / peak_hz_s,
+            least_share,
             acts_s[0],
             deadband_hz,
-            min(float(max(windows)), bound),
+            min(float(max(windows)), bound) if least_share >= _LEAST_SHARE else unsupported,
         )
 
     lags_s = {max(share * window_s, settings.sample_s) for share in _FILTERS}
@@ -311,7 +312,7 @@ def rocof_advice(case: Case) -> str:
             )
     reason = (
         f"even with support at once it is {soonest:.4g} Hz/s"
-        if soonest > _bound_hz_s(case)
+        if soonest > limit
         else "support would have to begin before the meter can tell the loss from its noise"
     )
     no_latency = "" if any("latency" in way for way in ways) else " No latency is short enough."
