@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 # For every other key, the highest value is presumably the weakest.
-_WEAKEST_AT_LOWEST = ("inertia_s", "damping", "high_pressure_fraction", "available")
+_WEAKEST_AT_LOWEST = (
+    *("inertia_s", "damping", "high_pressure_fraction"),
+    *("available", "curtailed_percent"),
+)
 _NUMBERED = re.compile(r"(\w+)\[([1-9]\d*)\]")
 
 

@@ -18,11 +18,12 @@ _Row = tuple[int, list[float]]  # with its line
 
 
 class CpCurve(NamedTuple):
-    """Cp against the tip-speed ratio, at the pitch that reaches the highest Cp."""
+    """Cp against the tip-speed ratio at the fine pitch, which reaches the highest Cp."""
 
     path: Path
     ratios: list[float]
     values: list[float]
+    pitched: dict[float, tuple[float, ...]]  # the same, by degrees beyond the fine pitch
 
     @property
     def best_cp(self) -> float:
@@ -52,12 +53,15 @@ def read_cp_table(path: Path) -> CpCurve:
             raise InputError(f"{path}, line {line}: {cause}")
     if len(rows) != len(ratios):
         raise InputError(f"{path}: has {len(rows)} rows of Cp, for {len(ratios)} tip-speed ratios")
-    column = max(zip(*(row for _, row in rows), strict=True), key=max)
+    columns = zip(pitches, zip(*(row for _, row in rows), strict=True), strict=True)
+    by_pitch = sorted(columns, key=lambda entry: entry[0])
+    fine, column = max(by_pitch, key=lambda entry: max(entry[1]))
     if not 0 < max(column) <= _BETZ:
         raise InputError(f"{path}: its best Cp, {max(column):g}, is not from 0 to Betz's 0.593")
     if column[-1] == max(column):
         raise InputError(f"{path}: Cp is highest in the last row, so its peak is not in the table")
-    return CpCurve(path, ratios, list(column))
+    pitched = {pitch - fine: values for pitch, values in by_pitch if pitch > fine}
+    return CpCurve(path, ratios, list(column), pitched)
 
 
 def _blocks(path: Path) -> dict[str, list[_Row]]:

@@ -61,28 +61,33 @@ def _type3(section: Section, grid: Grid) -> Source:
         section.fail("poles", f"must be an even number; found {turbine.poles:g}")
     if turbine.min_speed_hz >= turbine.rated_speed_hz:
         section.fail("min_speed_hz", f"must be under rated_speed_hz, {turbine.rated_speed_hz:g}")
-    _check_wind(section, *turbine.wind_range_m_s)
+    for wind in section.ends("wind_m_s") if "wind_m_s" in section else ():
+        if cause := unmodelled_wind(turbine, wind):
+            section.fail("wind_m_s", cause)
     return turbine
 
 
 def _type4(section: Section, grid: Grid) -> Source:
-    turbine = type4.read_type4(section, grid.nominal_hz, grid.base_mva)
-    _check_wind(section, *turbine.wind_range_m_s)
-    return turbine
+    return type4.read_type4(section, grid.nominal_hz, grid.base_mva)
 
 
 def _equations(section: Section, grid: Grid) -> Source:
     return equations.read_equations(section)
 
 
-def _check_wind(section: Section, low: float, high: float) -> None:
-    for wind in section.ends("wind_m_s") if "wind_m_s" in section else ():
-        if not low <= wind <= high:
-            section.fail(
-                "wind_m_s",
-                f"{wind:g} m/s is outside the maximum-power range, {low:g} to {high:g} m/s;"
-                " the model has no speed limit or pitch control",
-            )
+def unmodelled_wind(source: Source, wind_m_s: float) -> str | None:
+    """Why the source's equations do not hold in this wind, if they do not."""
+    if isinstance(source, type4.Type4):
+        return type4.unmodelled_wind(source, wind_m_s)
+    if not isinstance(source, Type3):
+        return None
+    low, high = source.wind_range_m_s
+    if low <= wind_m_s <= high:
+        return None
+    return (
+        f"{wind_m_s:g} m/s is outside the maximum-power range, {low:g} to {high:g} m/s; the type-3 "
+        'model has no speed limit or pitch control, as model = "type4" has'
+    )
 
 
 def _rotor_speed(section: Section, grid: Grid) -> float:

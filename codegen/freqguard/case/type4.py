@@ -1,17 +1,16 @@
-"""A full-converter turbine from its datasheet. Its equations are in models/type4.py."""
+"""A full-converter turbine from its datasheet. Its equations are in models/type4*.py."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from freqguard.case import keys
 from freqguard.case.converter import Converter
 from freqguard.case.keys import Key
+from freqguard.case.power_coefficient import SLOWER_BY, pitch_shape
 from freqguard.case.rosco import read_cp_table
 from freqguard.case.section import Section
 from freqguard.errors import InputError
-
-SLOWER_BY = (0.1, 0.2, 0.3)  # the shares of speed lost at which `cp_kept` is given
 
 _DATASHEET = (
     *("turbine_mw", "radius_m", "rotor_inertia_kg_m2", "rated_rpm", "min_rpm", "efficiency"),
@@ -19,9 +18,20 @@ _DATASHEET = (
 )
 # From NREL/ROSCO and IEAWindTask37/IEA-3.4-130-RWT, in the order of _DATASHEET.
 PRESETS = {
-    "nrel_5mw": (5.0, 63.0, 43_702_538, 12.1, 3.41, 0.944, 0.466, 7.5, (0.98, 0.93, 0.80)),
-    "iea_3.4mw": (3.37, 64.909, 28_756_898, 11.63, 3.54, 0.972, 0.476, 8.3, (0.98, 0.90, 0.68)),
+    "nrel_5mw": (5.0, 63.0, 43_702_538, 12.1, 6.9, 0.944, 0.466, 7.5, (0.98, 0.93, 0.80)),
+    "iea_3.4mw": (3.37, 64.909, 28_756_898, 11.63, 6.9, 0.937, 0.476, 8.3, (0.98, 0.90, 0.68)),
     "iea_15mw": (15.0, 120.97, 312_456_272, 7.56, 5.0, 0.9655, 0.470, 8.5, (0.98, 0.90, 0.78)),
+}
+# What only a turbine that leaves maximum-power tracking needs. The loops are ROSCO's tunings.
+_CONTROLLER = (
+    *("cut_in_m_s", "cut_out_m_s", "max_torque_percent", "pitch_rate_deg_s"),
+    *("torque_loop_rad_s", "torque_loop_damping", "pitch_loop_rad_s", "pitch_loop_damping"),
+    "cp_pitch",
+)
+_CONTROLLERS = {
+    "nrel_5mw": (3.0, 25.0, 110.0, 10.0, 0.15, 0.7, 0.6, 0.7, (0.0279, 0.0244, 12.1, 1.735)),
+    "iea_3.4mw": (3.0, 25.0, 110.0, 7.0, 0.15, 0.7, 0.6, 0.7, (0.0279, 0.0244, 12.1, 1.735)),
+    "iea_15mw": (3.0, 25.0, 110.0, 2.0, 0.12, 0.85, 0.2, 1.0, (0.0156, 0.0153, 14.47, 1.465)),
 }
 _CURVE = ("best_cp", "tip_speed_ratio", "cp_kept")
 
@@ -41,13 +51,23 @@ KEYS: keys.Keys = {
     "converter_time_s": Key("s", 0, 10),
     "rated_speed_hz": Key("Hz", 2, 2000),
     "wind_m_s": Key("m/s", 0, 100),
+    "curtailed_percent": Key("%", 0, 90),
+    "cut_in_m_s": Key("m/s", 1, 50),
+    "cut_out_m_s": Key("m/s", 1, 50),
+    "max_torque_percent": Key("%", 101, 300),
+    "pitch_rate_deg_s": Key("°/s", 0.1, 100),
+    "torque_loop_rad_s": Key("rad/s", 0.02, 2),
+    "torque_loop_damping": Key("", 0.3, 5),
+    "pitch_loop_rad_s": Key("rad/s", 0.02, 2),
+    "pitch_loop_damping": Key("", 0.3, 5),
+    "cp_pitch": Key("", 0, 90),
 }
 _STORED_S = (0.5, 100)  # real turbines store 3 to 8 s; far outside that, a unit is wrong
 
 
 @dataclass(frozen=True)
 class Type4(Converter):
-    """A fleet of like turbines that track maximum power."""
+    """A fleet of like turbines. One that only ever tracks maximum power has no controller keys."""
 
     model: ClassVar[str] = "type4"
     description: ClassVar[str] = "type-4 turbine"
@@ -69,6 +89,39 @@ class Type4(Converter):
     rated_speed_hz: float  # the speed in Hz that stands for `rated_rpm`
     wind_m_s: float
     power_limit_pu: float | None = None
+
+    curtailed_percent: float | None = None  # of the available power
+    cut_in_m_s: float | None = None
+    cut_out_m_s: float | None = None
+    max_torque_percent: float | None = None  # of the rated torque
+    pitch_rate_deg_s: float | None = None
+    torque_loop_rad_s: float | None = None
+    torque_loop_damping: float | None = None
+    pitch_loop_rad_s: float | None = None
+    pitch_loop_damping: float | None = None
+    cp_pitch: tuple[float, ...] | None = None  # see power_coefficient.py
+
+    @property
+    def tracks_only(self) -> bool:
+        """Whether maximum-power tracking is all of the controller that the model needs."""
+        low, high = self.wind_range_m_s
+        given = any(getattr(self, name) is not None for name in _CONTROLLER)
+        return low <= self.wind_m_s <= high and not (given or self.curtailed_percent)
+
+    def with_controller(self) -> Self:
+        """With each missing key as in the preset of its size, or else as in the NREL 5 MW."""
+        size = (self.turbine_mw, self.radius_m)
+        preset = next((name for name, data in PRESETS.items() if data[:2] == size), "nrel_5mw")
+        known = zip(_CONTROLLER, _CONTROLLERS[preset], strict=True)
+        missing: dict[str, Any] = {k: value for k, value in known if getattr(self, k) is None}
+        return replace(self, **missing)
+
+    @property
+    def operating_winds_m_s(self) -> tuple[float, float]:
+        """From cut-in to cut-out. With no cut-in given, it runs wherever it can track."""
+        whole = self.with_controller()
+        assert whole.cut_in_m_s and whole.cut_out_m_s
+        return self.cut_in_m_s or min(whole.cut_in_m_s, self.wind_range_m_s[0]), whole.cut_out_m_s
 
     @property
     def min_speed_hz(self) -> float:
@@ -112,7 +165,53 @@ def read_type4(section: Section, nominal_hz: float, base_mva: float | None) -> T
     low, high = turbine.wind_range_m_s
     if low > high:
         section.fail("min_rpm", "the turbine passes its rating at this speed; check turbine_mw")
-    return replace(turbine, wind_m_s=section.ranged("wind_m_s", high))
+    turbine = replace(turbine, wind_m_s=section.ranged("wind_m_s", high))
+    winds = section.ends("wind_m_s") if "wind_m_s" in section else (high, high)
+    curtailed = "curtailed_percent" in section and section.ends("curtailed_percent")[1] > 0
+    if curtailed:
+        turbine = replace(turbine, curtailed_percent=section.ranged("curtailed_percent"))
+    tracks = low <= winds[0] and winds[1] <= high
+    if tracks and not curtailed and not any(name in section for name in _CONTROLLER):
+        return turbine
+    return _with_controller(section, turbine, winds)
+
+
+def _with_controller(section: Section, turbine: Type4, winds: tuple[float, float]) -> Type4:
+    data: dict[str, Any] = {}
+    if "preset" in section:
+        data = dict(zip(_CONTROLLER, _CONTROLLERS[section.choice("preset", "")], strict=True))
+    data |= {name: section.number(name) for name in _CONTROLLER[:-1] if name in section}
+    if "cp_pitch" in section:
+        data["cp_pitch"] = shape = section.numbers("cp_pitch")
+        if len(shape) != 4 or max(shape[:2]) > 0.2 or shape[2] < 2 or shape[3] > 4:
+            section.fail(
+                "cp_pitch",
+                "must be four numbers: two rates of at most 0.2 a degree, a pitch of at least 2°, "
+                "and an exponent of at most 4, as in [0.028, 0.024, 12.1, 1.7]",
+            )
+    elif "cp_table" in section:
+        try:
+            data["cp_pitch"] = pitch_shape(read_cp_table(section.file("cp_table")), turbine.cp_kept)
+        except InputError as error:
+            section.fail("cp_table", f"{error}; give a wider table, or cp_pitch")
+    turbine = replace(turbine, **data).with_controller()
+    cut_in, cut_out = turbine.operating_winds_m_s
+    if cut_in >= cut_out:
+        section.fail("cut_in_m_s", f"must be under cut_out_m_s, {cut_out:g}")
+    for wind in winds:
+        if cause := unmodelled_wind(turbine, wind):
+            section.fail("wind_m_s", cause)
+    return turbine
+
+
+def unmodelled_wind(turbine: Type4, wind_m_s: float) -> str | None:
+    low, high = turbine.operating_winds_m_s
+    if low <= wind_m_s <= high:
+        return None
+    return (
+        f"{wind_m_s:g} m/s is outside the winds in which the turbine runs, from cut_in_m_s = "
+        f"{low:g} to cut_out_m_s = {high:g}"
+    )
 
 
 def _datasheet(section: Section) -> dict[str, Any]:

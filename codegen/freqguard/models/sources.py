@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TypeGuard
 
 import numpy as np
 
 from freqguard.case import Battery, Case, Equations, Reduced, Source, StateSpace, Type3, Type4
 from freqguard.errors import InputError
-from freqguard.models import calibration, linear_sources, own_equations, reduction, type4
+from freqguard.models import (
+    calibration,
+    linear_sources,
+    own_equations,
+    reduction,
+    type4,
+    type4_regions,
+)
 from freqguard.models.dae import Instance
 from freqguard.models.operating_point import EquationsError, operating_point
 from freqguard.models.reduction import KRON, SMA, System, evaluate
@@ -45,7 +53,13 @@ def source_model(case: Case, index: int, reduced: bool) -> SourceModel:
         if isinstance(source, Equations) and error.row is not None:
             place += "." + list(source.formulas())[error.row][0]
         raise InputError(f"{case.origin}: {case.user_key(place)}: {error}") from None
-    return _first_order(model) if reduced and source.nonlinear else model
+    # A speed loop has no first-order model, and all regions must have the same states.
+    return _first_order(model) if reduced and source.nonlinear and not regulated(source) else model
+
+
+def regulated(source: Source) -> TypeGuard[Type4]:
+    """Whether it is a turbine with speed and pitch control."""
+    return isinstance(source, Type4) and not source.tracks_only
 
 
 def _instance(source: Source, nominal_hz: float) -> Instance:
@@ -53,7 +67,7 @@ def _instance(source: Source, nominal_hz: float) -> Instance:
         case Type3():
             return calibration.instance(source, nominal_hz)
         case Type4():
-            return type4.instance(source)
+            return (type4 if source.tracks_only else type4_regions).instance(source)
         case Equations():
             return own_equations.instance(source)
         case Reduced():

@@ -1,0 +1,190 @@
+"""The type-4 turbine from cut-in to cut-out: type4.py's rotor and converter under a controller
+with ROSCO's structure. The command is added to that controller's own power order.
+
+One set of equations serves every region. The operating point decides which limiters act, and so
+the linear model. A loop that rests on its limit leaves a stable state that nothing excites.
+"""
+
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from sympy import Expr, Rational, Symbol, exp, lambdify, log, symbols
+
+from freqguard.case.power_coefficient import cp_shape
+from freqguard.case.type4 import Type4
+from freqguard.models import type4
+from freqguard.models.dae import Dae, Instance, Variable, u
+from freqguard.models.limiters import at_most, clip, greater, lesser
+from freqguard.models.operating_point import EquationsError
+from freqguard.models.type4 import Cp_best, H, P, T_c, c2, c4, eta, omega_r, omega_r0, swept, v, w
+
+P_trim, beta = symbols("p_trim pitch")
+_TRIM = Variable("p_trim", "pu", "P_I", "the torque loop's integral")
+_PITCH = Variable("pitch", "deg", r"\beta", "pitch beyond the fine pitch")
+
+min_rpm, curtailed, max_torque, pitch_rate = symbols(
+    "min_rpm curtailed_percent max_torque_percent pitch_rate_deg_s"
+)
+omega_t, zeta_t = symbols("torque_loop_rad_s torque_loop_damping")
+omega_p, zeta_p = symbols("pitch_loop_rad_s pitch_loop_damping")
+_KEYS = (min_rpm, curtailed, max_torque, pitch_rate, omega_t, zeta_t, omega_p, zeta_p)
+_CP_PITCH = s, a, beta_0, m = symbols("cp_shift cp_fading cp_feathered_deg cp_exponent")
+v_rated = Symbol("rated_wind_m_s")  # solved for
+PARAMETERS = (*type4.DATASHEET, c2, c4, *_KEYS, *_CP_PITCH, v_rated)
+_TEX = r"n_{min} c T_{max} \dot\beta_{max} \omega_t \zeta_t \omega_p \zeta_p s a \beta_0 m v_0"
+
+FULL_SUPPORT_PU = Rational(1, 10)  # with less power available, the command is scaled down with it
+_LIMITER_S = Rational(1, 4)  # the lag with which a loop's state comes to rest on a limit
+# ROSCO's set-point smoother, which keeps the two loops from acting at once
+_SPEED_PER_DEG, _SPEED_PER_PU = Rational(1, 30), Rational(1, 20)
+_LEAST_SHEDDING = Rational(1, 50)  # of the power, a degree: bounds the pitch loop's gains
+
+# Aerodynamics
+w_min = min_rpm / type4.rpm
+wind_per_speed = type4.best_wind / w
+
+
+def wind_power(speed: Any, pitch: Any, wind: Any) -> Expr:
+    x = speed * wind_per_speed / wind
+    r = log(x) + s * pitch
+    Cp = Cp_best * exp(-c2 * r**2 - c4 * r**4 - a * pitch) * (1 - (pitch / beta_0) ** 2 * x**m)
+    return swept * Cp * wind**3
+
+
+def unpitched_power(wind: Any) -> Expr:
+    """At the speed nearest to the best, within the speed limits."""
+    return eta * wind_power(clip(wind / wind_per_speed, w_min, 1), 0, wind)
+
+
+P_wind = wind_power(w, beta, v)
+acceleration = (P_wind - P / eta) / (2 * H * w)
+
+# Set points. A curtailed turbine holds the speed that it would have had, and pitches.
+k = eta * swept * Cp_best * wind_per_speed**3  # maximum-power tracking orders k·w³
+P_available = unpitched_power(lesser(v, v_rated))
+uncurtailed = at_most(curtailed, 0)
+P_cap = uncurtailed + (1 - uncurtailed) * (1 - curtailed / 100) * P_available
+w_pitch = clip(greater(v / wind_per_speed, (P_cap / k) ** Rational(1, 3)), w_min, 1)
+
+# Torque: maximum-power tracking, trimmed by a PI loop at the rated speed and at the least speed
+w_seen = w + _SPEED_PER_DEG * beta
+
+
+def speed_loop(w_set: Any) -> tuple[Expr, Expr]:
+    """The trim and its integral's rate. Tracking gives part of the damping already."""
+    inertia, error = 2 * H * eta * w_set, w_seen - w_set
+    k_p = greater(0, 2 * zeta_t * omega_t * inertia - 3 * k * w_set**2)
+    return P_trim + k_p * error, omega_t**2 * inertia * error
+
+
+(at_rated, at_rated_rate), (at_least, at_least_rate) = speed_loop(1), speed_loop(w_min)
+P_own = clip(k * w_seen**3 + clip(0, at_rated, at_least), 0, P_cap)
+trim_rate = clip(
+    clip(-P_trim / _LIMITER_S, at_rated_rate, at_least_rate),
+    (-k * w_min**3 - P_trim) / _LIMITER_S,
+    (greater(0, P_cap - k) - P_trim) / _LIMITER_S,
+)
+
+# Pitch: a PI loop on the speed, in its incremental form, with gains scheduled on the wind's power
+shedding = greater(-P_wind.diff(beta), _LEAST_SHEDDING * P_available)
+overspeed = w - w_pitch - _SPEED_PER_PU * (P_cap - P_own)
+demand = 2 * H * w / shedding * (2 * zeta_p * omega_p * acceleration + omega_p**2 * overspeed)
+beta_rate = greater(clip(demand, -pitch_rate, pitch_rate), -beta / _LIMITER_S)
+
+# The command, within the limits on torque
+passed = lesser(1, P_available / FULL_SUPPORT_PU)
+P_order = clip(P_own + passed * u, 0, max_torque / 100 * w)
+
+
+@cache
+def _dae(lagged: bool) -> Dae:
+    (speed, power), rates = type4.VARIABLES, (omega_r0 * acceleration, trim_rate, beta_rate)
+    tex = type4.TEX | dict(zip(PARAMETERS[len(type4.TEX) :], _TEX.split(), strict=True))
+    f, g = ((*rates, (P_order - P) / T_c), ()) if lagged else (rates, (P_order - P,))
+    variables, z = (speed, _TRIM, _PITCH, power), (omega_r, P_trim, beta, P)
+    return Dae(variables, z, PARAMETERS, f, g, power=3, rotor=0, tex=tex)
+
+
+class Steady(NamedTuple):
+    """The operating point, per unit of the rating and of the rated speed."""
+
+    region: str
+    speed: float
+    trim: float
+    pitch_deg: float
+    power: float
+    available: float
+    passed: float  # the share of the command that reaches the order
+
+
+def instance(source: Type4) -> Instance:
+    _, speed, trim, pitch, power, *_ = steady(source)
+    guess = np.array([source.rated_speed_hz * speed, trim, pitch, power])
+    dae = _dae(source.converter_time_s > 0)
+    return Instance(dae, np.array([*_values(source), rated_wind_m_s(source)]), guess, source.rating_pu)
+
+
+@lru_cache(maxsize=256)
+def steady(source: Type4) -> Steady:
+    """Newton's method cannot find its way across the limiters, so it starts from here."""
+    values = [*_values(source), rated_wind_m_s(source)]
+    best, least, gain, available, cap, held, share = _function("set_points")(values)
+    if not source.curtailed_percent and source.wind_m_s <= values[-1]:
+        speed = min(max(best, least), 1.0)
+        region = "least speed" if best < least else "rated speed" if best > 1 else "tracking"
+        trim = 0.0 if region == "tracking" else available - gain * speed**3
+        return Steady(region, speed, trim, 0.0, available, available, share)
+
+    def surplus(pitch: float) -> float:
+        return float(_function("pitched")(values, held, pitch) - cap)
+
+    # In a storm the blades stall at a small pitch too, so come down from feathered.
+    pitch = next((deg for deg in range(89, -1, -1) if surplus(deg) >= 0), None)
+    if pitch is None or surplus(pitch + 1) >= 0:
+        raise EquationsError(
+            f"at {source.wind_m_s:g} m/s no pitch gives the power asked; check cp_pitch and cp_kept"
+        )
+    pitch_deg = brentq(surplus, pitch, pitch + 1, xtol=1e-15)
+    region = "curtailed" if source.curtailed_percent else "pitch control"
+    return Steady(region, held, max(0.0, cap - gain), pitch_deg, cap, available, share)
+
+
+@lru_cache(maxsize=256)
+def rated_wind_m_s(source: Type4) -> float:
+    """The least that gives the rated power; or the cut-out wind, if none does."""
+    values, (_, cut_out) = [*_values(source), 0.0], source.operating_winds_m_s
+
+    def surplus(wind: float) -> float:
+        return float(_function("unpitched")(values, wind) - 1)
+
+    wind = next((x for x in np.arange(1, cut_out + 0.5, 0.5) if surplus(x) >= 0), None)
+    return cut_out if wind is None else float(brentq(surplus, wind - 0.5, wind, xtol=1e-15))
+
+
+def joins_m_s(source: Type4) -> list[float]:
+    """The winds at which one region ends and the next begins."""
+    per_rpm = np.pi / 30 * source.radius_m / source.tip_speed_ratio
+    rated = rated_wind_m_s(source)
+    at_speeds = (per_rpm * source.min_rpm, per_rpm * source.rated_rpm)
+    return [*(wind for wind in at_speeds if wind < rated), rated]
+
+
+def _values(source: Type4) -> list[float]:
+    whole = source.with_controller()
+    sheet = [getattr(whole, symbol.name) for symbol in type4.DATASHEET]
+    keys = [getattr(whole, symbol.name) or 0.0 for symbol in _KEYS]
+    return [*sheet, *cp_shape(whole.cp_kept), *keys, *(whole.cp_pitch or ())]
+
+
+@cache
+def _function(name: str) -> Any:
+    """Of the parameters, then of its own arguments."""
+    x, y = symbols("x y")
+    arguments, formula = {
+        "set_points": ((), [v / wind_per_speed, w_min, k, P_available, P_cap, w_pitch, passed]),
+        "pitched": ((x, y), eta * wind_power(x, y, v)),
+        "unpitched": ((x,), unpitched_power(x)),
+    }[name]
+    return lambdify([PARAMETERS, *arguments], formula, "math", cse=True, docstring_limit=0)
