@@ -29,9 +29,9 @@ _CONTROLLER = (
     "cp_pitch",
 )
 _CONTROLLERS = {
-    "nrel_5mw": (3.0, 25.0, 110.0, 10.0, 0.15, 0.7, 0.6, 0.7, (0.0279, 0.0244, 12.1, 1.735)),
-    "iea_3.4mw": (3.0, 25.0, 110.0, 7.0, 0.15, 0.7, 0.6, 0.7, (0.0279, 0.0244, 12.1, 1.735)),
-    "iea_15mw": (3.0, 25.0, 110.0, 2.0, 0.12, 0.85, 0.2, 1.0, (0.0156, 0.0153, 14.47, 1.465)),
+    "nrel_5mw": (3.0, 25.0, 110.0, 10.0, 0.15, 0.7, 0.6, 0.7, (0.0271, 0.0237, 12.0, 1.75)),
+    "iea_3.4mw": (3.0, 25.0, 110.0, 7.0, 0.2, 1.0, 0.2, 1.0, (0.0293, 0.0232, 13.7, 1.47)),
+    "iea_15mw": (3.0, 25.0, 110.0, 2.0, 0.12, 0.85, 0.2, 1.0, (0.016, 0.0161, 14.5, 1.46)),
 }
 _CURVE = ("best_cp", "tip_speed_ratio", "cp_kept")
 
@@ -187,7 +187,7 @@ def _with_controller(section: Section, turbine: Type4, winds: tuple[float, float
             section.fail(
                 "cp_pitch",
                 "must be four numbers: two rates of at most 0.2 a degree, a pitch of at least 2°, "
-                "and an exponent of at most 4, as in [0.028, 0.024, 12.1, 1.7]",
+                "and an exponent of at most 4, as in [0.027, 0.024, 12, 1.75]",
             )
     elif "cp_table" in section:
         try:

@@ -7,16 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from freqguard.case import Case
-from freqguard.design.checks import check_case, is_stable
+from freqguard.design.checks import check_case, is_stable, rotor_dip_hz, stall_dip_hz
 from freqguard.design.futures import Detail, Plant, at_rest, clock_for
+from freqguard.design.low_wind import with_least_wind
 from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, sample, saturated, vertices
+from freqguard.design.winds import regions_at, wind_ends
+from freqguard.errors import InputError
 
 MOST_CORNERS = 4
 # Of the limit. Each corner costs the controller as much again, so it must win back this much.
 _WORTH_A_CORNER = 0.02
+_SUPERVISORS_SHARE = 0.03  # of the limit: about what its allowances take
 _EQUALLY_WEAK_HZ = 1e-6  # the last digits vary by machine
 
 
@@ -80,7 +84,24 @@ class Corners:
 
 def weakest_corner(case: Case) -> Corners:
     """The corner at which the frequency falls furthest. Refuses a case that fails at any."""
-    case = with_command_lags(case)
+    try:
+        return _checked_corner(with_command_lags(case))
+    except InputError as error:
+        raise with_least_wind(case, error, holds_with_margin) or error from None
+
+
+def holds_with_margin(case: Case) -> bool:
+    """At every vertex, and with enough to spare for the supervisor's allowances."""
+    spare_hz = _SUPERVISORS_SHARE * min(case.safety.below_hz, case.safety.above_hz)
+    try:
+        case = with_command_lags(case)
+        models = (Modes(case.at(point)) for point in vertices(case))
+        return all(_surely_holds(modes, spare_hz) and rotors_turn(modes) for modes in models)
+    except InputError:
+        return False
+
+
+def _checked_corner(case: Case) -> Corners:
     corners = Corners(case)
     points = vertices(case)
     if len(points) > 1:
@@ -103,11 +124,24 @@ def weaker_vertex(corners: Corners) -> Point | None:
     return weakest if excess_hz > _EQUALLY_WEAK_HZ else None
 
 
+def with_each_region(corners: Corners) -> Corners:
+    """Add the weakest grid in the weakest wind of each region that has no corner yet."""
+    case, first = corners.case, corners.points[0]
+    found = {regions_at(case, point): point for point in corners.points}
+    winds = [{**first, **wind} for wind in wind_ends(case)] if regions_at(case, first) else []
+    added = []
+    for point in sorted(winds, key=lambda point: -_weakness_hz(corners.model_at(point))):
+        if found.setdefault(regions_at(case, point), point) is point:
+            added.append(point)
+    return Corners(case, (*corners.points, *added), corners._models) if added else corners
+
+
 def with_further_corners(corners: Corners) -> Corners:
-    """Add the plant that is misjudged most, for as long as that wins back enough room."""
+    """Add each region, then the plant that is misjudged most while that wins back enough room."""
     enough_hz = _WORTH_A_CORNER * min(corners.case.safety.below_hz, corners.case.safety.above_hz)
-    best = trial = corners
-    while len(trial.points) < MOST_CORNERS and best.worst()[0] > enough_hz:
+    best = trial = with_each_region(corners)
+    most = MOST_CORNERS + len(best.points) - len(corners.points)
+    while len(trial.points) < most and best.worst()[0] > enough_hz:
         if (point := saturated(trial.case, trial.worst()[1])) in trial.points:
             break
         trial = Corners(trial.case, (*trial.points, point), trial._models)
@@ -135,10 +169,18 @@ def _weakness_hz(modes: Modes) -> float:
     return round(-sum(_slack_hz(modes, mode, modes.case.grid.inertia_s) for mode in used), 9)
 
 
-def _surely_holds(modes: Modes) -> bool:
+def rotors_turn(modes: Modes) -> bool:
+    return all(
+        rotor_dip_hz(modes, mode, n) <= stall_dip_hz(modes.case, n)
+        for n in range(len(modes.case.sources))
+        for mode in modes.numbers
+    )
+
+
+def _surely_holds(modes: Modes, spare_hz: float = 0.0) -> bool:
     grid, support = modes.case.grid, modes.case.supervisor.support
     return is_stable(modes) and all(
-        _slack_hz(side, support, inertia_s) > 0
+        _slack_hz(side, support, inertia_s) > spare_hz
         for side in {modes, modes.mirrored}
         for inertia_s in {grid.inertia_s, grid.inertia_max_s}
     )

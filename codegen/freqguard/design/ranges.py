@@ -6,6 +6,7 @@ from functools import partial
 from itertools import product
 
 from freqguard.case import Case, Range
+from freqguard.design.winds import wind_ends as wind_ends
 
 Point = Mapping[str, float]  # values of dotted keys, for `Case.at`
 
@@ -45,7 +46,7 @@ def saturated(case: Case, point: Point) -> Point:
 
 def vertices(case: Case) -> list[Point]:
     """Every corner of the ranges or, if there are too many, the presumably weakest, those beside
-    it and a spread of others."""
+    it and a spread of others. Each is also tried where a turbine's regions meet."""
     spans = searched(case)
     if 2 ** len(spans) <= _MOST_VERTICES:
         shares: Sequence[Sequence[float]] = list(product((0.0, 1.0), repeat=len(spans)))
@@ -53,6 +54,7 @@ def vertices(case: Case) -> list[Point]:
         shares = [[round(share) for share in row] for row in _spread(len(spans), _MOST_VERTICES)]
     weakest = {span.key: span.weakest for span in spans}
     points = [weakest, *_beside(spans, weakest, (0.0, 1.0)), *(_at(spans, row) for row in shares)]
+    points += [{**point, **wind} for point in points for wind in wind_ends(case)[1:-1]]
     return _distinct([saturated(case, point) for point in points])
 
 
@@ -61,16 +63,11 @@ def sample(case: Case, corners: Sequence[Point]) -> list[Point]:
     spans = searched(case)
     inner = [_at(spans, row) for row in _spread(len(spans), _INNER_POINTS)]
     near = [point for corner in corners for point in _beside(spans, corner, (0.0, 0.3, 0.7, 1.0))]
+    near += [{**corner, **wind} for corner in corners for wind in wind_ends(case)[1:-1]]
     # A governor that does not saturate may swing further than one that does.
     free = [{span.key: span.weakest for span in spans}, *inner]
     capped = [saturated(case, point) for point in (*inner, *near)]
     return _distinct([*corners, *vertices(case), *capped, *free])
-
-
-def wind_ends(case: Case) -> list[Point]:
-    """Every wind at its lowest, and at its highest."""
-    winds = [span for span in case.ranges if span.key.endswith("wind_m_s")]
-    return [{span.key: span.low for span in winds}, {span.key: span.high for span in winds}]
 
 
 def is_within(case: Case, point: Point, earlier: Sequence[Point] = ()) -> bool:

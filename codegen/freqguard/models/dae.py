@@ -37,6 +37,7 @@ class Dae:
     rotor: int | None = None  # in z: an electrical speed, in Hz
     command: Symbol = u
     tex: Mapping[Symbol, str] = field(default_factory=dict)  # of parameters
+    holds_speed: bool = False  # a speed loop takes back a command that would stall the rotor
 
     @cached_property
     def symbolic_jacobian(self) -> sympy.ImmutableMatrix:

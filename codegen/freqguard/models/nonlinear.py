@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from freqguard.case import Case
+from freqguard.case import Case, Source, Type4
 from freqguard.case.formulas import WIND
+from freqguard.case.sources import unmodelled_wind
+from freqguard.errors import InputError
 from freqguard.models.frequency_response import frequency_response
 from freqguard.models.operating_point import newton
 from freqguard.models.sources import SourceModel
@@ -61,6 +63,29 @@ def nonlinear_sources(case: Case) -> tuple[NonlinearSource, ...]:
     return tuple(found)
 
 
+def check_winds(case: Case, gust_m_s: float = 0.0) -> None:
+    """Refuse a wind, or the far end of a gust, in which a turbine's equations do not hold."""
+    for n, source in enumerate(case.sources):
+        if (wind := getattr(source, WIND, None)) is None:
+            continue
+        key = f"{case.source_key(n)}.{WIND}"
+        for name, reached in ((key, wind), (f"gust_m_s, on top of {key}", wind + gust_m_s)):
+            if cause := unmodelled_wind(source, round(reached, 9)):
+                raise InputError(f"{name}: {cause}")
+
+
+def in_gusts(case: Case, gust_m_s: float) -> Case:
+    """With its whole controller for each turbine that the gusts take out of tracking."""
+
+    def blown(source: Source) -> Source:
+        if not isinstance(source, Type4):
+            return source
+        peak = source.fixed(WIND, round(source.wind_m_s + gust_m_s, 9))
+        return source if peak.tracks_only else source.with_controller()
+
+    return replace(case, sources=tuple(map(blown, case.sources)))
+
+
 @lru_cache(maxsize=256)
 def stall_share(model: SourceModel) -> float:
     """The dip that the linear model predicts under the largest command that the rotor can hold.
@@ -69,7 +94,7 @@ def stall_share(model: SourceModel) -> float:
     """
     dae, parameters, _, fleet_scale = model.instance
     rotor, (a, b, _, _) = dae.rotor, model.system
-    if rotor is None or model.rotor is None or model.point[rotor] == 0:
+    if rotor is None or model.rotor is None or model.point[rotor] == 0 or dae.holds_speed:
         return 1.0
     dip_hz = np.linalg.lstsq(a, b)[0][model.rotor] * fleet_scale  # for each unit of u
 

@@ -5,11 +5,11 @@ One set of equations serves every region. The operating point decides which limi
 the linear model. A loop that rests on its limit leaves a stable state that nothing excites.
 """
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from sympy import Expr, Rational, Symbol, exp, lambdify, log, symbols
 
 from freqguard.case.power_coefficient import cp_shape
@@ -104,7 +104,7 @@ def _dae(lagged: bool) -> Dae:
     tex = type4.TEX | dict(zip(PARAMETERS[len(type4.TEX) :], _TEX.split(), strict=True))
     f, g = ((*rates, (P_order - P) / T_c), ()) if lagged else (rates, (P_order - P,))
     variables, z = (speed, _TRIM, _PITCH, power), (omega_r, P_trim, beta, P)
-    return Dae(variables, z, PARAMETERS, f, g, power=3, rotor=0, tex=tex)
+    return Dae(variables, z, PARAMETERS, f, g, power=3, rotor=0, tex=tex, holds_speed=True)
 
 
 class Steady(NamedTuple):
@@ -146,7 +146,7 @@ def steady(source: Type4) -> Steady:
         raise EquationsError(
             f"at {source.wind_m_s:g} m/s no pitch gives the power asked; check cp_pitch and cp_kept"
         )
-    pitch_deg = brentq(surplus, pitch, pitch + 1, xtol=1e-15)
+    pitch_deg = _root(surplus, pitch, pitch + 1)
     region = "curtailed" if source.curtailed_percent else "pitch control"
     return Steady(region, held, max(0.0, cap - gain), pitch_deg, cap, available, share)
 
@@ -160,7 +160,7 @@ def rated_wind_m_s(source: Type4) -> float:
         return float(_function("unpitched")(values, wind) - 1)
 
     wind = next((x for x in np.arange(1, cut_out + 0.5, 0.5) if surplus(x) >= 0), None)
-    return cut_out if wind is None else float(brentq(surplus, wind - 0.5, wind, xtol=1e-15))
+    return cut_out if wind is None else _root(surplus, wind - 0.5, wind)
 
 
 def joins_m_s(source: Type4) -> list[float]:
@@ -169,6 +169,12 @@ def joins_m_s(source: Type4) -> list[float]:
     rated = rated_wind_m_s(source)
     at_speeds = (per_rpm * source.min_rpm, per_rpm * source.rated_rpm)
     return [*(wind for wind in at_speeds if wind < rated), rated]
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq  # slow to import
+
+    return float(brentq(function, low, high, xtol=1e-15))
 
 
 def _values(source: Type4) -> list[float]:

@@ -12,7 +12,7 @@ from freqguard.simulation.coverage import plant_settings
 from freqguard.simulation.scenario import FAULTS, Fault, Step
 
 _FAULT_LIMITS = {"Hz": (-1e3, 1e3), "degrees": (-180, 180), "s": (0, 3600)}
-_ALWAYS_ALLOWED = ("reserve_pu", "power_limit_pu")  # though the case has none
+_ALWAYS_ALLOWED = ("reserve_pu", "power_limit_pu", "curtailed_percent")  # though the case has none
 
 
 def checked_values(
