@@ -14,8 +14,9 @@ from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, sample, saturated, vertices
-from freqguard.design.winds import regions_at, wind_ends
+from freqguard.design.winds import is_weather, regions_at, wind_ends
 from freqguard.errors import InputError
+from freqguard.models.sources import regulated
 
 MOST_CORNERS = 4
 # Of the limit. Each corner costs the controller as much again, so it must win back this much.
@@ -45,8 +46,8 @@ class Corners:
         return self if case == self.case else Corners(case, self.points)
 
     def in_any_wind(self) -> list[Case]:
-        """Each corner, with the ranges of wind left open."""
-        kept = ({k: v for k, v in p.items() if not k.endswith("wind_m_s")} for p in self.points)
+        """Each corner, with the ranges of wind and curtailment left open."""
+        kept = ({k: v for k, v in p.items() if not is_weather(k)} for p in self.points)
         return list(dict.fromkeys(map(self.case.at, kept)))
 
     @cached_property
@@ -102,6 +103,11 @@ def holds_with_margin(case: Case) -> bool:
 
 
 def _checked_corner(case: Case) -> Corners:
+    if case.first_order and any(map(regulated, case.sources)):
+        raise InputError(
+            f"{case.origin}: synthesis.order: a turbine under speed or pitch control has no "
+            "first-order model; remove the key"
+        )
     corners = Corners(case)
     points = vertices(case)
     if len(points) > 1:

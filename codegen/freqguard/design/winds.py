@@ -22,6 +22,10 @@ def wind_ends(case: Case) -> list[Point]:
     ]
 
 
+def is_weather(key: str) -> bool:
+    return key.endswith((WIND, CURTAILED))
+
+
 def regions_at(case: Case, point: Point) -> tuple[str, ...]:
     """Of each turbine that has more than one."""
     return tuple(steady(source).region for source in case.at(point).sources if regulated(source))

@@ -26,7 +26,7 @@ from freqguard.interrupts import interruptible
 from freqguard.proof.certificate import Certificate
 from freqguard.search.guards import require_regions, search_guards
 from freqguard.search.summary import Figures, measure, notes_on
-from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
+from freqguard.simulation.nonlinearity import allowing_for_turbines
 from freqguard.synthesis.linear.task import Start
 
 
@@ -82,9 +82,7 @@ def generate(
         corners = _with_regions(weakest_corner(case))
         case = corners.case
         require(case, requirements(corners.models, case))
-        corners = with_further_corners(corners)
-        gap_hz = max(map(linearisation_gap_hz, _with_regions(corners).in_any_wind()))
-        corners = corners.for_case(with_allowance(case, gap_hz))
+        corners, gap_hz = allowing_for_turbines(_with_regions(with_further_corners(corners)))
         fitted = fit_supervisor(corners)
         required = requirements(corners.models, case, sum(part.hz for part in fitted.allowances))
         require(case, required)

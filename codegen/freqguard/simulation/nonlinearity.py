@@ -7,16 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from freqguard.case import Case
+from freqguard.design.corners import Corners
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, truly_safe
 from freqguard.errors import InputError
+from freqguard.models.sources import regulated
 from freqguard.simulation.aggregate import AggregatePlant, Detail
+from freqguard.simulation.joins import region_gaps
 from freqguard.simulation.loop import PlantError
 
 _STRIDE_S = 0.1
 _LONGEST_STAY_S = 90.0
 
 Schedule = list[tuple[int, float]]  # each mode in turn, and for how long
+
+
+def allowing_for_turbines(corners: Corners) -> tuple[Corners, float]:
+    """With the allowances that the nonlinear sources need, and the gap behind them."""
+    case = corners.case
+    if not any(map(regulated, case.sources)):
+        gap_hz = max(map(linearisation_gap_hz, corners.in_any_wind()))
+    else:
+        gap_hz = region_gaps(corners).joins_hz
+    return corners.for_case(with_allowance(case, gap_hz)), gap_hz
 
 
 def with_allowance(case: Case, gap_hz: float) -> Case:

@@ -14,7 +14,7 @@ from freqguard.design.requirements import require, requirements
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.design.switching import Test
 from freqguard.search.guards import require_regions
-from freqguard.simulation.nonlinearity import linearisation_gap_hz, with_allowance
+from freqguard.simulation.nonlinearity import allowing_for_turbines
 
 _POLYNOMIAL_LOSS, _POLYTOPE_LOSS_HZ = 0.02, 0.002  # of the limit; twice what its faces aim at
 
@@ -75,8 +75,7 @@ def fitted(case: Case) -> Fitted:
     corners = with_further_corners(corners)
     for modes in corners.models:
         require_regions(modes)
-    gap_hz = max(map(linearisation_gap_hz, corners.in_any_wind()))
-    corners = corners.for_case(with_allowance(case, gap_hz))
+    corners, _ = allowing_for_turbines(corners)
     tables, lost_hz = fit_supervisor(corners), guard_loss_hz(case)
     constants = tables.constants
     require(case, requirements(corners.models, case, sum(part.hz for part in tables.allowances)))
