@@ -62,7 +62,9 @@ class RoscoTurbine:
         self._swap[50] = len(self._names[1]) + 1
 
         self.speed = min(max(7.5 * wind_m_s / RADIUS_M, LEAST_RAD_S), RATED_RAD_S)
-        able = [p for p in np.radians(range(30)) if self._wind_w(wind_m_s, p) > RATED_W / EFFICIENCY]
+        able = [
+            p for p in np.radians(range(30)) if self._wind_w(wind_m_s, p) > RATED_W / EFFICIENCY
+        ]
         self.pitch, self._time_s = max(able, default=0.0), 0.0
         self.torque = self._wind_w(wind_m_s, self.pitch) / self.speed
         for _ in range(round(SETTLING_S / STEP_S)):

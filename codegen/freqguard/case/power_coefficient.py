@@ -56,5 +56,7 @@ def pitch_shape(curve: CpCurve, kept: tuple[float, ...]) -> tuple[float, ...]:
     bounds = ((0, 0.005, 2, 0), (0.2, 0.2, 90, 4))
     shape = least_squares(lambda p: error(p) / x, (0.02, 0.02, 12, 2), bounds=bounds).x
     if (missed := np.sqrt(np.mean(error(shape) ** 2))) > _WORST_ERROR:
-        raise InputError(f"{curve.path}: the model misses its pitched Cp by {missed:.0%} of the best")
+        raise InputError(
+            f"{curve.path}: the model misses its pitched Cp by {missed:.0%} of the best"
+        )
     return tuple(float(f"{value:.3g}") for value in shape)

@@ -13,12 +13,15 @@ from freqguard.errors import InputError
 def with_least_wind(
     case: Case, refusal: InputError, holds: Callable[[Case], bool]
 ) -> InputError | None:
-    """`refusal` in the name of the wind, if the case `holds` once the lowest winds are left out."""
+    """`refusal` in the name of the wind, if the case `holds` but for its lowest winds."""
     farms = {n: source for n, source in enumerate(case.sources) if isinstance(source, Type4)}
     if not farms:
         return None
     first = min(farms, key=lambda n: ends_of(farms[n], WIND)[0])
     low, high = ends_of(farms[first], WIND)
+    lowest = {key: low for key, low, _ in case.ranges if key.endswith(WIND)}
+    if holds(case.at(lowest)):
+        return None
     top = min(farm.operating_winds_m_s[1] for farm in farms.values())
     trials = (low + more for more in (1, 2, 3, 5, 8, 12) if low + more <= top)
     good = next((wind for wind in trials if holds(from_wind(case, wind))), None)

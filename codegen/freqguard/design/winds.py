@@ -10,6 +10,7 @@ from freqguard.models.type4_regions import joins_m_s, steady
 
 Point = Mapping[str, float]
 WIND, CURTAILED = "wind_m_s", "curtailed_percent"
+_GUST_SHARE, _GUST_M_S = 0.25, 2.0
 
 
 def wind_ends(case: Case) -> list[Point]:
@@ -20,6 +21,11 @@ def wind_ends(case: Case) -> list[Point]:
         {key: value for course in courses for key, value in course[min(k, len(course) - 1)].items()}
         for k in range(max(2, *map(len, courses)))
     ]
+
+
+def largest_gust_m_s(wind_m_s: float) -> float:
+    """That the supervisor allows for. It is the mean over a fleet, and far less than one rotor's."""
+    return min(_GUST_SHARE * wind_m_s, _GUST_M_S)
 
 
 def is_weather(key: str) -> bool:

@@ -37,8 +37,10 @@ _TEX = r"n_{min} c T_{max} \dot\beta_{max} \omega_t \zeta_t \omega_p \zeta_p s a
 
 FULL_SUPPORT_PU = Rational(1, 10)  # with less power available, the command is scaled down with it
 _LIMITER_S = Rational(1, 4)  # the lag with which a loop's state comes to rest on a limit
-# ROSCO's set-point smoother, which keeps the two loops from acting at once
-_SPEED_PER_DEG, _SPEED_PER_PU = Rational(1, 30), Rational(1, 20)
+# As in ROSCO's set-point smoother, these keep the two loops from acting at once. The first lowers
+# the torque loop's set point while pitched, and the second raises the pitch loop's below the cap,
+# so steeply that the blades pitch only once the torque loop has reached it.
+_SPEED_PER_DEG, _SPEED_PER_PU = Rational(1, 30), 10
 _LEAST_SHEDDING = Rational(1, 50)  # of the power, a degree: bounds the pitch loop's gains
 
 # Aerodynamics
@@ -66,7 +68,14 @@ k = eta * swept * Cp_best * wind_per_speed**3  # maximum-power tracking orders k
 P_available = unpitched_power(lesser(v, v_rated))
 uncurtailed = at_most(curtailed, 0)
 P_cap = uncurtailed + (1 - uncurtailed) * (1 - curtailed / 100) * P_available
-w_pitch = clip(greater(v / wind_per_speed, (P_cap / k) ** Rational(1, 3)), w_min, 1)
+
+
+def speed_for(power: Any) -> Expr:
+    """At which the blades pitch, if the power is held to this."""
+    return clip(greater(v / wind_per_speed, (power / k) ** Rational(1, 3)), w_min, 1)
+
+
+w_pitch = speed_for(P_cap)
 
 # Torque: maximum-power tracking, trimmed by a PI loop at the rated speed and at the least speed
 w_seen = w + _SPEED_PER_DEG * beta
@@ -80,11 +89,12 @@ def speed_loop(w_set: Any) -> tuple[Expr, Expr]:
 
 
 (at_rated, at_rated_rate), (at_least, at_least_rate) = speed_loop(1), speed_loop(w_min)
-P_own = clip(k * w_seen**3 + clip(0, at_rated, at_least), 0, P_cap)
+P_above = (1 - uncurtailed) * greater(0, P_available - k)  # curtailed, the wind is fed forward
+P_own = clip(k * w_seen**3 + P_above + clip(0, at_rated, at_least), 0, P_cap)
 trim_rate = clip(
     clip(-P_trim / _LIMITER_S, at_rated_rate, at_least_rate),
     (-k * w_min**3 - P_trim) / _LIMITER_S,
-    (greater(0, P_cap - k) - P_trim) / _LIMITER_S,
+    (uncurtailed * greater(0, 1 - k) - P_trim) / _LIMITER_S,
 )
 
 # Pitch: a PI loop on the speed, in its incremental form, with gains scheduled on the wind's power
@@ -95,7 +105,7 @@ beta_rate = greater(clip(demand, -pitch_rate, pitch_rate), -beta / _LIMITER_S)
 
 # The command, within the limits on torque
 passed = lesser(1, P_available / FULL_SUPPORT_PU)
-P_order = clip(P_own + passed * u, 0, max_torque / 100 * w)
+P_order = clip(P_own + passed * u, 0, max_torque / 100 * w / speed_for(1))
 
 
 @cache
@@ -123,7 +133,9 @@ def instance(source: Type4) -> Instance:
     _, speed, trim, pitch, power, *_ = steady(source)
     guess = np.array([source.rated_speed_hz * speed, trim, pitch, power])
     dae = _dae(source.converter_time_s > 0)
-    return Instance(dae, np.array([*_values(source), rated_wind_m_s(source)]), guess, source.rating_pu)
+    return Instance(
+        dae, np.array([*_values(source), rated_wind_m_s(source)]), guess, source.rating_pu
+    )
 
 
 @lru_cache(maxsize=256)
@@ -147,8 +159,9 @@ def steady(source: Type4) -> Steady:
             f"at {source.wind_m_s:g} m/s no pitch gives the power asked; check cp_pitch and cp_kept"
         )
     pitch_deg = _root(surplus, pitch, pitch + 1)
-    region = "curtailed" if source.curtailed_percent else "pitch control"
-    return Steady(region, held, max(0.0, cap - gain), pitch_deg, cap, available, share)
+    if source.curtailed_percent:
+        return Steady("curtailed", held, 0.0, pitch_deg, cap, available, share)
+    return Steady("pitch control", held, max(0.0, 1 - gain), pitch_deg, cap, available, share)
 
 
 @lru_cache(maxsize=256)

@@ -20,7 +20,15 @@ from freqguard.design.events import safe_in
 from freqguard.design.low_wind import with_least_wind
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg
-from freqguard.design.winds import CURTAILED, WIND, Point, ends_of, is_weather, wind_ends
+from freqguard.design.winds import (
+    CURTAILED,
+    WIND,
+    Point,
+    ends_of,
+    is_weather,
+    largest_gust_m_s,
+    wind_ends,
+)
 from freqguard.errors import InputError
 from freqguard.models.sources import regulated
 from freqguard.models.type4_regions import joins_m_s
@@ -31,8 +39,7 @@ from freqguard.simulation.loop import PlantError
 _STRIDE_S, _STAY_S = 0.1, 45.0
 _BEYOND_M_S = (-0.3, 0.15, 0.4, 1.0)  # from a join: support itself carries the turbine across it
 _HEADROOMS = (0.1, 0.4)  # shares of the range of curtailment
-_GUST_M_S = 1.5  # to each side of a join
-_GUSTS_S = ((0.0, 6.0), (4.0, 10.0))  # after the loss, from one side to the other
+_GUSTS_S = ((0.0, 3.0), (1.0, 7.0), (4.0, 7.0))  # when one begins and ends, after the loss
 _STALLED = 0.75  # of the least speed
 
 Schedule = tuple[tuple[int, float], ...]  # each mode in turn, and for how long
@@ -73,7 +80,8 @@ def region_gaps(corners: Corners) -> Gaps:
 def _tightened(events: Sequence["_Event"], weathers: Iterable[Weather], gap_hz: float) -> float:
     for weather in weathers:
         for event in events:
-            event.check_early_support(weather)
+            if not weather.gust_m_s:
+                event.check_early_support(weather)
             while (excess_hz := event.excess_hz(weather, gap_hz)) > 0:
                 gap_hz += max(excess_hz, gap_hz / 4, 1e-4)
     return gap_hz
@@ -85,13 +93,15 @@ def _at_joins(case: Case) -> Iterator[Weather]:
             continue
         (low, high), (least, most) = ends_of(source, WIND), ends_of(source, CURTAILED)
         wind, curtailed = (f"{case.source_key(n)}.{name}" for name in (WIND, CURTAILED))
+        gusts = {(low, 1), (high, -1), ((low + high) / 2, -1)}
         for join in joins_m_s(source):
             steady = (round(join + beyond, 2) for beyond in _BEYOND_M_S)
             yield from (Weather({wind: each}) for each in steady if low < each < high)
-            below, above = max(join - _GUST_M_S, low), min(join + _GUST_M_S, high)
-            for times_s in _GUSTS_S if low < join < high else ():
-                yield Weather({wind: below}, above - below, times_s)
-                yield Weather({wind: above}, below - above, times_s)
+            gusts |= {(round(join - way * largest_gust_m_s(join) / 2, 2), way) for way in (1, -1)}
+        for start, way in sorted(gusts):
+            end = min(max(start + way * largest_gust_m_s(start), low), high)
+            if low <= start <= high and end != start:
+                yield from (Weather({wind: start}, end - start, times_s) for times_s in _GUSTS_S)
         for share in _HEADROOMS if most > least else ():
             part = least + share * (most - least)
             yield from (Weather({wind: end, curtailed: part}) for end in {low, high})
@@ -125,7 +135,7 @@ class _Event:
 
     def check_early_support(self, weather: Weather) -> None:
         """A tighter limit only calls support sooner, so that must hold."""
-        if self._past_limit_hz(weather, ((self.case.supervisor.support, _STAY_S),)) > 0:
+        if self._run(weather, ((self.case.supervisor.support, _STAY_S),))[0] > 0:
             raise self._refusal(weather, "even with support from the first instant")
 
     def excess_hz(self, weather: Weather, gap_hz: float) -> float:
@@ -133,7 +143,16 @@ class _Event:
             self._known[gap_hz] = list(self._schedules(gap_hz))
         if not self._known[gap_hz]:
             raise self._refusal(weather, "with any allowance that its linear model leaves room for")
-        return max(self._past_limit_hz(weather, each) for each in self._known[gap_hz])
+        return max(self._excess_hz(weather, each, gap_hz) for each in self._known[gap_hz])
+
+    def _excess_hz(self, weather: Weather, schedule: Schedule, gap_hz: float) -> float:
+        """After a step down, support is called again at the tightened limit at the latest."""
+        excess_hz, last_hz = self._run(weather, schedule)
+        if len(schedule) < 3 or not (late := int((last_hz > -gap_hz).argmax())):
+            return excess_hz
+        strides = float(np.interp(-gap_hz, last_hz[late - 1 : late + 1], (late - 1, late)))
+        again = (schedule[-1][0], strides * _STRIDE_S), (schedule[1][0], _STAY_S)
+        return self._run(weather, (*schedule[:-1], *again))[0]
 
     def _schedules(self, gap_hz: float) -> Iterator[Schedule]:
         """The latest entry into support, then each step down as its window opens and closes."""
@@ -162,13 +181,14 @@ class _Event:
                     if time_s < entry_s + _STAY_S:
                         yield (1, entry_s), (settings.support, time_s - entry_s), (lower, _STAY_S)
 
-    def _past_limit_hz(self, weather: Weather, schedule: Schedule) -> float:
+    def _run(self, weather: Weather, schedule: Schedule) -> tuple[float, np.ndarray]:
+        """How far the frequency is past its limit: at most, and at each stride of the last stay."""
         case, safety, gusts = self.case.at(weather.values), self.case.safety, None
         if weather.gust_m_s:
             times_s = np.arange(0, sum(span_s for _, span_s in schedule) + 1, GUST_STEP_S)
             gusts = np.interp(times_s, weather.gust_s, (0, weather.gust_m_s))
         offset_hz, loss_pu = -self.sign * safety.offset_hz, safety.loss_pu
-        limit_hz = safety.below_hz if self.sign > 0 else safety.above_hz
+        limit_hz = (safety.below_hz if self.sign > 0 else safety.above_hz) - safety.margin_hz
         loss_pu = loss_pu if self.sign > 0 else -safety.surplus_pu
         plant = AggregatePlant(case, "nonlinear", self.inertia_s, offset_hz, gusts, _STRIDE_S / 2)
         least_hz = [
@@ -176,7 +196,6 @@ class _Event:
             for source, model in zip(case.sources, Modes(case).plant.model.sources, strict=True)
             if model.rotor is not None
         ]
-        furthest_hz = -math.inf
         for mode, span_s in schedule:
             count = max(math.ceil(span_s / _STRIDE_S), 1)
             try:
@@ -186,9 +205,10 @@ class _Event:
             if (course.rotors_hz <= least_hz).any():
                 slowed = f"as mode {mode} slows its rotor to {course.rotors_hz.min():.3g} Hz"
                 raise self._refusal(weather, slowed)
-            deviations_hz = self.sign * (case.grid.nominal_hz - course.frequency_hz)
-            furthest_hz = max(furthest_hz, float(deviations_hz.max()))
-        return furthest_hz - (limit_hz - safety.margin_hz)
+        reading, nominal_hz = plant.read(), case.grid.nominal_hz
+        furthest_hz = reading.lowest_hz if self.sign > 0 else reading.highest_hz
+        past_hz = self.sign * (nominal_hz - np.append(course.frequency_hz, furthest_hz)) - limit_hz
+        return float(past_hz[-1]), past_hz[:-1]
 
     def _refusal(self, weather: Weather, why: str) -> InputError:
         case = self.case.at(weather.values)
