@@ -31,7 +31,7 @@ def test_ranges_are_in_per_unit_and_the_fields_hold_their_weaker_ends(ranged):
         "grid.droop": pytest.approx((6 / 31, 6 / 26)),
         "grid.turbine_time_s": (2.4, 3.6),
         "grid.deadband_hz": (0, 0.015),
-        "turbine.wind_m_s": (9, 10.6),
+        "turbine.wind_m_s": (7, 25),
         "supervisor.meter_time_s": (0.02, 0.08),
     }
     grid = ranged.grid

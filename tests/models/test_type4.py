@@ -152,9 +152,14 @@ def test_a_bad_table_is_refused_with_its_line(tmp_path, old, new, message):
     ("source", "message"),
     [
         (
-            fleet(wind_m_s=[8, 12]),
-            "wind_m_s: 12 m/s is outside the maximum-power range, 3 to 10.64",
+            fleet(wind_m_s=[8, 26]),
+            "wind_m_s: 26 m/s is outside the winds in which the turbine runs",
         ),
+        (fleet(wind_m_s=3.5, cut_in_m_s=4), "wind_m_s: 3.5 m/s is outside the winds"),
+        (fleet(cut_in_m_s=30), "cut_in_m_s: must be under cut_out_m_s, 25"),
+        (fleet(zero_cp_deg=[19, 11]), "zero_cp_deg: must give the pitch at which Cp falls to 0"),
+        (fleet(zero_cp_deg=[]), "zero_cp_deg: must give the pitch at which Cp falls to 0"),
+        (fleet(curtailed_percent=[10, 95]), "curtailed_percent: must be from 0 to 90 %"),
         (fleet("nrel_6mw"), 'preset: must be one of "nrel_5mw"'),
         ({"model": "type4", "rating_pu": 1}, "turbine_mw: is missing; give it, or a preset"),
         ({"model": "type4", "preset": "nrel_5mw"}, "rating_pu: is missing"),

@@ -3,6 +3,7 @@
 import math
 import re
 from bisect import bisect_left
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -33,12 +34,28 @@ class CpCurve(NamedTuple):
     def best_ratio(self) -> float:
         return self.ratios[self.values.index(self.best_cp)]
 
-    def cp(self, ratio: float) -> float:
+    def cp(self, ratio: float, pitch_deg: float = 0.0) -> float:
+        """The pitch counts from the fine pitch."""
         if not self.ratios[0] <= ratio <= self.ratios[-1]:
             raise InputError(f"{self.path}: has no row near a tip-speed ratio of {ratio:.3g}")
-        n = max(bisect_left(self.ratios, ratio), 1)
-        share = (ratio - self.ratios[n - 1]) / (self.ratios[n] - self.ratios[n - 1])
-        return self.values[n - 1] + share * (self.values[n] - self.values[n - 1])
+        columns = (self.values, *self.pitched.values())
+        by_pitch = [_between(ratio, self.ratios, column) for column in columns]
+        return _between(pitch_deg, (0, *self.pitched), by_pitch) if pitch_deg else by_pitch[0]
+
+    def zero_cp_deg(self, ratio: float) -> float:
+        """The least pitch at which Cp is 0."""
+        for low, high in pairwise((0.0, *self.pitched)):
+            before, after = self.cp(ratio, low), self.cp(ratio, high)
+            if before > 0 >= after:
+                return low + (high - low) * before / (before - after)
+        raise InputError(
+            f"{self.path}: has no pitch at which Cp falls to 0, at a tip-speed ratio of {ratio:.3g}"
+        )
+
+
+def _between(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    n = max(bisect_left(xs, x), 1)
+    return ys[n - 1] + (x - xs[n - 1]) / (xs[n] - xs[n - 1]) * (ys[n] - ys[n - 1])
 
 
 def read_cp_table(path: Path) -> CpCurve:

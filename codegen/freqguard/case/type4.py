@@ -7,10 +7,12 @@ from typing import Any, ClassVar, Self
 from freqguard.case import keys
 from freqguard.case.converter import Converter
 from freqguard.case.keys import Key
-from freqguard.case.power_coefficient import SLOWER_BY, pitch_shape
 from freqguard.case.rosco import read_cp_table
 from freqguard.case.section import Section
 from freqguard.errors import InputError
+
+SLOWER_BY = (0.1, 0.2, 0.3)  # the shares of speed lost at which `cp_kept` is given
+STORM_RATIO = 0.6  # of the best tip-speed ratio: where the second of `zero_cp_deg` is given
 
 _DATASHEET = (
     *("turbine_mw", "radius_m", "rotor_inertia_kg_m2", "rated_rpm", "min_rpm", "efficiency"),
@@ -26,12 +28,12 @@ PRESETS = {
 _CONTROLLER = (
     *("cut_in_m_s", "cut_out_m_s", "max_torque_percent", "pitch_rate_deg_s"),
     *("torque_loop_rad_s", "torque_loop_damping", "pitch_loop_rad_s", "pitch_loop_damping"),
-    "cp_pitch",
+    "zero_cp_deg",
 )
 _CONTROLLERS = {
-    "nrel_5mw": (3.0, 25.0, 110.0, 10.0, 0.15, 0.7, 0.6, 0.7, (0.0271, 0.0237, 12.0, 1.75)),
-    "iea_3.4mw": (3.0, 25.0, 110.0, 7.0, 0.2, 1.0, 0.2, 1.0, (0.0293, 0.0232, 13.7, 1.47)),
-    "iea_15mw": (3.0, 25.0, 110.0, 2.0, 0.12, 0.85, 0.2, 1.0, (0.016, 0.0161, 14.5, 1.46)),
+    "nrel_5mw": (3.0, 25.0, 110.0, 10.0, 0.15, 0.7, 0.6, 0.7, (11.3, 18.9)),
+    "iea_3.4mw": (3.0, 25.0, 110.0, 7.0, 0.2, 1.0, 0.2, 1.0, (12.6, 19.8)),
+    "iea_15mw": (3.0, 25.0, 110.0, 2.0, 0.12, 0.85, 0.2, 1.0, (14.0, 21.0)),
 }
 _CURVE = ("best_cp", "tip_speed_ratio", "cp_kept")
 
@@ -60,7 +62,7 @@ KEYS: keys.Keys = {
     "torque_loop_damping": Key("", 0.3, 5),
     "pitch_loop_rad_s": Key("rad/s", 0.02, 2),
     "pitch_loop_damping": Key("", 0.3, 5),
-    "cp_pitch": Key("", 0, 90),
+    "zero_cp_deg": Key("°", 2, 60),
 }
 _STORED_S = (0.5, 100)  # real turbines store 3 to 8 s; far outside that, a unit is wrong
 
@@ -99,7 +101,7 @@ class Type4(Converter):
     torque_loop_damping: float | None = None
     pitch_loop_rad_s: float | None = None
     pitch_loop_damping: float | None = None
-    cp_pitch: tuple[float, ...] | None = None  # see power_coefficient.py
+    zero_cp_deg: tuple[float, ...] | None = None  # pitches, at the best ratio and at STORM_RATIO
 
     @property
     def tracks_only(self) -> bool:
@@ -180,20 +182,17 @@ def _with_controller(section: Section, turbine: Type4, winds: tuple[float, float
     data: dict[str, Any] = {}
     if "preset" in section:
         data = dict(zip(_CONTROLLER, _CONTROLLERS[section.choice("preset", "")], strict=True))
-    data |= {name: section.number(name) for name in _CONTROLLER[:-1] if name in section}
-    if "cp_pitch" in section:
-        data["cp_pitch"] = shape = section.numbers("cp_pitch")
-        if len(shape) != 4 or max(shape[:2]) > 0.2 or shape[2] < 2 or shape[3] > 4:
-            section.fail(
-                "cp_pitch",
-                "must be four numbers: two rates of at most 0.2 a degree, a pitch of at least 2°, "
-                "and an exponent of at most 4, as in [0.027, 0.024, 12, 1.75]",
-            )
-    elif "cp_table" in section:
-        try:
-            data["cp_pitch"] = pitch_shape(read_cp_table(section.file("cp_table")), turbine.cp_kept)
-        except InputError as error:
-            section.fail("cp_table", f"{error}; give a wider table, or cp_pitch")
+    if "cp_table" in section and "zero_cp_deg" not in section:
+        data["zero_cp_deg"] = _tabled_pitches(section)
+    data |= {name: section.values[name] for name in _CONTROLLER if name in section}
+    sheet = Section(data, section.origin, section.path, KEYS)
+    data = {name: (sheet.numbers if name == "zero_cp_deg" else sheet.number)(name) for name in data}
+    if (zeros := data.get("zero_cp_deg")) is not None and (len(zeros) != 2 or zeros[0] >= zeros[1]):
+        section.fail(
+            "zero_cp_deg" if "zero_cp_deg" in section else "cp_table",
+            "must give the pitch at which Cp falls to 0 at the best tip-speed ratio, and a larger "
+            f"one at {STORM_RATIO:.0%} of that ratio, as in [11.3, 18.9]",
+        )
     turbine = replace(turbine, **data).with_controller()
     cut_in, cut_out = turbine.operating_winds_m_s
     if cut_in >= cut_out:
@@ -247,3 +246,11 @@ def _tabled_curve(section: Section) -> dict[str, Any]:
         section.fail("cp_table", str(error))
     rounded = tuple(round(share, 6) for share in kept)
     return {"best_cp": curve.best_cp, "tip_speed_ratio": curve.best_ratio, "cp_kept": rounded}
+
+
+def _tabled_pitches(section: Section) -> list[float]:
+    try:
+        curve = read_cp_table(section.file("cp_table"))
+        return [round(curve.zero_cp_deg(x * curve.best_ratio), 4) for x in (1, STORM_RATIO)]
+    except InputError as error:
+        section.fail("cp_table", f"{error}; pitch control needs a wider table, or zero_cp_deg")

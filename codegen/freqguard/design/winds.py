@@ -24,7 +24,7 @@ def wind_ends(case: Case) -> list[Point]:
 
 
 def largest_gust_m_s(wind_m_s: float) -> float:
-    """That the supervisor allows for. It is the mean over a fleet, and far less than one rotor's."""
+    """That the supervisor allows for: a fleet's mean wind changes far less than one rotor's."""
     return min(_GUST_SHARE * wind_m_s, _GUST_M_S)
 
 

@@ -9,8 +9,7 @@ from functools import cache
 import numpy as np
 from sympy import Symbol, exp, log, pi, symbols
 
-from freqguard.case.power_coefficient import cp_shape
-from freqguard.case.type4 import Type4
+from freqguard.case.type4 import SLOWER_BY, Type4
 from freqguard.models.dae import Dae, Instance, Variable, u
 
 VARIABLES = (
@@ -56,3 +55,13 @@ def instance(source: Type4) -> Instance:
     rotor_rpm = source.tip_speed_ratio * source.wind_m_s / source.radius_m * 30 / np.pi
     guess = np.array([source.rated_speed_hz * rotor_rpm / source.rated_rpm, 0.5])
     return Instance(_dae(source.converter_time_s > 0), np.array(values), guess, source.rating_pu)
+
+
+def cp_shape(kept: tuple[float, ...]) -> tuple[float, float]:
+    """c2 and c4 by least squares. Neither is negative, so Cp falls on both sides of its best."""
+    terms, lost = np.log1p(-np.array(SLOWER_BY))[:, None] ** [2, 4], -np.log(kept)
+    shape = np.linalg.lstsq(terms, lost)[0]
+    if shape.min() < 0:
+        only = terms[:, shape.argmax()]
+        shape = (shape > 0) * (only @ lost) / (only @ only)
+    return float(shape[0]), float(shape[1])

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Expr, Rational, Symbol, exp, lambdify, log, symbols
 
-from freqguard.case.power_coefficient import cp_shape
-from freqguard.case.type4 import Type4
+from freqguard.case.type4 import STORM_RATIO, Type4
 from freqguard.models import type4
 from freqguard.models.dae import Dae, Instance, Variable, u
 from freqguard.models.limiters import at_most, clip, greater, lesser
@@ -30,10 +29,10 @@ min_rpm, curtailed, max_torque, pitch_rate = symbols(
 omega_t, zeta_t = symbols("torque_loop_rad_s torque_loop_damping")
 omega_p, zeta_p = symbols("pitch_loop_rad_s pitch_loop_damping")
 _KEYS = (min_rpm, curtailed, max_torque, pitch_rate, omega_t, zeta_t, omega_p, zeta_p)
-_CP_PITCH = s, a, beta_0, m = symbols("cp_shift cp_fading cp_feathered_deg cp_exponent")
+_ZERO_CP = beta_0, beta_1 = symbols("zero_cp_deg_1 zero_cp_deg_2")
 v_rated = Symbol("rated_wind_m_s")  # solved for
-PARAMETERS = (*type4.DATASHEET, c2, c4, *_KEYS, *_CP_PITCH, v_rated)
-_TEX = r"n_{min} c T_{max} \dot\beta_{max} \omega_t \zeta_t \omega_p \zeta_p s a \beta_0 m v_0"
+PARAMETERS = (*type4.DATASHEET, c2, c4, *_KEYS, *_ZERO_CP, v_rated)
+_TEX = r"n_{min} c T_{max} \dot\beta_{max} \omega_t \zeta_t \omega_p \zeta_p \beta_0 \beta_1 v_0"
 
 FULL_SUPPORT_PU = Rational(1, 10)  # with less power available, the command is scaled down with it
 _LIMITER_S = Rational(1, 4)  # the lag with which a loop's state comes to rest on a limit
@@ -41,6 +40,8 @@ _LIMITER_S = Rational(1, 4)  # the lag with which a loop's state comes to rest o
 # the torque loop's set point while pitched, and the second raises the pitch loop's below the cap,
 # so steeply that the blades pitch only once the torque loop has reached it.
 _SPEED_PER_DEG, _SPEED_PER_PU = Rational(1, 30), 10
+# How far the best tip-speed ratio and the best Cp fall by β0, as logarithms: fitted to the presets
+_SHIFT, _FADING = Rational(1, 3), Rational(1, 5)
 _LEAST_SHEDDING = Rational(1, 50)  # of the power, a degree: bounds the pitch loop's gains
 
 # Aerodynamics
@@ -49,9 +50,12 @@ wind_per_speed = type4.best_wind / w
 
 
 def wind_power(speed: Any, pitch: Any, wind: Any) -> Expr:
+    """Pitch lowers the best tip-speed ratio and the peak with it, until no power is left."""
     x = speed * wind_per_speed / wind
-    r = log(x) + s * pitch
-    Cp = Cp_best * exp(-c2 * r**2 - c4 * r**4 - a * pitch) * (1 - (pitch / beta_0) ** 2 * x**m)
+    r = log(x) + _SHIFT * pitch / beta_0
+    zero_deg = beta_0 * x ** (log(beta_1 / beta_0) / log(STORM_RATIO))
+    peak = Cp_best * exp(-_FADING * pitch / beta_0)
+    Cp = peak * exp(-c2 * r**2 - c4 * r**4) * (1 - (pitch / zero_deg) ** 2)
     return swept * Cp * wind**3
 
 
@@ -156,7 +160,7 @@ def steady(source: Type4) -> Steady:
     pitch = next((deg for deg in range(89, -1, -1) if surplus(deg) >= 0), None)
     if pitch is None or surplus(pitch + 1) >= 0:
         raise EquationsError(
-            f"at {source.wind_m_s:g} m/s no pitch gives the power asked; check cp_pitch and cp_kept"
+            f"at {source.wind_m_s:g} m/s no pitch gives the power asked; check zero_cp_deg"
         )
     pitch_deg = _root(surplus, pitch, pitch + 1)
     if source.curtailed_percent:
@@ -194,7 +198,7 @@ def _values(source: Type4) -> list[float]:
     whole = source.with_controller()
     sheet = [getattr(whole, symbol.name) for symbol in type4.DATASHEET]
     keys = [getattr(whole, symbol.name) or 0.0 for symbol in _KEYS]
-    return [*sheet, *cp_shape(whole.cp_kept), *keys, *(whole.cp_pitch or ())]
+    return [*sheet, *type4.cp_shape(whole.cp_kept), *keys, *(whole.zero_cp_deg or ())]
 
 
 @cache
