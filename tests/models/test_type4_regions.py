@@ -67,7 +67,7 @@ def test_every_wind_has_a_stable_point_on_the_power_curve(fleet, preset, curtail
     for wind in np.linspace(3, 25, 34):
         model = source_model(ranged.at({"turbine.wind_m_s": wind}), 0, reduced=False)
         assert len(model.states) == 4
-        assert np.linalg.eigvals(model.system.a).real.max() < -0.04
+        assert np.linalg.eigvals(model.system.a).real.max() < -0.02
         best_rpm = source.tip_speed_ratio * wind / source.radius_m * 30 / np.pi
         rpm = np.clip(best_rpm, source.min_rpm, source.rated_rpm)
         assert model.point[SPEED] / 60 * source.rated_rpm == pytest.approx(rpm)

@@ -16,7 +16,6 @@ from freqguard.emit.loading import load_generated
 from freqguard.emit.stored import stored_supervisor as stored_facts
 from freqguard.errors import InputError
 from freqguard.models import linear_plant
-from freqguard.models.nonlinear import check_winds, in_gusts
 from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.integrator import GUST_STEP_S
 from freqguard.simulation.loop import run
@@ -80,9 +79,7 @@ class Bench:
 
     def case_in(self, trial: Trial) -> Case:
         told = {} if trial.told_inertia_s is None else {"grid.inertia_s": trial.told_inertia_s}
-        case = self.case.at({**trial.values, **told})
-        check_winds(case, trial.scenario.gust_m_s)
-        return case
+        return self.case.at({**trial.values, **told})
 
     def plant(self, trial: Trial, detail: str | None = None) -> AggregatePlant:
         case, scenario, detail = self.case_in(trial), trial.scenario, detail or self.finest
@@ -95,7 +92,6 @@ class Bench:
             )
         gusts = scenario.gusts(GUST_STEP_S) if scenario.gust_m_s else None
         inertia_s, offset_hz = case.grid.inertia_s, scenario.offset_hz
-        case = in_gusts(case, scenario.gust_m_s)
         plant = AggregatePlant(case, cast(Detail, detail), inertia_s, offset_hz, gusts)
         if gusts is not None and not (plant.system.daes["wind"] >= 0).any():
             raise InputError("gust_m_s: needs the nonlinear plant, and a turbine with a wind_m_s")
