@@ -30,6 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an event starts this far from nominal (default: 40%% of the limit, at most 0.2)",
     )
     add("--inertia", type=float, metavar="S", help="the grid's H, for a case with a range of it")
+    add(
+        "--deadband",
+        type=float,
+        action="append",
+        default=[],
+        metavar="HZ",
+        help="also replay this fixed deadband, beside the widest safe one; repeatable",
+    )
     add = parser.add_argument_group("reading; each is detected unless given").add_argument
     add(
         "--column",
@@ -68,6 +76,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         encoding=arguments.encoding,
         threshold_hz=arguments.threshold,
         inertia_s=arguments.inertia,
+        deadband_hz=arguments.deadband,
         jobs=arguments.jobs,
         scheduler=arguments.scheduler,
     )
@@ -98,6 +107,12 @@ def _sections(result: "Screening", top: int) -> Iterator[str]:
         yield "\n".join(map(_printable, _file_lines(file)))
     if result.limits and any(file.kind == "recording" for file in read):
         yield _events(result, result.limits, top)
+    if result.usage:
+        from freqguard.screening.recordings.usage import usage_table
+
+        header, *rows = usage_table(result.usage)
+        title = "Support given, by the supervisor and by fixed deadbands."
+        yield "\n".join([title, table(header, rows), *result.usage_basis])
     if any(file.kind == "trajectories" for file in read):
         yield _trajectories(read, top)
     notes = list(result.notes)

@@ -1,5 +1,6 @@
 """A folder of any revision, for the jobs that run or ship its code. Nothing here renders."""
 
+import math
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -38,6 +39,21 @@ def stored_supervisor(folder: Path) -> SupervisorFacts | None:
     ]
     keys = tables.keys() & {field.name for field in fields(SupervisorFacts)}
     return records.build({key: tables[key] for key in keys}, SupervisorFacts, f"{path}: not {what}")
+
+
+def stored_deadband_hz(folder: Path) -> float | None:
+    """The widest safe fixed deadband, rounded down to 1 mHz: 0 if none is safe.
+
+    None if the design loss needs no support, or the folder is too old to record it.
+    """
+    tables = records.read_document(folder / "supervisor.json", FORMAT, "a supervisor's tables")
+    width_hz = tables.get("fixed_deadband_hz")
+    known = isinstance(width_hz, int | float) and 0 <= width_hz < 1e3
+    return math.floor(width_hz * 1e3) / 1e3 if known else None
+
+
+def widest_name(width_hz: float) -> str:
+    return f"widest safe deadband {width_hz:g} Hz"
 
 
 def stored_sources(folder: Path) -> dict[str, str]:

@@ -14,6 +14,7 @@ from freqguard.progress import progress_bar
 from freqguard.screening.context import Context, read_context
 from freqguard.screening.formats.sources import Source, find_sources
 from freqguard.screening.options import Options
+from freqguard.screening.recordings.usage import basis, pooled
 from freqguard.screening.results import FORMAT, FileResult, Screening
 from freqguard.screening.task import failed, screen_array
 from freqguard.screening.workers import screen_sources
@@ -39,6 +40,7 @@ def screen(
     encoding: str | None = None,
     threshold_hz: float | None = None,
     inertia_s: float | None = None,
+    deadband_hz: float | Iterable[float] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Screening:
@@ -59,6 +61,7 @@ def screen(
         threshold_hz: the distance from nominal at which an event starts. Default: 40% of the
             limit, and at most 0.2 Hz.
         inertia_s: the grid's H at the time, for a case with a range. Default: the worst in it.
+        deadband_hz: fixed deadbands to replay too, beside the widest safe one.
         jobs: the number of cores to use. Default: all.
         scheduler: the address of a Dask scheduler, whose workers see the files at the same paths.
     """
@@ -73,6 +76,7 @@ def screen(
         encoding=encoding,
         threshold_hz=threshold_hz,
         inertia_s=inertia_s,
+        deadbands_hz=_several(deadband_hz),
         threads=jobs or _cores(),
     )
     context = read_context(Path(folder), options)
@@ -88,7 +92,20 @@ def screen(
         else:
             files.append(failed(FileResult(item[0]), item[1]))
     notes = _notes(files, context)
-    return Screening(FORMAT, context.name, context.limits, tuple(files), tuple(skipped), notes)
+    replayed = [column for file in files for column in file.columns if column.usage]
+    usage = pooled(
+        [column.usage for column in replayed], context.case.grid.base_mva if context.case else None
+    )
+    interpolated = any(column.replayed_as != "held" for column in replayed)
+    rests_on = tuple(basis(usage[0], len(replayed), interpolated)) if usage else ()
+    return Screening(
+        FORMAT, context.name, context.limits, tuple(files), tuple(skipped), notes, usage, rests_on
+    )
+
+
+def _several(widths: Any) -> tuple[float, ...]:
+    many = isinstance(widths, Iterable) and not isinstance(widths, str)
+    return tuple(widths) if many else () if widths is None else (widths,)
 
 
 def _cores() -> int:

@@ -13,6 +13,7 @@ from freqguard.screening.results import (
     Timing,
     Trace,
     Trajectory,
+    Usage,
     Window,
 )
 from freqguard.screening.spreadsheet import write_csv
@@ -30,6 +31,7 @@ __all__ = [
     "Timing",
     "Trace",
     "Trajectory",
+    "Usage",
     "Window",
     "write_csv",
 ]

@@ -8,8 +8,10 @@ from typing import Literal
 from freqguard.case import Case, case_from_table
 from freqguard.emit.bundle import read_manifest
 from freqguard.emit.loading import load_generated
+from freqguard.emit.stored import stored_deadband_hz, stored_supervisor, widest_name
 from freqguard.errors import InputError
 from freqguard.screening.options import Options
+from freqguard.screening.recordings.usage import Policy
 from freqguard.screening.results import Limits
 
 _THRESHOLD_SHARE = 0.4  # of the limit
@@ -29,6 +31,8 @@ class Context:
     limits: Limits | None
     band: int | None  # of inertia; None where the guards of every band must agree
     options: Options
+    policies: tuple[Policy, ...]
+    filter_s: float  # on the derivative in a command
 
     def generated(self, part: Literal["guards", "supervisor"]) -> ModuleType:
         if self.certificate != load_generated(self.folder, "guards").CERTIFICATE:
@@ -49,7 +53,18 @@ def read_context(folder: Path, options: Options) -> Context:
     names = tuple(f"B_d{mode}" for mode in range(1, guards.MODES + 1)) if case else ("B",)
     limits = limits_of(case, options.threshold_hz) if case else None
     where, band, digest = folder.resolve(), _band(case, options.inertia_s), guards.CERTIFICATE
-    return Context(where, manifest.name, states, names, digest, case, limits, band, options)
+    facts = stored_supervisor(folder)
+    policies = _policies(stored_deadband_hz(folder), options.deadbands_hz) if case else ()
+    filter_s = facts.filter_s if facts else 0.0
+    return Context(
+        where, manifest.name, states, names, digest, case, limits, band, options, policies, filter_s
+    )
+
+
+def _policies(widest_hz: float | None, asked_hz: tuple[float, ...]) -> tuple[Policy, ...]:
+    widest = [Policy(widest_name(widest_hz), widest_hz)] if widest_hz else []
+    asked = (Policy(f"deadband {hz:g} Hz", hz) for hz in dict.fromkeys(map(float, asked_hz)))
+    return (Policy("supervisor", None), *widest, *asked)
 
 
 def limits_of(case: Case, threshold_hz: float | None) -> Limits:

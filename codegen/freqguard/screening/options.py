@@ -8,6 +8,7 @@ from numbers import Real
 from freqguard.errors import InputError
 
 UNITS = tuple(kind + unit for kind in ("", "deviation-") for unit in ("hz", "mhz", "pu", "rad/s"))
+MAX_DEADBANDS = 50
 DATE_ORDERS = ("dmy", "mdy")
 
 
@@ -21,6 +22,7 @@ class Options:
     encoding: str | None = None
     threshold_hz: float | None = None
     inertia_s: float | None = None
+    deadbands_hz: tuple[float, ...] = ()
     threads: int = 1
 
     def __post_init__(self) -> None:
@@ -34,10 +36,13 @@ class Options:
             ("sample period, in seconds,", self.sample_period_s, 1e-6, 86400),
             ("threshold, in Hz from nominal,", self.threshold_hz, 0.001, 5),
             ("inertia, in seconds,", self.inertia_s, 0.01, 100),
+            *(("deadband, in Hz from nominal,", width, 0, 5) for width in self.deadbands_hz),
         ):
             number = float(value) if isinstance(value, Real) else math.nan
             if value is not None and not least <= number <= most:
                 raise InputError(f"the {what} must be from {least:g} to {most:g}, not {value!r}")
+        if len(self.deadbands_hz) > MAX_DEADBANDS or None in self.deadbands_hz:
+            raise InputError(f"give at most {MAX_DEADBANDS} deadbands, each a number of Hz")
         if self.encoding is not None:
             try:
                 "0".encode(self.encoding)

@@ -73,6 +73,23 @@ class Survey:
 
 
 @dataclass(frozen=True)
+class Usage:
+    """The support that one policy would have given, and that scaled to a year."""
+
+    policy: str
+    deadband_hz: float | None  # None for the supervisor
+    recorded_s: float
+    activations: int  # entries into support, those within 10 s of earlier support counted with it
+    entries: int
+    support_s: float  # in any mode but 1
+    energy_lent_pu_s: float
+    activations_per_year: float
+    support_hours_per_year: float
+    energy_lent_pu_s_per_year: float
+    energy_lent_mwh_per_year: float | None
+
+
+@dataclass(frozen=True)
 class Column:
     """One frequency column. Each row with a time is in `samples` or in one count of faults."""
 
@@ -96,6 +113,7 @@ class Column:
     replayed_as: str | None = None  # held, interpolated, or "held and interpolated"
     outside_offset_share: float | None = None
     survey: Survey | None = None
+    usage: tuple[Usage, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -190,6 +208,8 @@ class Screening:
     files: tuple[FileResult, ...]  # in the order given
     skipped: tuple[str, ...]  # found in a folder or an archive, but of no known type
     notes: tuple[str, ...]
+    usage: tuple[Usage, ...] = ()  # over every column: the supervisor, then each fixed deadband
+    usage_basis: tuple[str, ...] = ()  # what its yearly figures rest on
 
     @property
     def read_all(self) -> bool:

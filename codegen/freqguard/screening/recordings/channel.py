@@ -10,6 +10,7 @@ from freqguard.screening.recordings.events import EventFinder
 from freqguard.screening.recordings.excursion import Setting
 from freqguard.screening.recordings.meter import Judged, Verdict
 from freqguard.screening.recordings.replay import LONGEST_PERIOD_S, ModeChange, Replay, Replayed
+from freqguard.screening.recordings.usage import Ledger
 from freqguard.screening.results import Column, Event, Floats
 
 _BRIDGED_S, _BRIDGED_PERIODS = 2.0, 5  # a hole up to the longer of these is bridged
@@ -35,10 +36,10 @@ class _Holes:
 class Channel:
     """The replay gets a meter's readings as they are. Events are sought among the valid ones."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, setting: Setting, ledger: Ledger) -> None:
+        self._setting, self._ledger = setting, ledger
         self._finder = EventFinder(setting)
-        self._replay = Replay(setting.probed, setting.limits, setting.period_s)
+        self._replay = Replay(setting.probed, setting.limits, setting.period_s, ledger)
         self._unrecorded, self._invalid = _Holes(setting.period_s), _Holes(setting.period_s)
         # What no valid reading has followed yet:
         self._deaths: list[float] = []
@@ -74,6 +75,7 @@ class Channel:
             false_alarms=finder.false_alarms,
             first_false_alarm=first,
             replayed_as=" and ".join(sorted(self._replay.ways)) or None,
+            usage=self._ledger.usage(),
         ), events
 
     def _find_events(self, seen: Replayed) -> None:

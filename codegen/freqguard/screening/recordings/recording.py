@@ -12,6 +12,7 @@ from freqguard.screening.recordings.excursion import Setting
 from freqguard.screening.recordings.notes import against_case, notes_on_column
 from freqguard.screening.recordings.probing import probe
 from freqguard.screening.recordings.reader import Reader
+from freqguard.screening.recordings.usage import Ledger
 from freqguard.screening.results import FileResult
 
 
@@ -32,26 +33,29 @@ def screen_recording(
     with closing(reader.judged(report)) as batches:
         for batch in batches:
             channels = channels or [
-                Channel(Setting(name, limits, probed, base_mva, meter.frame_s, label))
+                Channel(
+                    Setting(name, limits, probed, base_mva, meter.frame_s, label),
+                    Ledger(case, context.policies, context.filter_s),
+                )
                 for name, meter in zip(reader.names, reader.meters, strict=True)
             ]
             for channel, judged in zip(channels, batch, strict=True):
                 channel.feed(judged)
     columns, events = zip(*map(Channel.finish, channels, reader.columns()), strict=True)
-    read, timing = [column for column in columns if column.samples], reader.timing()
-    outside = sum(column.outside_offset_share * column.samples for column in read)
+    timing = reader.timing()
+    outside = sum((column.outside_offset_share or 0) * column.samples for column in columns)
     notes = (notes_on_column(column, timing, limits) for column in columns)
     beyond = (against_case(*pair, case, limits) for pair in zip(columns, events, strict=True))
     return replace(
         named,
         kind="recording",
         samples=reader.samples,
-        min_hz=min(column.min_hz for column in read),
-        max_hz=max(column.max_hz for column in read),
+        min_hz=min(column.min_hz for column in columns if column.min_hz is not None),
+        max_hz=max(column.max_hz for column in columns if column.max_hz is not None),
         events=tuple(sorted(chain(*events), key=lambda event: -event.limit_share)),
         columns=columns,
         time=timing,
         notes=tuple(chain(reader.notes(), *notes)),
-        outside_offset_share=outside / sum(column.samples for column in read),
+        outside_offset_share=outside / sum(column.samples for column in columns),
         beyond_case=tuple(chain(*beyond)),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from freqguard.screening.recordings.probing import Probed
+from freqguard.screening.recordings.usage import Ledger
 from freqguard.screening.results import Floats, Limits
 
 Mask = NDArray[np.bool_]
@@ -59,7 +60,8 @@ class Replay:
     same however the readings are cut up.
     """
 
-    def __init__(self, probed: Probed, limits: Limits, period_s: float) -> None:
+    def __init__(self, probed: Probed, limits: Limits, period_s: float, ledger: Ledger) -> None:
+        self._ledger = ledger
         self._probed, self._limits, self._period_s = probed, limits, period_s
         self._held_up_to_s = limits.rate_window_s + 1e-7
         self._slice = _HELD_SLICE if period_s <= self._held_up_to_s else _SLOW_SLICE
@@ -83,6 +85,7 @@ class Replay:
         out.mode[: np.searchsorted(time, self._step * self._sample_s)] = self._mode
         known = len(self._time)
         time, hz = np.concatenate([self._time, time]), np.concatenate([self._hz, hz])
+        self._ledger.recorded_s += time[-1] - time[max(known - 1, 0)]
         slow = self._slow(time, known)
         needed = known + np.flatnonzero(~self._quiet(time, hz, slow)[known:])
         # A reading stands for the whole interval that leads up to it.
@@ -126,12 +129,14 @@ class Replay:
             return slow
         low, high = self._probed.quiet_hz
         drifted = slow[:-1] & (np.abs(np.diff(hz)) <= self._probed.drift_hz_s * np.diff(time))
-        return np.append(slow[0], drifted) & (hz > low) & (hz < high)
+        inside = np.abs(hz - self._limits.nominal_hz) <= self._ledger.narrowest_hz
+        return np.append(slow[0], drifted) & (hz > low) & (hz < high) & inside
 
     def _begin(self, start_s: float, time: Floats, hz: Floats) -> None:
         """A recording's start is no power-up: off nominal, the supervisor is led up to it."""
         self._supervisor = self._probed.start()
         self._step, self._mode = math.ceil(start_s / self._sample_s - 1e-6), 1
+        self._ledger.restart()
         level_hz = np.interp(start_s, time, hz)
         if not self._limits.lower_hz < level_hz < self._limits.upper_hz:
             return
@@ -167,6 +172,7 @@ class Replay:
         if (supporting := np.flatnonzero(modes != 1)).size:
             self._until_s = max(self._until_s, grid[supporting[-1]] + _RECOVERY_S)
         self._step, self._mode = end, int(modes[-1])
+        self._ledger.add(first, frequency, modes)
         self._record(first, modes, margins, out)
 
     def _record(self, first: int, modes: NDArray, margins: Floats, out: Replayed) -> None:
