@@ -37,9 +37,6 @@ def test_support_is_called_exactly_when_the_stored_supervisor_calls_it(
     time, hz = time[kept], spoilt(hz[kept], random)
     small_chunks(int(random.choice([3000, 10**6])))
     result = screened(in_seconds(time, hz))
-    if result.error:
-        assert "too much of the column" in result.error and seed in ()
-        return
     module = load_generated(folder, "supervisor")
     steps = np.arange(int(time[-1] / module.SAMPLE_S + 1e-6) + 1) * module.SAMPLE_S
     modes = module.Supervisor().run(hz[np.searchsorted(time, steps + 1e-9) - 1])[0]

@@ -18,7 +18,7 @@ _AT_REST = 1e-9
 def lend(
     case: Case, filter_s: float, deviation: Floats, modes: NDArray[np.int8], states: Floats | None
 ) -> tuple[float, Floats | None]:
-    """The energy in pu s, and the sources' states after it. `deviation` may begin before `modes`."""
+    """The energy in pu s, and the sources' states after it. `deviation` may start earlier."""
     laws, limits, step, power = _model(case)
     states = np.zeros(len(step)) if states is None else states
     sample_s, work = case.supervisor.sample_s, np.zeros(len(power))
