@@ -135,7 +135,7 @@ def _candidates(
     if len(within_day) > 1:
         kind: Kind = "time of day" if "hour" in fields else "seconds"
         start = Clock((), kind, "", lambda frame: pl.zeros(frame.height, pl.Int64, eager=True))
-        split = _plus(start, fields[within_day[0]], WITHIN_DAY[within_day[0]][0])
+        split = _plus(start, fields[within_day[0]], WITHIN_DAY[within_day[0]][0], 2**62)
         if len(_refined(split, preview, fields).columns) > 1:
             yield split
     yield from counters([fields[field] for field in within_day if field != "hour"], True)
@@ -159,10 +159,10 @@ def _keeps_time(column: pl.Series, named: bool) -> bool:
     return shuffled or more > 4 * fewer
 
 
-def _plus(clock: Clock, name: str, unit: int) -> Clock:
+def _plus(clock: Clock, name: str, unit: int, span: int) -> Clock:
     def parse(frame: pl.DataFrame) -> pl.Series:
         field = pl.Series(np.round(numbers(frame[name]) * unit)).cast(pl.Int64, strict=False)
-        return clock.parse(frame) + field
+        return clock.parse(frame) + field.set((field < 0) | (field >= span + unit), None)
 
     read_as = ", ".join(filter(None, (clock.read_as, repr(name))))
     return Clock((*clock.columns, name), clock.kind, read_as, parse)
@@ -173,9 +173,8 @@ def _refined(clock: Clock, preview: pl.DataFrame, fields: dict[str, str]) -> Clo
     for field, (unit, span) in WITHIN_DAY.items():
         if (name := fields.get(field)) and name not in clock.columns:
             moments, values = clock.parse(preview).drop_nulls(), numbers(preview[name])
-            in_range = np.nanmin(values) >= 0 and np.nanmax(values) < span / unit + 1
-            if in_range and (moments % span == 0).all():
-                clock = _plus(clock, name, unit)
+            if np.mean((values < 0) | (values > span / unit)) < 0.1 and (moments % span == 0).all():
+                clock = _plus(clock, name, unit, span)
     return clock
 
 
