@@ -82,4 +82,10 @@ def test_no_order_of_recovery_leads_out_of_mode_1(example, recovery, from_5, fro
     case = example("four_bus_paper")
     case = replace(case, supervisor=replace(case.supervisor, recovery=recovery))
     rows = fit_supervisor(Corners(case)).constants.lower_modes
-    assert [[mode for mode in row if mode] for row in rows] == [[], [], from_3, [], from_5]
+    assert [[mode for mode in dict.fromkeys(row) if mode] for row in rows] == [
+        [],
+        [],
+        from_3,
+        [],
+        from_5,
+    ]

@@ -3,7 +3,8 @@ import pytest
 
 import freqguard
 from freqguard.design.corners import Corners
-from freqguard.design.probes import Probes
+from freqguard.design.entries import asked
+from freqguard.design.monitor import probes
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.design.wanted_states import wanted_states
 
@@ -32,5 +33,5 @@ def test_the_latest_entry_matters_more_than_the_spread(paper):
 
 def test_support_is_wanted_at_rest_as_the_supervisor_asks(paper):
     _, constants, wanted = paper
-    asked = Probes(constants, 0, 0).of(5, np.zeros(4), released_at=0.0)
-    assert abs(wanted(0, (4, 4), 5).states - asked).sum(axis=1).min() < 1e-9
+    at_rest = probes(constants, asked(constants, np.zeros((1, 1, 4)), 0, released_at=0.0), 0, 5)
+    assert abs(wanted(0, (4, 4), 5).states - at_rest).sum(axis=1).min() < 1e-9

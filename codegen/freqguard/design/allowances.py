@@ -10,14 +10,15 @@ import numpy as np
 from scipy.linalg import expm
 
 from freqguard.design.corners import Corners
-from freqguard.design.estimator import estimator, forgetting_rate, look_ahead_s, prediction
-from freqguard.design.futures import Detail
+from freqguard.design.estimator import estimator, forgetting_rate, look_ahead_s
+from freqguard.design.futures import ERROR, METER, Detail, Plant, clock_for
+from freqguard.design.meter_fit import MEMORY_S, DeclaredMeter
 from freqguard.design.modes import Modes
 from freqguard.design.supervisor_tables import Allowance
 from freqguard.design.switching import truly_safe
 from freqguard.synthesis.oracle import Oracle
 
-DWELL_S = 0.3
+_LEAST_DWELL_S = 0.3
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there
 _MOST_TAPS = 16_384
 # Hysteresis is no matter of safety, so it need not allow for noise that is timed to the swing.
@@ -44,9 +45,11 @@ def allowances(corners: Corners) -> dict[int, tuple[Allowance, ...]]:
             for modes in corners.models
             for low_s, _ in corners.case.grid.bands
         ]
-        yield from zip(
-            ("meter noise", "sampling and rounding"), np.max(bounds, axis=0), strict=True
-        )
+        noise_hz, rounding_hz, jump_hz = np.max(bounds, axis=0)
+        yield "meter noise", noise_hz
+        yield "sampling and rounding", rounding_hz
+        if settings.phase_jump_deg:
+            yield "phase jump", jump_hz
         before_hz = 0.0
         for detail, cause in SEARCHED.items():
             hz = max(before_hz, *(found.room_hz[mode] for _, found in searched[detail]))
@@ -60,32 +63,63 @@ def allowances(corners: Corners) -> dict[int, tuple[Allowance, ...]]:
     }
 
 
-def _reading_errors_hz(modes: Modes, mode: int, inertia_s: float) -> tuple[float, float]:
-    """The most that noise can do, and the most that the frequency's curve between samples can."""
+def dwell_s(modes: Modes) -> float:
+    """After a switch: until the meter shows its effect, and the estimates have settled."""
+    settings, settling_s = modes.case.supervisor, 4 * DeclaredMeter(modes).smoothing_s
+    return settings.dead_time_s + settings.meter_time_s + max(_LEAST_DWELL_S, settling_s)
+
+
+def _reading_errors_hz(modes: Modes, mode: int, inertia_s: float) -> tuple[float, float, float]:
+    """The most that noise can do, the frequency's curve between samples, and a phase jump."""
     case, settings, size = modes.case, modes.case.supervisor, modes.size
-    own, support = modes.oracle(mode, inertia_s), modes.oracle(settings.support, inertia_s)
-    ahead = np.eye(size) + prediction(modes, mode, inertia_s, look_ahead_s(modes))[:, :size]
-    taps = _noise_taps(modes, mode)
-    gain = max(_worst_sum(own, taps), _worst_sum(support, taps @ ahead.T))
+    clock, taps = clock_for(modes), _noise_taps(modes, mode)
+    model, loop = (Plant(modes, inertia_s, d, clock) for d in (Detail.INERTIA, Detail.METER_LAG))
+    if modes.commanded:  # past noise moved the sources just as the observer has them
+        taps[1:, 1 + modes.plant.governor_size :] = 0
+    gain, kick = 0.0, 0.0
+    for then, for_s in ((mode, 0.0), (settings.support, look_ahead_s(modes))):
+        views = model.future(then, mode, for_s).views[0, :, :size]
+        by_estimate = sum(abs(chunk @ views.T).sum(axis=0) for chunk in _chunks(taps))
+        # Later errors reach the grid through the command: its response to a step, and the
+        # variation of that response, which bounds what any sequence can do.
+        by_step, by_pulse = loop.future(then).views[0][:, [ERROR, METER]].T
+        varied = np.append(0, np.cumsum(abs(np.diff(by_step))))
+        by_command = np.interp(clock.times_s + for_s, clock.times_s, varied)
+        gain = max(gain, (by_estimate + by_command).max())
+        kick = max(kick, abs(by_pulse if settings.meter_time_s else by_step).max())
+    jump_hz = DeclaredMeter(modes).missed_jump_hz * (kick + gain * _jump_left(modes, inertia_s))
     first = modes.oracle(1, inertia_s)
     start, middle, end = (expm(first.a * settings.sample_s * share)[0] for share in (0, 0.5, 1))
     between = abs((_falling(modes, inertia_s) - first.equilibrium) @ (middle - (start + end) / 2))
     rounding = between.max() + _SINGLE_PRECISION * case.grid.nominal_hz
-    return gain * settings.noise_hz, gain * rounding
+    return gain * settings.noise_hz, gain * rounding, jump_hz
+
+
+def _jump_left(modes: Modes, inertia_s: float) -> float:
+    """The share of a phase jump that passed validation which can still mislead the monitor.
+
+    In an event the monitor allows for it, but forgets a little while it lasts. One that came within
+    the normal band has had only the time since to die away.
+    """
+    meter, settings = DeclaredMeter(modes), modes.case.supervisor
+    lasts_s = max(settings.meter_time_s, settings.sample_s, settings.meter_frame_s)
+    latest_hz = -_falling(modes, inertia_s)[-1, 0] - 2 * meter.missed_jump_hz
+    since_s = (latest_hz - meter.normal_hz) / meter.fall_hz_s - look_ahead_s(modes)
+    return max(lasts_s / MEMORY_S, math.exp(-max(since_s, 0) / lasts_s))
 
 
 def hysteresis_hz(modes: Modes) -> float:
     """The further room asked of a step down at the design loss: for noise, and unknown latency."""
     settings, inertia_s, size = modes.case.supervisor, modes.case.grid.inertia_s, modes.size
     first, support = (estimator(modes, mode)[:size, : size + 1] for mode in (1, settings.support))
-    # If support took effect at once, the estimator has missed a latency's worth of its command.
+    # The observer takes a command to act at once, and so counts a dead time's worth too much.
     fall = -modes.plant.rate_gain(1) * modes.case.safety.loss_pu * settings.sample_s
     missed = (support - first) @ np.append(_falling(modes, inertia_s)[-1], fall)
     missed += settings.sample_s * np.subtract(
         *(modes.constant_inputs(k)[0] for k in (settings.support, 1))
     )
-    missed *= settings.latency_s / settings.sample_s
-    dwell = math.ceil(DWELL_S / settings.sample_s)
+    missed *= settings.dead_time_s / settings.sample_s
+    dwell = math.ceil(dwell_s(modes) / settings.sample_s)
     left = np.linalg.matrix_power(np.eye(size) + support[:, :size], dwell) @ missed
     taps, worst = _noise_taps(modes, settings.support), 0.0
     for lower in settings.recovery:
@@ -118,5 +152,8 @@ def _noise_taps(modes: Modes, mode: int) -> np.ndarray:
 def _worst_sum(oracle: Oracle, errors: np.ndarray) -> float:
     """The most that the errors, each with its worst sign, add to the frequency at any one time."""
     views = oracle.views[0][:, :: max(1, oracle.views.shape[2] // 400)]
-    chunks = np.array_split(errors, max(1, len(errors) // 256))
-    return float(np.sum([abs(chunk @ views).sum(axis=0) for chunk in chunks], axis=0).max())
+    return float(np.sum([abs(part @ views).sum(axis=0) for part in _chunks(errors)], axis=0).max())
+
+
+def _chunks(errors: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(errors, max(1, len(errors) // 256))

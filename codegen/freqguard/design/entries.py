@@ -10,7 +10,7 @@ import numpy as np
 from freqguard.design.corners import Corners
 from freqguard.design.futures import Detail, Plant
 from freqguard.design.misjudgement import Encounter
-from freqguard.design.probes import Probes
+from freqguard.design.monitor import Monitor, Question
 from freqguard.design.supervisor_tables import Constants
 from freqguard.design.switching import Test
 
@@ -31,28 +31,27 @@ class Entry:
     acts_s: float  # after the event
 
 
-def may_wait(
+def monitor_of(constants: Constants, accepts: Accepts) -> Monitor:
+    return Monitor(constants, lambda mode, model, states: 1.0 - 2.0 * accepts(mode, model)(states))
+
+
+def asked(
     constants: Constants,
-    accepts: Accepts,
+    states: np.ndarray,
     side: int,
-    estimates: np.ndarray,
-    released_at: float | None = None,
     standing: float = 1.0,
-) -> np.ndarray:
-    """Whether either reason to be in mode 1 holds, for each of [corner][instant][state]."""
+    released_at: float | None = None,
+) -> Question:
+    """About [corner][instant][state], after rest at a share of the largest pre-event offset.
 
-    def by(mode: int) -> np.ndarray:
-        holds = np.ones(estimates.shape[1], bool)
-        for corner, states in enumerate(estimates):
-            probes = Probes(constants, corner, side, standing)
-            holds &= probes.scale(mode, released_at) is not None
-            for band in range(constants.inertia_bands):
-                asked = states if mode == 1 else probes.ahead(band, states)
-                guard = accepts(mode, corner * constants.inertia_bands + band)
-                holds &= guard(probes.of(mode, asked, released_at))
-        return holds
-
-    return by(1) | by(constants.support)
+    For a step down, `released_at` is the present share of the design loss.
+    """
+    absent_pu = (1 - standing) * np.array(constants.standing_pu) - constants.standing_error_pu
+    extra_hz = 0.0
+    if released_at is not None:
+        share = abs(released_at) + constants.loss_margin_pu / constants.loss_pu[0][side]
+        extra_hz = constants.hysteresis_hz * min(1.0, share)
+    return Question(states, side, absent_pu.clip(0).tolist(), extra_hz)
 
 
 def may_rest(
@@ -62,9 +61,10 @@ def may_rest(
     standing: float = 0.0,
     released_at: float | None = None,
 ) -> bool:
-    """The same, on a grid at rest at this share of the largest standing offset."""
+    """Whether mode 1 may run on a grid at rest at this share of the largest pre-event offset."""
     states = standing * np.array(constants.standing_states)[:, None]
-    return bool(may_wait(constants, accepts, side, states, released_at, standing)[0])
+    question = asked(constants, states, side, standing, released_at)
+    return bool(monitor_of(constants, accepts).risk_of_running(question, 1)[0] <= 0)
 
 
 def entries(corners: Corners, constants: Constants, accepts: Accepts) -> Iterator[Entry]:
@@ -74,12 +74,13 @@ def entries(corners: Corners, constants: Constants, accepts: Accepts) -> Iterato
         judge = corners.judges[-side]
         plant = Plant(judge.corners[0], corners.case.grid.inertia_s, Detail.METER_LAG, judge.clock)
         step_s = max(settings.sample_s, judge.history_s / _MOST_STEPS)
-        count = math.ceil((judge.history_s + settings.latency_s) / step_s)
+        count = math.ceil((judge.history_s + settings.dead_time_s) / step_s)
         true, *estimates = Encounter(plant, judge).design_event(step_s, count)
-        waits = may_wait(constants, accepts, side, np.array(estimates)[..., : constants.states])
+        states = np.array(estimates)[..., : constants.states]
+        waits = monitor_of(constants, accepts).risk_of_running(Question(states, side), 1) <= 0
         if constants.support != 1 and not waits.all():
             called = int(waits.argmin())
-            acts_s = called * step_s + settings.latency_s
+            acts_s = called * step_s + settings.dead_time_s
             acts_hz = -np.interp(acts_s / step_s, range(len(true)), true[:, 0])
             yield Entry(event, float(-true[called] @ plant.reading) + 0.0, float(acts_hz), acts_s)
 
@@ -95,7 +96,7 @@ def lack_of_room(corners: Corners, constants: Constants, accepts: Accepts) -> st
         return "may never end support"
     if not all(rests(side, standing=1.0) for side in (0, 1)):
         return "calls support at the standing offset alone"
-    whole_hz = constants.quiet_hz + constants.boost_ramp_hz
+    whole_hz = constants.quiet_hz + 1 / constants.boost_per_hz
     if any(constants.boost_pu[constants.support - 1]) and any(
         entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts)
     ):

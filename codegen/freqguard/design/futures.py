@@ -1,6 +1,7 @@
 """How near the limits a plant will come, from a state, in floating point.
 
-A plant's vector here is its model's states, three for its instruments, the loss and a constant 1.
+A plant's vector here is its model's states, four for its instruments, a constant error of the
+meter, the loss and a constant 1.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from scipy.linalg import expm
 
 from freqguard.design.modes import Modes
 
-METER, DELAY, FILTER, LOSS, ONE = range(-5, 0)
+METER, DELAY, DELAY_RATE, FILTER, ERROR, LOSS, ONE = range(-7, 0)
 _STEPS_PER_DOUBLING = 16
 
 
@@ -33,6 +34,11 @@ class Clock:
 
     step_s: float
     doublings: int
+
+    @property
+    def times_s(self) -> np.ndarray:
+        steps = np.repeat(2.0 ** np.arange(-1, self.doublings + 1).clip(0), _STEPS_PER_DOUBLING)
+        return self.step_s * np.append(0, np.cumsum(steps))
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class Plant:
     @cached_property
     def reading(self) -> np.ndarray:
         """The meter's, from the vector."""
-        return np.eye(self.size)[METER if self.meter_time_s else 0]
+        return np.eye(self.size)[[METER if self.meter_time_s else 0, ERROR]].sum(axis=0)
 
     def matrix(self, mode: int) -> np.ndarray:
         """The vector's rate of change, from the vector."""
@@ -84,10 +90,11 @@ class Plant:
             matrix[METER] = (unit[0] - unit[METER]) / self.meter_time_s
         if self.detail < Detail.SAMPLED_COMMAND or not modes.commanded:
             return matrix
-        # Padé's first approximation to the latency and half a sample of holding.
-        delay_s = settings.latency_s + settings.sample_s / 2
-        matrix[DELAY] = (self.reading - unit[DELAY]) * 2 / delay_s
-        late = 2 * unit[DELAY] - self.reading
+        # Padé's second approximation to the dead time and half a sample of holding.
+        delay_s = settings.dead_time_s + settings.sample_s / 2
+        matrix[DELAY] = unit[DELAY_RATE] / delay_s
+        matrix[DELAY_RATE] = (self.reading - unit[DELAY] - unit[DELAY_RATE] / 2) * 12 / delay_s
+        late = self.reading - unit[DELAY_RATE]
         if settings.filter_s:
             matrix[FILTER] = (late - unit[FILTER]) / settings.filter_s
         gains = modes.case.modes[mode - 1]
@@ -120,7 +127,7 @@ class Plant:
 def at_rest(modes: Modes) -> np.ndarray:
     """The vector before the loss."""
     states, standing_pu = modes.standing
-    return np.array([*states, *[states[0]] * 3, standing_pu, 1.0])
+    return np.array([*states, states[0], states[0], 0.0, states[0], 0.0, standing_pu, 1.0])
 
 
 def clock_for(modes: Modes) -> Clock:

@@ -25,6 +25,8 @@ from freqguard.design.futures import (
     fall_time_s,
 )
 from freqguard.design.modes import Modes
+from freqguard.design.monitor import Monitor, Question, monitor_fields
+from freqguard.design.supervisor_tables import MonitorTables
 
 _SAMPLES = 48  # of a history
 _FINER = 16  # and between the two at which waiting ends
@@ -44,10 +46,11 @@ class Misjudgement:
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    """The supervisor as it would be with perfect guards, on one side of nominal."""
+    """The safety monitor with perfect guards, on one side of nominal."""
 
     corners: Sequence[Modes]
-    _futures: dict[tuple[object, ...], list[Future]] = field(default_factory=dict)
+    _futures: dict[tuple[int, int], list[Future]] = field(default_factory=dict)
+    _monitors: dict[float, Monitor] = field(default_factory=dict)
 
     @cached_property
     def clock(self) -> Clock:
@@ -64,44 +67,34 @@ class Judge:
     def sample_s(self) -> float:
         return self.history_s / _SAMPLES
 
-    def bands_of(self, inertia_s: float) -> list[tuple[float, float]]:
+    def bands_of(self, inertia_s: float) -> list[int]:
         bands = self.corners[0].case.grid.bands
-        return [band for band in bands if band[0] <= inertia_s <= band[1]]
+        return [n for n, (low_s, high_s) in enumerate(bands) if low_s <= inertia_s <= high_s]
 
-    def slack_hz(
-        self, vectors: np.ndarray, mode: int, band: tuple[float, float], lag_s: float
-    ) -> np.ndarray:
-        """By the better of its two reasons to wait. `vectors` has one set for each corner."""
-        support = self.corners[0].case.supervisor.support
+    def slack_hz(self, estimates: np.ndarray, mode: int, band: int, lag_s: float) -> np.ndarray:
+        """What the monitor makes of [corner][instant][state], if it looks ahead by `lag_s` too."""
+        if lag_s not in self._monitors:
+            modes = self.corners[0]
+            no_allowance = [0.0] * len(modes.numbers)
+            tables = monitor_fields(self.corners, horizon_s(modes) + lag_s, no_allowance)
+            self._monitors[lag_s] = Monitor(MonitorTables(**tables), self.beyond_limit_hz)
+        return -self._monitors[lag_s].risk_of_running(Question(estimates, band=band), mode)
 
-        def by(guard: int, first: int) -> np.ndarray:
-            slacks = [
-                future.slack_hz(estimates)
-                for modes, estimates in zip(self.corners, vectors, strict=True)
-                for future in self._asked(modes, guard, first, band, lag_s)
-            ]
-            return np.min(slacks, axis=0)
-
-        return np.maximum(by(mode, 0), by(support, mode))
-
-    def _asked(
-        self, modes: Modes, guard: int, first: int, band: tuple[float, float], lag_s: float
-    ) -> list[Future]:
-        """It looks ahead at the band's lowest inertia, and the guard holds at both ends."""
-        key = (modes, guard, first, band, lag_s)
-        if key not in self._futures:
-            plants = [Plant(modes, end, Detail.INERTIA, self.clock) for end in sorted(set(band))]
-            futures = [plant.future(guard) for plant in plants]
-            if first:
-                ahead = expm(plants[0].matrix(first) * (horizon_s(modes) + lag_s))
-                futures = [Future(f.views @ ahead, f.loss_pu, f.as_hz, f.detail) for f in futures]
-            self._futures[key] = futures
-        return self._futures[key]
+    def beyond_limit_hz(self, mode: int, model: int, states: np.ndarray) -> np.ndarray:
+        """A perfect guard, which holds at both ends of its band."""
+        bands = self.corners[0].case.grid.bands
+        modes, band = self.corners[model // len(bands)], bands[model % len(bands)]
+        if (mode, model) not in self._futures:
+            plants = (Plant(modes, end, Detail.INERTIA, self.clock) for end in sorted(set(band)))
+            self._futures[mode, model] = [plant.future(mode) for plant in plants]
+        vectors = np.tile(at_rest(modes), (len(states), 1))
+        vectors[:, : modes.size] = states
+        return -np.min([future.slack_hz(vectors) for future in self._futures[mode, model]], axis=0)
 
 
 def horizon_s(modes: Modes) -> float:
     """Until the answer to the next sample has taken effect."""
-    return modes.case.supervisor.sample_s + modes.case.supervisor.latency_s
+    return modes.case.supervisor.sample_s + modes.case.supervisor.dead_time_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +109,7 @@ class Encounter:
         modes, support = self.plant.modes, self.plant.modes.case.supervisor.support
         falls = self._falls()
         room_hz, deadband_hz, entries = self._waiting(falls, 1)
-        rooms, supported = {1: room_hz}, self._run(entries, support, _SAMPLES)
+        rooms, supported = {1: room_hz}, self.run(entries, support, _SAMPLES)
         settled = int(np.ceil(_SETTLING_S / self.judge.sample_s))
         loss_pu = max(
             self._overestimate(falls, 1), self._overestimate(supported[settled:], support)
@@ -125,14 +118,14 @@ class Encounter:
         if self.plant.detail >= Detail.LOSS_IN_STEPS:
             starts = np.vstack([starts, self._with_loss(starts, 1.0)])
         for mode in modes.waiting:
-            room_hz, later_hz, _ = self._waiting(self._run(starts, mode, _SAMPLES), mode)
+            room_hz, later_hz, _ = self._waiting(self.run(starts, mode, _SAMPLES), mode)
             rooms[mode] = max(room_hz, rooms[1])
             deadband_hz = min(deadband_hz, later_hz) if mode == 1 else deadband_hz
         return Misjudgement(rooms, loss_pu, deadband_hz)
 
     def design_event(self, step_s: float, count: int) -> np.ndarray:
         """In mode 1: [the plant, then each corner's estimates][step][entry]."""
-        vectors = self._run(self._with_loss(self._at_rest(), 1.0), 1, count, step_s)
+        vectors = self.run(self._with_loss(self._at_rest(), 1.0), 1, count, step_s)
         return vectors.reshape(count + 1, -1, self.plant.size).swapaxes(0, 1)
 
     def _at_rest(self) -> np.ndarray:
@@ -144,7 +137,7 @@ class Encounter:
         shares = _FIRST_SHARES if detail >= Detail.SMALLER_LOSS else _FIRST_SHARES[:1]
         steps = _TWO_STEPS if detail >= Detail.LOSS_IN_STEPS else ()
         rest = self._at_rest()
-        whole = self._run(np.array([rest, self._with_loss(rest, 1.0)]), 1, _SAMPLES)
+        whole = self.run(np.array([rest, self._with_loss(rest, 1.0)]), 1, _SAMPLES)
         calm, response = whole[:, 0], whole[:, 1] - whole[:, 0]
         histories = [calm + share * response for share in shares]
         for share, later in steps:
@@ -172,7 +165,7 @@ class Encounter:
             matrix[states, size + ONE] += modes.constant_inputs(mode)[0]
         return matrix
 
-    def _run(self, starts: np.ndarray, mode: int, count: int, step_s: float = 0.0) -> np.ndarray:
+    def run(self, starts: np.ndarray, mode: int, count: int, step_s: float = 0.0) -> np.ndarray:
         move, vectors = expm(self._matrix(mode) * (step_s or self.judge.sample_s)).T, [starts]
         for _ in range(count):
             vectors.append(vectors[-1] @ move)
@@ -192,7 +185,7 @@ class Encounter:
             """The histories that come down to this slack, and their vectors then."""
             which, index = _first(slack_hz <= level_hz)
             before = histories[np.maximum(index - 1, 0), which]
-            finer = self._run(before, mode, _FINER, self.judge.sample_s / _FINER)
+            finer = self.run(before, mode, _FINER, self.judge.sample_s / _FINER)
             fine_hz = true_hz(finer) - level_hz
             fine_hz[-1] = np.minimum(fine_hz[-1], 0)
             each, index = _first(fine_hz <= 0)
@@ -208,6 +201,7 @@ class Encounter:
         deadband_hz = -(last_instants(self.spare_hz)[1][:, :size] @ plant.reading).max()
         which, ends = last_instants(0.0)
         estimates = ends.reshape(len(ends), 1 + len(self.judge.corners), size).swapaxes(0, 1)[1:]
+        estimates = estimates[..., : plant.modes.size]
         judged = [
             self.judge.slack_hz(estimates, mode, band, plant.meter_time_s).max(initial=0.0)
             for band in self.judge.bands_of(plant.inertia_s)
@@ -221,7 +215,7 @@ class Encounter:
         for number, modes in enumerate(self.judge.corners, 1):
             loop, states = modes.plant.open_loop(mode), histories[..., number * size :]
             balance = states[..., : modes.size] @ loop.balance + modes.constant_inputs(mode)[1]
-            for inertia_s in self.judge.bands_of(self.plant.inertia_s)[0]:
+            for inertia_s in grid.bands[self.judge.bands_of(self.plant.inertia_s)[0]]:
                 swing = 2 * inertia_s / grid.nominal_hz - loop.balance_rate
                 found.append(balance - swing * slope - modes.loss_pu)
         return float(np.min(found, axis=0).max(initial=0.0))

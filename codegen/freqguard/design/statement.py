@@ -138,8 +138,14 @@ def _supervisor_assumptions(case: Case) -> Iterator[str]:
         f"It is called every {settings.sample_s:g} s, and the mode it returns takes effect "
         f"within {settings.latency_s:g} s of the sample."
     )
-    lag = f", lags by at most {settings.meter_time_s:g} s" if settings.meter_time_s else ""
-    yield f"The frequency meter is live{lag}, and right to within {settings.noise_hz:g} Hz."
+    traits = {
+        "has a first-order lag of at most {:g} s": settings.meter_time_s,
+        "has a pure delay of at most {:g} s": settings.meter_delay_s,
+        "repeats a reading for at most {:g} s": settings.meter_frame_s,
+        "sees phase jumps of at most {:g} degrees": settings.phase_jump_deg,
+    }
+    listed = "".join(f", {text.format(value)}" for text, value in traits.items() if value)
+    yield f"The frequency meter is live{listed}, and is right to within {settings.noise_hz:g} Hz."
 
 
 def _uncovered(corners: Corners) -> Iterator[str]:

@@ -8,8 +8,9 @@ from itertools import product
 import numpy as np
 
 from freqguard.design.corners import Corners
+from freqguard.design.entries import asked
 from freqguard.design.modes import Band, Modes
-from freqguard.design.probes import Probes
+from freqguard.design.monitor import probes
 from freqguard.design.supervisor_tables import Constants
 from freqguard.design.switching import Leg, reference_entry, truly_safe
 from freqguard.synthesis.linear.task import WantedStates
@@ -69,13 +70,32 @@ class StateChooser:
         )
 
     @cached_property
-    def _sides(self) -> list[Probes]:
+    def _sides(self) -> range:
         """Below nominal, and above if the supervisor asks other questions there."""
         constants = self.constants
         questions = {
             (constants.loss_pu[self.corner][n], constants.stay_limit_hz[0][n]) for n in (0, 1)
         }
-        return [Probes(constants, self.corner, side) for side in range(len(questions))]
+        return range(len(questions))
+
+    def _settled(self, side: int, share: float) -> np.ndarray:
+        """Where a share of that side's loss leads in mode 1."""
+        constants, corner = self.constants, self.corner
+        more_pu = share * constants.loss_pu[corner][side] - constants.loss_pu[corner][0]
+        return constants.equilibrium[corner][0] + more_pu * np.array(constants.by_loss[corner][0])
+
+    def _probed(
+        self,
+        mode: int,
+        side: int,
+        states: np.ndarray,
+        standing: float = 1.0,
+        released_at: float | None = None,
+    ) -> np.ndarray:
+        """Where the monitor evaluates the guard, for a state or for rows of them."""
+        every = np.tile(np.atleast_2d(states), (self.constants.corners, 1, 1))
+        question = asked(self.constants, every, side, standing, released_at)
+        return probes(self.constants, question, self.corner, mode).reshape(states.shape)
 
     @cached_property
     def _visited(self) -> np.ndarray:
@@ -112,7 +132,8 @@ class StateChooser:
             # A loss that finds the frequency standing high starts further from the equilibrium.
             falls += [(below, -_STANDING_HIGH, 1.0), *((side, 0.0, 1.0) for side in above)]
             for side, before, after in falls:
-                start, end = (side.of(mode, side.settled(1, share)) for share in (before, after))
+                settled = np.array([self._settled(side, share) for share in (before, after)])
+                start, end = self._probed(mode, side, settled)
                 yield _Route(Leg(replace(unsupported.mode, equilibrium=end), start), _MINOR_WEIGHT)
         for before, leg in self._supported:
             if before == settings.support and mode in (*settings.recovery, 1) and mode != before:
@@ -136,14 +157,14 @@ class StateChooser:
         never let support end.
         """
         centre = ends[0].equilibrium
-        found = [centre, *(self._sides[0].settled(1, share) for share in _STANDING_SHARES)]
+        found = [centre, *(self._settled(0, share) for share in _STANDING_SHARES)]
         for side, share in product(self._sides, _STANDING_SHARES):
-            away = side.of(mode, side.settled(1, share), released_at=share) - centre
+            away = self._probed(mode, side, self._settled(side, share), 1.0, share) - centre
             found += [centre + away, centre + _BEYOND_CALM * away]
         if self.constants.standing_pu[self.corner]:
             for side, standing in product(self._sides, (0.0, 1.0)):
                 at_rest = standing * self.modes.standing[0]
-                away = replace(side, standing=standing).of(mode, at_rest, released_at=0.0) - centre
+                away = self._probed(mode, side, at_rest, standing, 0.0) - centre
                 found += [centre + away, centre + _BEYOND_CALM * away]
         states = np.unique(found, axis=0)
         return states[_room_used(ends, states) < _INSIDE]
@@ -158,8 +179,8 @@ class StateChooser:
             target = replace(first, equilibrium=after * first.equilibrium)
             states = Leg(target, before * first.equilibrium).samples[1]
             found.append(_thinned(states[states[:, 0] <= 0], 5))
-        probes = np.concatenate([side.of(mode, np.concatenate(found)) for side in self._sides])
-        return probes[_room_used(ends, probes) < _WELL_INSIDE]
+        states = np.concatenate([self._probed(mode, n, np.concatenate(found)) for n in self._sides])
+        return states[_room_used(ends, states) < _WELL_INSIDE]
 
     def _spread(self, ends: list[Oracle], random: np.random.Generator) -> np.ndarray:
         """Safe states that no design trajectory visits. A source's inner states stay plausible."""

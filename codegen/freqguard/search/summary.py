@@ -7,10 +7,11 @@ from functools import cache
 import numpy as np
 
 from freqguard.design.corners import Corners
-from freqguard.design.entries import Accepts, Entry, entries, lack_of_room, may_rest
+from freqguard.design.entries import Accepts, Entry, entries, lack_of_room, may_rest, monitor_of
 from freqguard.design.figures import Deadband, Tests, Window, deadbands, windows
 from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.design.switching import Test
+from freqguard.design.way_back import no_way_back
 from freqguard.errors import NoProofError
 from freqguard.search.problems import Kind, Searched
 from freqguard.synthesis.values import proof_value
@@ -72,6 +73,7 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
         )
     effect = lack_of_room(corners, constants, accepts)
     if not effect:
+        yield from filter(None, [no_way_back(corners, constants, monitor_of(constants, accepts))])
         return
     tight = f"after latency and allowances so little room is left that the supervisor {effect}."
     if any(case.modes[constants.support - 1].boost_pu):

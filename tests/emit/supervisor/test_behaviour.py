@@ -62,10 +62,10 @@ def test_another_wind_is_flagged_and_leaves_it_at_maximum_power(module, share):
     assert (modes == 1).all() and (flags == module.WIND_OUT_OF_RANGE).all()
 
 
-def test_a_dead_meter_gets_support_when_a_loss_at_that_moment_would_have(module, event):
+def test_a_dead_meter_gets_support_before_a_loss_at_that_moment_would_have(module, event):
     usual = np.argmax(replay(module, event.frequency_hz)[0] == 5) - 100
     modes, _, flags = replay(module, [60] * 50 + [0] * 3000 + [59.98] * 300)
-    assert usual - 2 <= np.argmax(modes == 5) - 49 <= usual
+    assert 30 < np.argmax(modes == 5) - 49 <= usual
     assert (modes[49 + usual : 3050] == 5).all() and modes[-1] == 1
     assert (flags[50:3050] == module.BAD_FREQUENCY).all()
 
@@ -74,15 +74,15 @@ def test_it_starts_in_support_without_any_reading(module):
     assert module.Supervisor().step(np.nan, 72) == 5
 
 
-def test_a_noisy_meter_that_freezes_is_taken_for_dead(module):
-    noise = np.random.default_rng(2).uniform(-0.001, 0.001, 600)
-    modes, _, flags = replay(module, 60 + np.concatenate([noise, np.full(900, noise[-1]), noise]))
-    assert (modes[:640] == 1).all() and (modes[650:1500] == 5).all() and modes[-1] == 1
-    assert (flags[610:1500] == module.BAD_FREQUENCY).all()
+@pytest.mark.parametrize("offset", [0, -0.05])
+@pytest.mark.parametrize("last", [[], [1e-3, 2e-3], [-2e-3, -4e-3], [-0.03], [0.1]])
+def test_a_noisy_meter_that_turns_steady_at_rest_calls_no_support(module, offset, last):
+    readings = np.append(np.random.default_rng(2).uniform(-0.001, 0.001, 600), last)
+    assert (replay(module, 60 + offset + np.pad(readings, (0, 900), "edge"))[0] == 1).all()
 
 
 @pytest.mark.parametrize("resolution", [0.001, 0.01])
-def test_a_coarse_meter_is_not(module, resolution):
+def test_a_coarse_meter_is_believed(module, resolution):
     time = np.arange(60_000) * module.SAMPLE_S
     true = 0.04 * np.sin(time / 9) + np.random.default_rng(4).normal(0, 2e-4, len(time))
     assert (replay(module, 60 + np.round(true / resolution) * resolution)[0] == 1).all()
@@ -95,10 +95,9 @@ def test_a_fault_during_the_fall_does_not_delay_support(module, event, fault, be
     readings, span = event.frequency_hz.copy(), slice(begins, begins + 25)
     spoilt = {"gap": np.nan, "hold": readings[begins - 1], "blip": readings[span] + 0.11}
     readings[span] = spoilt[fault]
-    # The earlier the fault, the less of the governors' answer has been seen.
-    assert (
-        usual - (7 if begins < 110 else 2) <= np.argmax(replay(module, readings)[0] == 5) <= usual
-    )
+    # Without readings, no credit is taken for the governors' answer to the fall that is missed.
+    earliest = usual - (10 if begins < 120 else 2)
+    assert earliest <= np.argmax(replay(module, readings)[0] == 5) <= usual
 
 
 @pytest.mark.parametrize("begins", [45, 50])
@@ -111,7 +110,7 @@ def test_a_hold_after_the_reading_turned_back_is_not_the_end_of_the_fall(module,
 def test_a_freeze_just_after_the_loss_gets_support_in_time(module, event):
     usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
     lagged = lfilter([0.12], [1, -0.88], event.frequency_hz - 60)
-    lagged[106:] = lagged[105]
+    lagged[109:] = lagged[108]
     assert 100 < np.argmax(replay(module, 60 + lagged)[0] == 5) <= usual + 5
 
 
@@ -138,7 +137,7 @@ def test_a_dead_meter_on_a_calm_grid_commands_no_boost(shipped):
 def test_a_meter_that_holds_each_reading_for_100_ms_is_believed(module, event):
     usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
     modes, _, flags = replay(module, event.frequency_hz[:200:10].repeat(10))
-    assert usual - 3 <= np.argmax(modes == 5) <= usual and not flags[120:usual].any()
+    assert usual - 10 <= np.argmax(modes == 5) <= usual and not flags[120:usual].any()
 
 
 def test_a_lasting_jump_is_believed_in_the_end(module):
@@ -240,7 +239,7 @@ def test_the_self_test_passes_under_the_sanitizers_and_can_fail(shipped, tmp_pat
 
     original = shipped(name) / "supervisor.c"
     assert status(original) == 0
-    (tmp_path / "late.c").write_text(original.read_text().replace("s->margin < 0.0", "0"))
+    (tmp_path / "late.c").write_text(original.read_text().replace("(margin < 0.0)", "0"))
     assert status(tmp_path / "late.c") == 2
 
 

@@ -9,7 +9,7 @@ import pytest
 from freqguard.emit.bundle import read_bundle
 from freqguard.emit.folder import render_folder
 from freqguard.emit.supervisor import files
-from freqguard.emit.supervisor.state import Member, members
+from freqguard.emit.supervisor.state import Member, parts
 from freqguard.verification.derivation import refitted
 
 
@@ -59,16 +59,15 @@ def test_the_selftest_runs_from_a_unity_build_with_a_main_of_its_own(
 
 def test_the_templates_serve_any_logic(bundle, tmp_path, compile_c, monkeypatch):
     """This one reads hardly any constant, and has members of other kinds."""
-    (tmp_path / "supervisor").mkdir()
-    (tmp_path / "supervisor" / "logic.py.in").write_text(
+    logic = (
         "LAST = 2  # of three\n\n\n"
         "def init(s: State) -> None:\n"
         "    s.grid[1][LAST] = BAND_EDGES[X_d_omega]\n"
         "    s.seen = not s.seen\n"
     )
     more = [Member("grid", "real", (2, 3), "two ways"), Member("seen", "bool", 0, "or not")]
-    monkeypatch.setattr(files, "shipped", lambda _: tmp_path)
-    monkeypatch.setattr(files, "members", lambda constants: members(constants) + more)
+    monkeypatch.setattr(files, "logic_text", lambda: logic)
+    monkeypatch.setattr(files, "parts", lambda c: parts(c) | {"State": parts(c)["State"] + more})
     rendered = write(bundle, tmp_path)
     compile_c("-O1", "-c", tmp_path / "supervisor.c", "-o", tmp_path / "s.o")
     assert "#define LAST 2 /* of three */" in rendered["supervisor.c"]

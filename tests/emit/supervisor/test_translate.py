@@ -5,7 +5,7 @@ from freqguard.emit.supervisor.translate import Translator
 
 def body(statement):
     text = Translator(
-        f"def f(s: State) -> None:\n    {statement}", "p", "f", (), {"T", ".x"}
+        f"def f(s: State) -> None:\n    {statement}", "p", "f", (), {"T", ".x"}, {"Meter"}
     ).text()
     return text.partition("*s)\n{\n")[2].splitlines()[0].strip()
 
@@ -21,13 +21,14 @@ def body(statement):
         ("a = b - c - (d - e) % 2", "a = b - c - ((d - e) % 2);"),
         ("a = (b < c) == True", "a = (b < c) == true;"),
         ("s.a[i, j] = int(b) // 2  # why", "s->a[i][j] = (int)b / 2; /* why */"),
-        ("a = 2 * min(b, c + 1)", "a = 2 * int_min(b, c + 1);"),
+        ("a = 2 * min(b, c + 1)", "a = 2 * long_min(b, c + 1);"),
         ("a = max(-s.x[i], T[0])", "a = real_max(-s->x[i], T[0]);"),
         ("a: real = abs(min(a, b))", "real a = real_abs(real_min(a, b));"),
         ("for i in range(a, b + 1): break", "for (int i = a; i < (b + 1); i++) {"),
         ("for i in range(a, -1, -1): continue", "for (int i = a; i > -1; i--) {"),
         ("for i in range(1, N): a += T[i]", "UNROLLED for (int i = 1; i < N; i++) {"),
         ("for i in range(N): f(s)", "for (int i = 0; i < N; i++) {"),
+        ("a: long = f(s.meter, s.meter.age)", "long a = f(&s->meter, s->meter.age);"),
         ("a = p_MODES + guard(1, 0, s.x)", "a = p_MODES_ + p_guard(1, 0, s->x);"),
     ],
 )

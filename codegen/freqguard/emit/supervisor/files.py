@@ -11,12 +11,13 @@ from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.emit.bundle import Bundle
 from freqguard.emit.literals import Target, initialiser
 from freqguard.emit.rendering import render, render_jitted
-from freqguard.emit.supervisor.state import FLAGS, members
+from freqguard.emit.supervisor.state import FLAGS, parts
 from freqguard.emit.supervisor.translate import Translator
 from freqguard.files.shipped import shipped
 
 _C_FILES = ("supervisor.h", "supervisor.c", "supervisor_selftest.c")
 SUPERVISOR_FILES = (*_C_FILES, "supervisor.py")
+LOGIC_FILES = ("command", "meter", "observer", "monitor", "mode_logic", "step")
 _PUBLIC_FUNCTIONS = ("init", "step", "set_inertia", "power", "loss_pu")
 _PUBLIC_CONSTANTS = ("NOMINAL_HZ", "ROTOR_HZ", "SUPPORT", "SOURCES")
 _KINDS = {"b": "bool", "i": "int", "f": "real"}
@@ -34,18 +35,26 @@ class _Declared(NamedTuple):
         return "".join(f"[{length}]" for length in self.shape)
 
 
+def logic_text() -> str:
+    """The parts' sources, each before those that call it."""
+    folder = shipped("templates") / "supervisor"
+    return "\n\n".join((folder / f"{n}.py.in").read_text(encoding="utf-8") for n in LOGIC_FILES)
+
+
 def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str]:
-    name, precision = bundle.manifest.name, bundle.manifest.precision
-    logic = (shipped("templates") / "supervisor" / "logic.py.in").read_text(encoding="utf-8")
+    name, precision, logic = bundle.manifest.name, bundle.manifest.precision, logic_text()
     constants = _constants(fitted.constants)
-    kept = [
-        _Declared(name, kind, tuple(np.atleast_1d(length).tolist()) if length else (), about)
-        for name, kind, length, about in members(fitted.constants)
-    ]
+    kept = {
+        part: [
+            _Declared(name, kind, tuple(np.atleast_1d(length).tolist()) if length else (), about)
+            for name, kind, length, about in members
+        ]
+        for part, members in parts(fitted.constants).items()
+    }
     reals = [c.name for c in constants if c.kind == "real"]
-    reals += [f".{member.name}" for member in kept if member.kind == "real"]
+    reals += [f".{m.name}" for members in kept.values() for m in members if m.kind == "real"]
     suffix = "f" if precision == "float32" else ""
-    translator = Translator(logic, name, suffix, _PUBLIC_FUNCTIONS, reals)
+    translator = Translator(logic, name, suffix, _PUBLIC_FUNCTIONS, reals, kept.keys() - {"State"})
     flags = [_constant(flag, 1 << bit, about) for bit, (flag, about) in enumerate(FLAGS.items())]
     defined = [*(_constant(*integer) for integer in translator.integers()), *flags, *constants]
     if twice := [name for name, count in Counter(c.name for c in defined).items() if count > 1]:
@@ -58,13 +67,12 @@ def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str
         "fitted": fitted,
         "flags": flags,
         "states": states,
-        "members": kept,
+        "parts": kept,
     }
     c_context = context | {
         "public": [constant for constant in constants if constant.name in _PUBLIC_CONSTANTS],
         "in_headers": {*_PUBLIC_CONSTANTS, *FLAGS},
         "constants": [constant for constant in defined if constant.name in translator.names_read],
-        "largest_integer": max(np.max(c.value) for c in constants if c.kind == "int"),
         # A hundredth of the largest state rehearsed, and well above a float's rounding.
         "tolerance_pu": np.abs(fitted.rehearsal.governor).max(initial=0.01) / 100,
         "states": list(map(translator.local, states)),

@@ -1,7 +1,8 @@
 """Translates the supervisor's logic, a small subset of Python, into C99.
 
-The subset: `NAME = integer` at the top; annotated functions and locals; assignment, `if`, `for`
-over `range`, `break`, `continue` and `return`; `real`, `int`, `abs`, `min` and `max`.
+The subset: section headings and `NAME = integer` at the top; annotated functions and locals;
+assignment, `if`, `for` over `range`, `break`, `continue` and `return`; `real`, `int`, `abs`, `min`
+and `max`.
 Anything else is an error, so that the two languages cannot drift apart unnoticed. So `/` is for
 reals, and `//` and `%` are for whole numbers, which must not be negative.
 """
@@ -38,9 +39,8 @@ _TYPES = {
     "None": "void ",
     "bool": "bool ",
     "int": "int ",
+    "long": "long ",
     "real": "real ",
-    "Reals": "real *",
-    "ConstReals": "const real *",
     "State": "Supervisor *",
     "ConstState": "const Supervisor *",
 }
@@ -57,6 +57,7 @@ class Translator:
     """Only the `public` functions and `guard` take the prefix; the rest are local to the file.
 
     `reals` names the constants that are not whole numbers, and such members with a leading dot.
+    `parts` names the structs within the state. Each is held by a member of that name in lower case.
     """
 
     def __init__(
@@ -66,7 +67,11 @@ class Translator:
         float_suffix: str,
         public: Collection[str],
         reals: Collection[str] = (),
+        parts: Collection[str] = (),
     ):
+        self._types = _TYPES | {part: f"{part} *" for part in parts}
+        self._types |= {f"Const{part}": f"const {part} *" for part in parts}
+        self._parts = {part.lower() for part in parts}
         self._reals, self._real_locals = {*reals, "real", "guard"}, set[str]()
         self._built_ins: set[tuple[str, str]] = set()
         self._lines, self._tree = source.splitlines(), ast.parse(source)
@@ -87,7 +92,7 @@ class Translator:
         """The name, value and comment of each constant that the logic defines itself."""
         for node in self._tree.body:
             match node:
-                case ast.FunctionDef():
+                case ast.FunctionDef() | ast.Expr(ast.Constant(str())):
                     pass
                 case ast.Assign([ast.Name(name)], value) if (whole := _integer(value)) is not None:
                     yield name, whole, self._trailing.get(node.lineno, "")
@@ -95,7 +100,13 @@ class Translator:
                     raise _unsupported(node)
 
     def text(self) -> str:
-        functions = ["\n".join(self._function(node)) for node in self._functions.values()]
+        functions = []
+        for node in self._tree.body:
+            match node:
+                case ast.FunctionDef():
+                    functions.append("\n".join(self._function(node)))
+                case ast.Expr(ast.Constant(str(heading))):
+                    functions.append("\n".join(_comment(["=" * 94, *heading.strip().split("\n")])))
         return "\n\n".join([*(self._built_in(*use) for use in sorted(self._built_ins)), *functions])
 
     def local(self, name: str) -> str:
@@ -112,14 +123,14 @@ class Translator:
         self._real_locals = {
             part.arg if isinstance(part, ast.arg) else ast.unparse(part.target)
             for part in ast.walk(node)
-            if isinstance(part, ast.arg | ast.AnnAssign) and "real" in _type(part.annotation)
+            if isinstance(part, ast.arg | ast.AnnAssign) and "real" in self._type(part.annotation)
         }
         docstring = ast.get_docstring(node)
         if docstring:
             yield from _comment(docstring.splitlines())
-        arguments = ", ".join(_type(a.annotation) + self.local(a.arg) for a in node.args.args)
+        arguments = ", ".join(self._type(a.annotation) + self.local(a.arg) for a in node.args.args)
         linkage = "" if node.name in self._public else "static "
-        yield f"{linkage}{_type(node.returns)}{self._callee(node.name)}({arguments or 'void'})"
+        yield f"{linkage}{self._type(node.returns)}{self._callee(node.name)}({arguments or 'void'})"
         yield "{"
         yield from self._block(node.body[1:] if docstring else node.body)
         yield "}"
@@ -146,13 +157,13 @@ class Translator:
         show = self._expression
         match node:
             case ast.AnnAssign(target, annotation, ast.expr() as value):
-                yield f"{_type(annotation)}{show(target)} = {show(value)};"
+                yield f"{self._type(annotation)}{show(target)} = {show(value)};"
             case ast.Assign([target], value):
                 yield f"{show(target)} = {show(value)};"
             case ast.AugAssign(target, operator, value) if self._agree(operator, target, value):
                 yield f"{show(target)} {_OPERATORS[type(operator)][0]}= {show(value)};"
             case ast.Expr(ast.Call(ast.Name(name)) as call) if name in self._functions:
-                discarded = _type(self._functions[name].returns) != _TYPES["None"]
+                discarded = self._type(self._functions[name].returns) != _TYPES["None"]
                 yield f"{'(void)' * discarded}{show(call)};"
             case ast.Return(value):
                 yield "return;" if value is None else f"return {show(value)};"
@@ -222,7 +233,9 @@ class Translator:
             case ast.Name(name):
                 return self.local(name), "atom"
             case ast.Attribute(ast.Name() as owner, member):
-                return f"{show(owner)}->{member}", "atom"
+                return "&" * (member in self._parts) + f"{show(owner)}->{member}", "atom"
+            case ast.Attribute(ast.Attribute(ast.Name() as owner, part), member):
+                return f"{show(owner)}->{part}.{member}", "atom"
             case ast.Subscript(array, index):
                 indices = index.elts if isinstance(index, ast.Tuple) else [index]
                 return show(array) + "".join(f"[{show(i)}]" for i in indices), "atom"
@@ -231,7 +244,7 @@ class Translator:
             case ast.Call(ast.Name("abs" as name), [_] as arguments, []) | ast.Call(
                 ast.Name("min" | "max" as name), [_, _] as arguments, []
             ):
-                kind = "real" if self._is_real(node) else "int"
+                kind = "real" if self._is_real(node) else "long"
                 self._built_ins.add((kind, name))
                 return f"{self.local(f'{kind}_{name}')}({', '.join(map(show, arguments))})", "atom"
             case ast.Call(ast.Name(name) as callee, arguments, []) if self._is_function(callee):
@@ -264,7 +277,7 @@ class Translator:
             case ast.Call(ast.Name(name), arguments) if name in _BUILT_IN:
                 return any(map(self._is_real, arguments))
             case ast.Call(ast.Name(name)) if name in self._functions:
-                return "real" in _type(self._functions[name].returns)
+                return "real" in self._type(self._functions[name].returns)
             case ast.Name(name):
                 return name in self._reals or name in self._real_locals
             case ast.Attribute(_, member):
@@ -275,12 +288,11 @@ class Translator:
                 return self._is_real(a) or self._is_real(b)
         return False
 
-
-def _type(annotation: ast.expr | None) -> str:
-    assert annotation is not None
-    if ast.unparse(annotation) not in _TYPES:
-        raise _unsupported(annotation)
-    return _TYPES[ast.unparse(annotation)]
+    def _type(self, annotation: ast.expr | None) -> str:
+        assert annotation is not None
+        if ast.unparse(annotation) not in self._types:
+            raise _unsupported(annotation)
+        return self._types[ast.unparse(annotation)]
 
 
 def _integer(node: ast.expr) -> int | None:
