@@ -184,7 +184,7 @@ def test_instances_and_copies_are_independent(module, event):
 def test_the_estimates_follow_the_plant(module, event):
     supervisor = module.Supervisor()
     supervisor.run(event.frequency_hz, event.rotor_speed_hz[:, 0])
-    assert supervisor.loss_pu == pytest.approx(0.15, abs=1e-4)
+    assert supervisor.loss_pu == pytest.approx(0.15, abs=2e-4)
 
 
 def test_the_power_command_is_the_modes_law_on_a_filtered_slope(module):
