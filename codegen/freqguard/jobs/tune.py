@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import tomlkit
 from threadpoolctl import threadpool_limits
 
-from freqguard.case import Case, case_from_table, case_to_table, load_case, load_without_modes
+from freqguard.case import Case
+from freqguard.case.editing import editable
 from freqguard.design.limits import Limits
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
-from freqguard.files.text import read_text, read_toml
+from freqguard.files.text import read_text
 from freqguard.interrupts import interruptible
 from freqguard.sizing.least_support import least_support
 from freqguard.sizing.tuned_text import in_each_form, is_unedited, tuned_text
@@ -37,11 +37,7 @@ def tune(case: Case | str | os.PathLike[str], output: str | os.PathLike[str]) ->
     naming the fleet or the limit that would do, if no support holds.
     """
     file = Path(output)
-    if isinstance(case, Case):
-        table = case_to_table(case)
-        given, text, folder = case_from_table(table, case.origin), tomlkit.dumps(table), Path()
-    else:
-        given, text, folder = _read(Path(case)), _text(Path(case)), Path(case).parent
+    given, text, folder = editable(case)
     _require_free(file)
     with threadpool_limits(1):
         found = least_support(given)
@@ -58,24 +54,6 @@ def tune(case: Case | str | os.PathLike[str], output: str | os.PathLike[str]) ->
     }
     recovery = tuned.supervisor.recovery
     return Tuned(tuned.name, file, found.kind, settings, recovery, found.called_hz, found.limits)
-
-
-def _read(path: Path) -> Case:
-    """A fault in the modes is reported, not passed over: mode 1 is part of the grid."""
-    bare = load_without_modes(path)
-    tables = read_toml(path)
-    has_modes = any(key.strip().lower() == "modes" and value for key, value in tables.items())
-    return load_case(path) if has_modes else bare
-
-
-def _text(path: Path) -> str:
-    """Its own, unless only the reader's mending of curly quotes and dashes makes it TOML."""
-    text = read_text(path)
-    try:
-        tomlkit.parse(text)
-    except tomlkit.exceptions.TOMLKitError:
-        return tomlkit.dumps(read_toml(path))
-    return text
 
 
 def _require_free(file: Path) -> None:

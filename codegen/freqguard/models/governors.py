@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Symbol, symbols
 
-from freqguard.case import Fleet, Grid
+from freqguard.case import Fleet
 
 d_omega = symbols("d_omega")  # frequency deviation, Hz
 d_pm = symbols("d_pm")  # mechanical power
@@ -33,11 +33,6 @@ def governor(fleet: Fleet, demand: Expr) -> Governor:
     renamed = {power: d_pm} if power in rates else {}
     rates = {renamed.get(state, state): rate.xreplace(renamed) for state, rate in rates.items()}
     return Governor({x: rates[x] for x in _ORDER if x in rates}, power.xreplace(renamed))
-
-
-def governor_rates(grid: Grid) -> _Rates:
-    """The rates of a grid with one fleet, under its droop alone."""
-    return governor(grid.fleets[0], -d_omega / (grid.droop * grid.nominal_hz)).rates
 
 
 def _simple(fleet: Fleet, demand: Expr, rates: _Rates) -> Expr:

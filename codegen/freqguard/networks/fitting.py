@@ -4,18 +4,16 @@ The inertia is known. The loss is fitted with the rest, since the lines' losses 
 voltages change with the trip too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
-import sympy
-from scipy.linalg import expm
-from scipy.optimize import least_squares
 
-from freqguard.case import Grid
-from freqguard.models.governors import d_omega, d_pm, governor_rates
+from freqguard.case import Case, Grid, case_from_table
+from freqguard.fitting.response import Response
+from freqguard.fitting.search import best_of, refined, scattered
 
 # Each fitted value's start and bounds. A name in `_RATIOS` is fitted as a multiple of another,
 # which keeps the lags apart: equal ones would give the guards a defective pair of modes.
@@ -98,28 +96,17 @@ def _fit(
         return values
 
     def errors(values: dict[str, Any]) -> np.ndarray:
-        found = _response(grid, values, step_s, len(fall_hz)) - fall_hz
-        return np.nan_to_num(found, nan=10).clip(-10, 10)  # an unstable trial
+        plant = {name: value for name, value in values.items() if name != "loss"}
+        case = replace(_bare_case(), grid=replace(grid, **plant))
+        return Response(case, step_s, len(fall_hz)).deviation_hz(values["loss"]) - fall_hz
 
-    def solved(first: np.ndarray, power: int) -> Any:
-        size = abs(errors(settings(first))).max() + 1e-9
-        return least_squares(
-            lambda logs: (errors(settings(logs)) / size) ** power,
-            first,
-            bounds=(low, high),
-            ftol=1e-4,
-            max_nfev=60,
-        ).x
-
-    nudges = np.random.default_rng(0).normal(size=(_STARTS, len(start)))
-    nudges[0] = nudges[:, 0] = 0
-    with np.errstate(all="ignore"):
-        trials = [solved((start + nudge).clip(low, high), 1) for nudge in nudges]
-        best = min(trials, key=lambda logs: (errors(settings(logs)) ** 2).sum())
-        # The margin is set by the largest error, which a higher power weighs most.
-        logs = solved(best, 3)
-        values = {name: float(f"{v:.4g}") for name, v in settings(logs).items()}
-        left = errors(values)
+    starts = scattered(start, np.arange(len(start)) > 0, _STARTS)
+    best = best_of(lambda logs: errors(settings(logs)) / abs(fall_hz).max(), starts, low, high)
+    # The margin is set by the largest error, which a higher power weighs most.
+    size = abs(errors(settings(best))).max() + 1e-9
+    logs = refined(lambda logs: (errors(settings(logs)) / size) ** 3, best, low, high)
+    values = {name: float(f"{v:.4g}") for name, v in settings(logs).items()}
+    left = errors(values)
     on_bounds = tuple(
         f"{name} at its {'least' if below < above else 'most'}"
         for name, below, above in zip(ranges, logs - low, high - logs, strict=True)
@@ -130,23 +117,15 @@ def _fit(
     return Fit(replace(grid, **values), loss_pu, rms_hz, largest_hz, on_bounds)  # type: ignore[arg-type]
 
 
-def _response(grid: Grid, values: dict[str, float], step_s: float, count: int) -> np.ndarray:
-    system = _system(grid, tuple(values))(*values.values())
-    jump = expm(system * step_s)
-    rows = np.eye(len(system))[:1]
-    while len(rows) < count:
-        rows, jump = np.concatenate([rows, rows @ jump]), jump @ jump
-    return rows[:count, -1]
-
-
 @cache
-def _system(grid: Grid, names: tuple[str, ...]) -> Callable[..., np.ndarray]:
-    """The matrix of Δω, the governor's states and last a constant 1, from the named values."""
-    symbols = {name: sympy.Symbol(name) for name in names}
-    loss, one = symbols.pop("loss"), sympy.Dummy()
-    unknown = replace(grid, **symbols)
-    balance = d_pm - unknown.damping * d_omega / grid.nominal_hz - loss * one
-    swing = balance * grid.nominal_hz / (2 * grid.inertia_s)
-    rates = {d_omega: swing, **governor_rates(unknown), one: 0}
-    matrix = sympy.Matrix(list(rates.values())).jacobian(list(rates))
-    return sympy.lambdify([loss, *symbols.values()], matrix, "numpy")
+def _bare_case() -> Case:
+    """With no support. A fit gives it a grid, and reads nothing else of it."""
+    grid = {"nominal_hz": 50, "inertia_s": 1, "damping": 0, "droop": 1}
+    table = {
+        "name": "bare",
+        "grid": grid | {"governor_time_s": 1, "turbine_time_s": 1},
+        "safety": {"limit_hz": 1, "loss_pu": 1},
+        "turbine": {"model": "battery", "time_s": 0, "rating_pu": 1},
+        "modes": [{}],
+    }
+    return case_from_table(table, "derive")

@@ -1,21 +1,19 @@
 """A case file with other modes. All else stays as its author wrote it, comments too."""
 
 import hashlib
-import os
 import re
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import tomlkit
 
 from freqguard.case import Case
+from freqguard.case.editing import drop, move_files, table_in
 from freqguard.design.advice import rounded
 
 _MARK = "# Modes by 'freqguard tune', which replaces this file only while it is unedited: "
 _MARKED = re.compile(re.escape(_MARK) + r"(\w+)\r?\n")
 _NOTE = "# tune: "
-_FILE_KEYS = ("cp_table", "file", "dynamics")
 
 
 def tuned_text(
@@ -24,14 +22,14 @@ def tuned_text(
     """`source` is the text of `given`. `moved` is its folder, and that of the new file."""
     text = _MARKED.sub("", source.replace("\r\n", "\n"))
     document = tomlkit.parse(re.sub(f"(?m)^{_NOTE}.*\n", "", text))
-    _drop(document, "modes")
-    _move_files(document, *moved)
-    settings = _table(document, "supervisor")
-    _drop(settings, "support", "recovery")
+    drop(document, "modes")
+    move_files(document, *moved)
+    settings = table_in(document, "supervisor")
+    drop(settings, "support", "recovery")
     settings["support"] = tuned.supervisor.support
     settings["recovery"] = list(tuned.supervisor.recovery)
     if tuned.synthesis.guard != given.synthesis.guard:
-        _table(document, "synthesis")["guard"] = tuned.synthesis.guard
+        table_in(document, "synthesis")["guard"] = tuned.synthesis.guard
     parts = [tomlkit.dumps(document).strip("\n")]
     parts += ("\n".join(_mode(given, tuned, n)) for n in range(1, len(tuned.modes) + 1))
     body = "".join(f"{_NOTE}{note}\n" for note in notes) + "\n" + "\n\n".join(parts) + "\n"
@@ -46,31 +44,6 @@ def is_unedited(text: str) -> bool:
 def _digest(body: str) -> str:
     """Blind to spacing, which an editor or git may change unasked."""
     return hashlib.sha256(" ".join(body.split()).encode()).hexdigest()[:12]
-
-
-def _table(document: tomlkit.TOMLDocument, name: str) -> Any:
-    written = next((key for key in document if key.strip().lower() == name), name)
-    return document.setdefault(written, tomlkit.table())
-
-
-def _drop(table: MutableMapping[str, Any], *names: str) -> None:
-    for key in [key for key in table if key.strip().lower() in names]:
-        del table[key]
-
-
-def _move_files(table: Any, old: Path, new: Path) -> None:
-    """A file that the case names is found from the case's own folder."""
-    for key, value in list(table.items()):
-        for inner in value if isinstance(value, list) else [value]:
-            if isinstance(inner, MutableMapping):
-                _move_files(inner, old, new)
-        if key.strip().lower() in _FILE_KEYS and isinstance(value, str) and old != new:
-            path = Path(value.strip().replace("\\", "/"))
-            if not path.is_absolute() and (old / path).is_file():
-                same_drive = old.drive == new.drive
-                table[key] = Path(
-                    os.path.relpath(old / path, new) if same_drive else old / path
-                ).as_posix()
 
 
 def _mode(given: Case, tuned: Case, number: int) -> Iterator[str]:
