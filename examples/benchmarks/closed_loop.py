@@ -171,7 +171,7 @@ def small_losses(space: Space, count: int) -> list[Trial]:
     random = np.random.default_rng(55)
     points = space.corners(count // 2, random)
     points += [space.draw(random) for _ in range(count - len(points))]
-    small = {"size": SMALL_SHARE, "later": 0}
+    small = {"size": SMALL_SHARE, "later": 0, "shape": 0, "lead": 0}
     return [space.trial({**point, **small}, seed) for seed, point in enumerate(points)]
 
 
@@ -179,7 +179,7 @@ def calm(space: Space, hours: float) -> list[Trial]:
     """Every 10 s, a blip of 110 mHz and a reading held for 30 ms."""
     random, trials = np.random.default_rng(24), []
     for seed in range(round(3600 * hours / CALM_RUN_S)):
-        trial, faults = space.trial(space.draw(random) | {"size": 0}, seed), []
+        trial, faults = space.trial(space.draw(random) | {"size": 0, "shape": 0}, seed), []
         for from_s in range(0, CALM_RUN_S, 10):
             blip_s, hold_s = from_s + 10 * random.random(2)
             faults += [Fault("spike", blip_s, random.choice([-0.11, 0.11]))]

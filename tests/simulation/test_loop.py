@@ -8,12 +8,13 @@ import pytest
 from scipy.signal import lsim
 
 import freqguard
+from freqguard.case.data import Battery
 from freqguard.models.demands import demands
 from freqguard.simulation.aggregate import AggregatePlant
 from freqguard.simulation.bench import Bench, Trial
 from freqguard.simulation.loop import PlantError, run
 from freqguard.simulation.policies import fixed_deadband
-from freqguard.simulation.scenario import Fault, Scenario, Step
+from freqguard.simulation.scenario import Fault, Scenario, Signal, Step
 
 CALM = Scenario(0, 0.5, 2, 0.02, 0, 0)
 
@@ -161,3 +162,89 @@ def test_a_boost_under_the_ideal_law_pushes_toward_nominal(shared, sign):
         policy = fixed_deadband(case, deadband_hz)
         result = alone(case, policy, loss_pu=sign * 0.0875, latency_s=0, duration_s=10)
         assert 1.5 - result.clearance_hz == pytest.approx(furthest_hz, abs=2e-3)
+
+
+def test_a_delayed_and_framed_meter_gives_the_frequency_of_its_frames_own_time(case):
+    trace = alone(case, loss_pu=0.1, meter_delay_s=0.033, meter_frame_s=0.04).trace
+    falling = slice(60, 100)
+    true_hz, times_s = trace.frequency_hz[50:110][::-1], trace.time_s[50:110][::-1]
+    taken_s = np.interp(trace.measured_hz[falling], true_hz, times_s)
+    ages_s = trace.time_s[falling] - taken_s
+    assert 0.033 <= ages_s.min() < 0.043 and np.ptp(ages_s) == pytest.approx(0.03)
+    assert np.diff(np.unique(taken_s)) == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize("frame_s", [0, 0.04])
+def test_a_phase_jump_keeps_its_area_behind_delay_and_frames(case, frame_s):
+    meter = {"meter_time_s": 0.02, "meter_delay_s": 0.1, "meter_frame_s": frame_s}
+    error = alone(case, faults=(Fault("phase", 0.5, 9),), **meter).trace.measured_hz - 60
+    assert not error[:60].any() and 0.01 * error.sum() == pytest.approx(9 / 360)
+
+
+def test_the_error_takes_the_shape_that_is_asked_for(case):
+    def error_mhz(**changes):
+        return 1e3 * (alone(case, **changes).trace.measured_hz - 60)
+
+    shifts = (Fault("shift", 0.5, -0.001), Fault("shift", 0.51, -0.002))
+    assert error_mhz(faults=shifts)[48:54] == pytest.approx([0, 0, -1, -3, -3, -3])
+    assert error_mhz(ripple_hz=0.002, ripple_period_s=0.04)[:5] == pytest.approx([2, 2, -2, -2, 2])
+    assert set(error_mhz(noise_hz=0.004, resolution_hz=0.005).round(6)) == {-5, 0, 5}
+    steady = error_mhz(noise_hz=0.004, faults=(Fault("calm", 1, 0.5),))
+    assert list(np.flatnonzero(steady == 0)) == list(range(100, 150))
+    ramp = error_mhz(error_hz=Signal(1, np.array([0, 0.002])))
+    assert ramp[[0, 25, 100, 200]] == pytest.approx([0, 0.5, 2, 2])
+
+
+def test_any_imbalance_moves_the_grid_as_its_transfer_function_says(case):
+    imbalance = Signal(0.05, np.random.default_rng(0).uniform(0, 0.1, 41))
+    plant = AggregatePlant(case, "linear", 4)
+    plant.disturb(imbalance)
+    trace = run(case, plant, fixed_deadband(case, math.inf), "", CALM).trace
+    lags = np.polymul([0.3, 1], [0.1, 1])
+    system = (-60 * lags, np.polyadd(np.polymul([8, 1], lags), [20]))
+    expected = 60 + lsim(system, imbalance.at(trace.time_s), trace.time_s)[1]
+    assert trace.frequency_hz == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_grid_follows_a_recording_but_not_its_spikes(cli, shipped, tmp_path):
+    def recorded(time_s):
+        return 60.01 + 0.04 * np.sin(time_s / 5)
+
+    times_s, path = np.arange(0, 70, 0.1), tmp_path / "site.csv"
+    hz = recorded(times_s) + 0.02 * (np.arange(700) == 205)
+    path.write_text("time,frequency\n" + "".join(map("{:.1f},{:.5f}\n".format, times_s, hz)))
+    values = {"wander_from_s": 10, "grid.deadband_hz": 0.015}
+    options = {"wander": path, "values": values, "duration_s": 40}
+    calm = freqguard.simulate(shipped("four_bus"), loss=0, **options).trace
+    assert calm.frequency_hz == pytest.approx(recorded(calm.time_s + 10.45), abs=1e-3)
+    lost = freqguard.simulate(shipped("four_bus"), loss=0.05, **options)
+    assert (lost.trace.frequency_hz - calm.frequency_hz)[-1] < -0.1
+    assert "the pre-event imbalance changes during the run" in lost.outside_proof
+    status, _, err = cli(
+        "simulate", shipped("four_bus"), "--wander", path, "--set=wander_from_s=99"
+    )
+    assert status == 2 and "site.csv lasts 69 s" in err
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_plants_that_do_not_differ_act_as_one(shipped, sampled):
+    options = {"duration_s": 4, "sampled_command": sampled, "values": {"spread": 0}}
+    one, three = (freqguard.simulate(shipped("four_bus"), plants=n, **options) for n in (1, 3))
+    assert three.trace.frequency_hz == pytest.approx(one.trace.frequency_hz, abs=1e-6)
+    assert three.trace.power_pu == pytest.approx(one.trace.power_pu, abs=1e-6)
+    assert three.lowest_rotors_hz == pytest.approx(one.lowest_rotors_hz)
+    assert [s.time_s for s in three.switches if s.plant == 3] == [s.time_s for s in one.switches]
+
+
+def test_each_plant_gives_its_share_after_its_own_latency(case):
+    battery = replace(case, sources=(Battery(0),))
+    scenario = replace(CALM, loss_pu=0.1, duration_s=0.8, latency_s=0.1)
+    others = [(fixed_deadband(battery, hz), replace(scenario, latency_s=0.0)) for hz in (0.05, 9)]
+    plant = AggregatePlant(battery, "linear", 4, others=[battery] * 2)
+    result = run(battery, plant, fixed_deadband(battery, 0.05), "", scenario, others)
+    second, first = result.switches
+    assert (second.plant, first.plant) == (2, 1)
+    assert first.time_s - second.time_s == pytest.approx(0.1)
+    trace = result.trace
+    whole = -0.2 * np.gradient(trace.frequency_hz, 0.01) - 0.06 * (trace.frequency_hz - 60)
+    assert trace.power_pu[[62, 75], 0] / whole[[62, 75]] == pytest.approx([1 / 3, 2 / 3], rel=1e-3)

@@ -21,6 +21,7 @@ RANGES = (
     ("wind_m_s = 12 ", "wind_m_s = [11.9, 12] "),
     ("[safety]", "[safety]\noffset_hz = 0.001"),
     ("[supervisor]", "[supervisor]\nmeter_time_s = [0, 0.002]\nrotor_noise_hz = 0.001"),
+    ("hold_s = 0", "meter_delay_s = 0.004\nmeter_frame_s = 0.02\nphase_jump_deg = 0.1"),
 )
 
 
@@ -68,14 +69,16 @@ def test_a_plant_a_little_weaker_is_found_to_cross(cli, shipped, other, change, 
 
 
 def test_each_command_replays_its_run_exactly(cli, shipped, other):
-    ranged = stress(shipped("four_bus"), against=other(*RANGES), runs=60, seed=1, faults=True)
+    ranged = stress(
+        shipped("four_bus"), against=other(*RANGES), runs=44, seed=1, faults=True, plants=2
+    )
     stepped = next(run for run in ranged.every_run if run.trial.scenario.steps)
     assert stepped.trial.scenario.gust_m_s and stepped.trial.scenario.faults
     for run in (ranged.worst, ranged.busiest, stepped):
         status, out, _ = cli(*shlex.split(run.command)[1:], "--json")
         again = json.loads(out)
         assert (again["nadir_hz"], again["peak_hz"]) == (run.nadir_hz, run.peak_hz)
-        assert (len(again["switches"]), status) == (run.switch_count, run.crossed_limit)
+        assert (again["clearance_hz"], status) == (run.clearance_hz, run.crossed_limit)
 
 
 def test_the_parameter_that_matters_most_is_named(shipped, other):
@@ -98,11 +101,13 @@ def test_the_number_of_cores_changes_nothing(shipped, monkeypatch):
 def test_the_search_finds_a_worst_point_that_no_corner_or_draw_is_near(shipped, other, monkeypatch):
     def attempt(bench, space, stage, point, seed):
         away = np.hypot((point["grid.droop"] - 0.047) / 0.008, point["phase"] - 0.3)
-        return search.StressRun(stage, space.trial(point, seed), "", False, False, away, *[0] * 10)
+        rest = [0, 0, 0, (), *[0] * 6]
+        return search.StressRun(stage, space.trial(point, seed), "", False, False, away, *rest)
 
     monkeypatch.setattr(search, "_attempt", attempt)
+    monkeypatch.setattr(search, "_BEYOND_SHARE", 0)
     bench = Bench.of(shipped("four_bus"), other(*RANGES))
-    runs, _ = search.search(bench, Space(bench.case), 1500, 0)
+    runs, *_ = search.search(bench, Space(bench.case), 1500, 0)
     drawn = min(run.clearance_hz for run in runs if run.stage in ("corner", "inside", "quiet"))
     assert min(run.clearance_hz for run in runs) < drawn / 2
 
@@ -112,7 +117,7 @@ def test_every_run_lies_within_the_case_and_every_corner_is_met(other):
     space = Space(case, may_tell_inertia=True)
     corners = space.corners(10_000, random)
     keys = ["surplus", *(axis.key for axis in space.surroundings)]
-    assert len({tuple(point[key] for key in keys) for point in corners}) == len(corners) == 2**9
+    assert len({tuple(point[key] for key in keys) for point in corners}) == len(corners) == 2**11
     points = [*corners[:50], *(space.draw(random) for _ in range(200))]
     points += [space.near(point, 0.4, random) for point in points]
     for trial in (space.trial(point, 0) for point in points):
@@ -165,6 +170,10 @@ def test_a_case_that_does_not_fit_the_folder_is_refused(cli, shipped, other, cha
         ("simulate --set grid.inertia_s=4 --inertia 4", "give one"),
         ("simulate --set gust_m_s=1 --plant linear", "gust_m_s: needs the nonlinear plant"),
         ("simulate --set offset_hz=0.1 --plant andes", "not for a network"),
+        ("simulate --plants 21", "plants: must be from 1 to 20"),
+        ("simulate --plants 2 --plant andes", "plants: is for the one-frequency plants"),
+        ("simulate --set wander_from_s=5", "name that with wander"),
+        ("stress --wander missing.csv", "missing.csv"),
         ("simulate --step 3", "expected S:PU"),
         ("simulate --step 9:0.1 --duration 5", "duration_s"),
         ("simulate --fault freeze:1:1", "'freeze' is not one of spike"),

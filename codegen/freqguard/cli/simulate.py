@@ -27,15 +27,15 @@ _LISTS = (
         "--set",
         "values",
         "KEY=VALUE",
-        "a number of the plant, such as grid.damping, or offset_hz, gust_m_s, bias_hz or "
-        "rotor_noise_hz; default: the weakest end of each range",
+        "a number of the plant or its meter, such as grid.damping or supervisor.meter_frame_s, or "
+        "a condition, such as offset_hz or resolution_hz; default: the weakest end of each range",
     ),
     ("--step", "steps", "S:PU", "a further loss at this time"),
     (
         "--fault",
         "faults",
         "KIND:S:SIZE",
-        "of the meter: spike (Hz), phase (degrees), hold or gap (s)",
+        "of the meter: spike or shift (Hz), phase (degrees), hold, gap or calm (s)",
     ),
 )
 _MOST_SWITCHES_SHOWN = 12
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     plants = ("reduced", "linear", "nonlinear", "andes")
     add("--plant", choices=plants, help="default: nonlinear if the case has a nonlinear source")
     add("--against", type=Path, metavar="CASE", help=AGAINST)
+    add_fleet_and_wander(parser)
     for flag, (name, metavar, about) in _NUMBERS.items():
         add(flag, dest=name, type=float, metavar=metavar, help=about)
     for flag, name, metavar, about in _LISTS:
@@ -73,6 +74,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_fleet_and_wander(parser: argparse.ArgumentParser) -> None:
+    own = "split each source into N plants, each with its own supervisor, meter, latency and wind"
+    parser.add_argument("--plants", type=int, metavar="N", help=own)
+    followed = "a recording of frequency, which the grid follows but for the loss"
+    parser.add_argument("--wander", type=Path, metavar="FILE", help=followed)
+
+
 def _short_circuit(text: str) -> tuple[str | float, ...]:
     return _fields(":".join(("BUS", "S", "PU")[: text.count(":") + 1]), text)
 
@@ -93,6 +101,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
     names = ("plant", "seed", "sampled_command", "trace", *(row[0] for row in _NUMBERS.values()))
     names += ("against", "steps", "faults", "network", "line", "short_circuit", *NETWORK_FLAGS)
+    names += ("plants", "wander")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     compare = arguments.compare or arguments.deadband_hz is not None
     result = simulate(
@@ -119,6 +128,7 @@ def _text(result: Simulation) -> str:
         "",
         *(
             f"{switch.time_s:8.3f} s  mode {switch.mode}  at {switch.frequency_hz:.4f} Hz"
+            + f"  plant {switch.plant}" * (result.trace.plant_modes.shape[1] > 1)
             for switch in result.switches[:_MOST_SWITCHES_SHOWN]
         ),
     ]

@@ -7,34 +7,46 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from freqguard.cli.outcome import Outcome, table
-from freqguard.cli.simulate import AGAINST, LAWS
+from freqguard.cli.simulate import AGAINST, LAWS, add_fleet_and_wander
 
 if TYPE_CHECKING:
     from freqguard.simulation.stress.results import Stress
+
+_USUAL_SWITCHES = 4  # after one loss; more are shown as chatter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="written by generate")
     add("--against", type=Path, metavar="CASE", help=AGAINST)
-    add("--runs", type=int, metavar="N", help="default: up to 3000, about a minute on two cores")
+    add(
+        "--runs",
+        type=int,
+        metavar="N",
+        help="default: up to 3000, and a third more beyond the case",
+    )
     add("--seed", type=int, default=0, help="of every draw")
     add("--faults", action="store_true", help="add a fault of the meter to each run")
+    add_fleet_and_wander(parser)
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from freqguard.jobs.stress import stress
 
-    names = ("against", "runs", "seed", "faults")
+    names = ("against", "runs", "seed", "faults", "plants", "wander")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     result = stress(arguments.folder, **given)
-    return Outcome(result, _text(result), int(result.crossings > 0))
+    return Outcome(result, _text(result, arguments.wander is not None), int(result.crossings > 0))
 
 
-def _text(result: Stress) -> str:
+def _text(result: Stress, wanders: bool) -> str:
     (low, high), stages = result.limits_hz, result.runs_by_stage
     verdict = f"{result.crossings:,} CROSS" if result.crossings else "none crosses"
     against = f" against {result.against}" if result.against else ""
+    against += f" on {result.plants} plants" * (result.plants > 1)
+    followed = (
+        f"{result.wander_runs:,} runs follow the recording, where it keeps within the offset."
+    )
     lines = [
         f"{result.name}{against}, {result.plant} plant: of {result.runs:,} runs, {verdict} the "
         f"limits, {low:g} and {high:g} Hz.",
@@ -42,6 +54,7 @@ def _text(result: Stress) -> str:
         f"Runs: {stages['corner']:,} of {result.corners:,} corners, {stages.get('inside', 0):,} "
         f"inside, {stages['quiet']:,} quiet, {stages['search']:,} toward the worst, "
         f"{stages.get('sensitivity', 0)} around it; seed {result.seed}.",
+        *[followed] * wanders,
         "",
         *_figures(result),
         *result.demands.lines(),
@@ -57,14 +70,45 @@ def _text(result: Stress) -> str:
         lines += ["", f"Around the worst run, {most} matters most:", table(header, rows)]
     examples = {
         "The worst run": result.worst,
-        "The most switches": result.busiest if result.most_switches > 4 else None,
+        "The most switches": result.busiest if result.most_switches > _USUAL_SWITCHES else None,
         "Not back in mode 1": result.not_home,
         "Needless support": result.needless,
     }
     for title, example in examples.items():
         if example:
             lines += ["", f"{title}:", f"  {example.command}"]
-    return "\n".join(lines)
+    return "\n".join([*lines, *_beyond(result)])
+
+
+def _beyond(result: Stress) -> list[str]:
+    if not result.beyond:
+        return ["", "Nothing beyond the case was tried; that takes more runs."]
+    header = ["", "runs", "cross", "mHz clear", "most switches", "support at rest", "not back"]
+    rows, examples = [], []
+    for each in result.beyond:
+        counts = (each.most_switches, each.support_at_rest, each.not_home_runs)
+        crossings = f"{each.crossings} CROSS" if each.crossings else "0"
+        clear = f"{1e3 * each.clearance_hz:.1f}"
+        rows.append([each.about, str(each.runs), crossings, clear, *map(str, counts)])
+        chatters = each.most_switches > max(_USUAL_SWITCHES, 2 * result.most_switches)
+        found = {
+            "a crossing": each.worst if each.crossings else None,
+            "chatter": each.busiest if chatters else None,
+            "support at rest": None if chatters and each.busiest.at_rest else each.at_rest,
+            "not back in mode 1": None if result.not_home else each.not_home,
+        }
+        for title, example in found.items():
+            if example:
+                examples += ["", f"Beyond the case, {title} with {each.about}:"]
+                examples += [f"  {example.command}"]
+    return [
+        "",
+        "BEYOND THE CASE. It does not declare these, so nothing is promised of them, and they",
+        "leave the exit status alone. If your site has a delay, frames or phase jumps, set",
+        "supervisor.meter_delay_s, meter_frame_s or phase_jump_deg, and generate again.",
+        table(header, rows),
+        *examples,
+    ]
 
 
 def _figures(result: Stress) -> list[str]:
@@ -81,7 +125,7 @@ def _figures(result: Stress) -> list[str]:
         f"Most switches after a single loss: {result.most_switches}.",
         f"Back in mode 1 within 45 s: {home}.",
         f"Needless support: in {result.needless_support:,} of {result.quiet_runs:,} quiet runs "
-        "that need none.",
+        f"that need none; {result.support_at_rest:,} of those have no loss at all.",
     ]
     if result.flags:
         raised = ", ".join(f"{flag} in {count:,}" for flag, count in result.flags.items())

@@ -5,23 +5,27 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from freqguard.arguments import within
+from freqguard.case import Case
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.models.demands import demands
-from freqguard.simulation.bench import METER_KEY, Bench, Trial
+from freqguard.simulation.bench import METER_KEY, METER_KEYS, Bench, Trial
 from freqguard.simulation.coverage import outside_proof
+from freqguard.simulation.fleet import MAX_PLANTS
 from freqguard.simulation.loop import Plant, run
 from freqguard.simulation.network_bench import NetworkBench
-from freqguard.simulation.policies import fixed_deadband, stored_supervisor
+from freqguard.simulation.policies import fixed_deadband
 from freqguard.simulation.results import Simulation
 from freqguard.simulation.scenario import MAX_SAMPLES, Scenario
 from freqguard.simulation.settings import checked_faults, checked_steps, checked_values
 from freqguard.simulation.trace_file import write_trace
+from freqguard.simulation.wander import Wander
 
 _AFTER_LOSS_S = 59
 _AFTER_TRIP_S = 19  # a network takes about as long to simulate as to run
@@ -57,6 +61,8 @@ def simulate(
     line: str | int | None = None,
     short_circuit: str | int | Sequence[str | float] | None = None,
     accept_replaced: bool = False,
+    plants: int = 1,
+    wander: str | PathLike[str] | None = None,
 ) -> Simulation:
     """Run the supervisor in `folder` through one step of `loss` pu (negative: a loss of load).
 
@@ -69,10 +75,14 @@ def simulate(
     `deadband_hz`. `trace` names a CSV file to write.
 
     `against` is a case file with the same modes, which then gives the plant and the limits.
-    `values` sets numbers of the plant by the case's dotted keys, such as "grid.damping", and
-    "offset_hz", "gust_m_s", "bias_hz" and "rotor_noise_hz"; a range that is not set is at its
-    weakest end. `steps` are further losses, as (time, pu). `faults` are the meter's, as (kind,
-    time, size): a "spike" in Hz, a "phase" jump in degrees, or a "hold" or "gap" in seconds.
+    `values` sets numbers of the plant and its meter by the case's dotted keys, such as
+    "grid.damping" or "supervisor.meter_frame_s", and the run's conditions, such as "offset_hz" or
+    "resolution_hz"; a range that is not set is at its weakest end. `steps` are further losses, as
+    (time, pu). `faults` are the meter's, as (kind, time, size): a "spike" or a lasting "shift" in
+    Hz, a "phase" jump in degrees, or a "hold", a "gap" or a noiseless "calm" in seconds.
+
+    `plants` splits each source into that many plants, each with its own supervisor, meter, latency
+    and wind. `wander` names a recording of frequency, which the grid follows but for the loss.
 
     `plant` may also be "andes": a network, which loses the machines named in `trip` or, if `loss`
     is given, has a step of load. `network` (the key `file`), `dynamics`, `trip`, `bus`, `loads`,
@@ -100,8 +110,17 @@ def simulate(
         raise InputError(
             "inertia_s: it sets grid.inertia_s too, and tells the supervisor; give one"
         )
+    plants = checked_plants(plants)
     if kind == "andes":
-        _refuse_on_a_network([*numbers, *conditions, *["steps"] * len(further)])
+        used = {"steps": further, "plants": plants > 1, "wander": wander}
+        _refuse_on_a_network([*numbers, *conditions, *filter(used.get, used)])
+    if wander is not None:
+        if "offset_hz" in conditions:
+            raise InputError("offset_hz: with wander, the recording gives it; give one")
+        bench = replace(bench, wander=read_wander(wander, case))
+        conditions.setdefault("wander_from_s", 0.0)
+    elif "wander_from_s" in conditions:
+        raise InputError("wander_from_s: is a time in a recording; name that with wander")
     last_s = max([within("loss_at_s", loss_at_s, 0, 3600), *(step.at_s for step in further)])
     if duration_s is None:
         duration_s = (
@@ -118,9 +137,12 @@ def simulate(
         sampled_command,
         further,
         checked_faults(faults, duration_s),
-        numbers.get(METER_KEY, settings.meter_time_s),
-        **conditions,
+        plants=plants,
     )
+    for key in METER_KEYS:
+        name = key.partition(".")[2]
+        conditions[name] = numbers.get(key, getattr(settings, name))
+    scenario = replace(scenario, **cast(dict[str, Any], conditions))
     within("deadband_hz", deadband_hz, 0, case.grid.nominal_hz)
     told_s = None if inertia_s is None else within("inertia_s", inertia_s, 0.01, 1e3)
     trial = Trial(scenario, numbers, told_s)
@@ -134,11 +156,14 @@ def simulate(
             case, actual = site.case, case.at({"grid.inertia_s": site.inertia_s})
             scenario = site.adapted(scenario, numbers.get(METER_KEY, 0.0))
 
-        def fresh_plant() -> Plant:
-            return site.plant(scenario) if site else bench.plant(trial, kind)
+        alone = replace(trial, scenario=replace(scenario, plants=1))
 
-        grid = fresh_plant()
-        main = run(case, grid, stored_supervisor(bench.module, told_s), "supervisor", scenario)
+        def fresh_plant() -> Plant:
+            return site.plant(scenario) if site else bench.plant(alone, kind)
+
+        grid = site.plant(scenario) if site else bench.plant(trial, kind)
+        judged = replace(bench, case=case) if site else bench
+        main = judged.run(replace(trial, scenario=scenario), plant=grid)
         rivals = {"no support": math.inf, f"deadband {deadband_hz:g} Hz": deadband_hz}
         plain = replace(scenario, sampled_command=False)
         comparisons = tuple(
@@ -162,7 +187,30 @@ def simulate(
     )
 
 
+def checked_plants(plants: int) -> int:
+    if within("plants", plants, 1, MAX_PLANTS) % 1:
+        raise InputError(f"plants: must be a whole number, not {plants}")
+    return int(plants)
+
+
+def read_wander(path: str | PathLike[str] | None, case: Case) -> Wander | None:
+    """The recording's first column of frequency."""
+    if path is None:
+        return None
+    from freqguard.screening.readings import read_channels  # which is slow to import
+
+    for channel in read_channels(path, case):
+        return Wander.of(str(path), channel.time_s, channel.hz - case.grid.nominal_hz)
+    raise InputError(f"{path}: has no valid readings of frequency")
+
+
 def _refuse_on_a_network(names: Iterable[str]) -> None:
     for name in names:
-        if name.startswith("grid.") or name in ("offset_hz", "gust_m_s", "steps"):
+        if name.startswith("grid.") or name in (
+            "offset_hz",
+            "gust_m_s",
+            "steps",
+            "plants",
+            "wander",
+        ):
             raise InputError(f"{name}: is for the one-frequency plants, not for a network")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 
 from threadpoolctl import threadpool_limits
@@ -10,15 +11,16 @@ from freqguard.arguments import within
 from freqguard.case import Case
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
+from freqguard.jobs.simulate import checked_plants, read_wander
 from freqguard.models.demands import Demands, demands
 from freqguard.simulation.bench import Bench
 from freqguard.simulation.scenario import MAX_SAMPLES
 from freqguard.simulation.stress.results import Stress, StressRun
-from freqguard.simulation.stress.search import danger, least_runs, search
+from freqguard.simulation.stress.search import busiest, danger, least_runs, search
 from freqguard.simulation.stress.space import Space
 
-_DEFAULT_RUNS = 3000
-_DEFAULT_SAMPLES = 30_000_000  # so there are fewer runs where each is long
+_DEFAULT_RUNS, _LEAST_DEFAULT_RUNS = 3000, 200
+_DEFAULT_SAMPLES = 60_000_000  # so there are fewer runs where each is long
 MAX_RUNS = 200_000
 
 
@@ -30,6 +32,8 @@ def stress(
     runs: int | None = None,
     seed: int = 0,
     faults: bool = False,
+    plants: int = 1,
+    wander: str | PathLike[str] | None = None,
 ) -> Stress:
     """Try to break the supervisor in `folder`, on the most detailed plant that its case has.
 
@@ -37,26 +41,31 @@ def stress(
     losses, and a search toward the worst. The default is 3,000, or fewer if each is long. The
     same `seed` gives the same result on any number of cores. `against` is a case file with the
     same modes, which then gives the plant, its ranges, the limits and the design loss. `faults`
-    adds one fault of the meter to each run.
+    adds one fault of the meter to each run. `plants` splits each source into that many plants,
+    each with its own supervisor, meter, latency and wind. `wander` names a recording of frequency,
+    which the grid follows in half of the runs.
+
+    A third as many runs again each have something that the case does not declare, such as a
+    meter's frames. They are in the result's `beyond`, and in none of its other figures.
     """
     bench = Bench.of(folder, against)
-    case = bench.case
+    bench, case = replace(bench, wander=read_wander(wander, bench.case)), bench.case
     banded = against is None and case.grid.inertia_max_s > case.grid.inertia_s
-    space = Space(case, banded, faults)
+    space = Space(case, banded, faults, checked_plants(plants), bench.wander)
     if space.most_samples > MAX_SAMPLES:
         raise InputError(
             f"{case.origin}: with this supervisor.hold_s and sample_s a run would have "
             f"{space.most_samples:,} samples; the limit is {MAX_SAMPLES:,}"
         )
     if runs is None:
-        runs = max(least_runs(space), min(_DEFAULT_RUNS, _DEFAULT_SAMPLES // space.most_samples))
+        affordable = _DEFAULT_SAMPLES // (space.usual_samples * space.plants**2)
+        runs = max(least_runs(space), _LEAST_DEFAULT_RUNS, min(_DEFAULT_RUNS, affordable))
     runs = int(within("runs", runs, least_runs(space), MAX_RUNS))
     seed = int(within("seed", seed, 0, 2**53))
     with threadpool_limits(1):
-        every, sensitivities = search(bench, space, runs, seed)
+        every, sensitivities, beyond = search(bench, space, runs, seed)
 
-    single = (run for run in every if not run.trial.scenario.steps)
-    worst, busiest = min(every, key=danger), max(single, key=lambda run: run.switch_count)
+    worst, busy = min(every, key=danger), busiest(every)
     supported = [run for run in every if run.stage in ("corner", "inside") and run.switches]
     away = [run for run in supported if not run.home]
     quiet = [run for run in every if run.needs_no_support]
@@ -74,7 +83,7 @@ def stress(
         corners=2 ** (1 + len(space.surroundings)),
         crossings=sum(run.crossed_limit for run in every),
         clearance_hz=min(run.clearance_hz for run in every),
-        most_switches=busiest.switch_count,
+        most_switches=busy.switch_count,
         supported_runs=len(supported),
         home_runs=len(supported) - len(away),
         home_share=1 - len(away) / len(supported) if supported else None,
@@ -84,10 +93,14 @@ def stress(
         sensitivities=tuple(sensitivities),
         demands=_most_demanded(case, every),
         worst=worst,
-        busiest=busiest,
+        busiest=busy,
         not_home=next(iter(away), None),
         needless=min(needless, key=lambda run: abs(run.trial.scenario.loss_pu), default=None),
         every_run=tuple(every),
+        support_at_rest=sum(run.at_rest for run in needless),
+        plants=space.plants,
+        wander_runs=sum(run.trial.scenario.wander_from_s is not None for run in every),
+        beyond=tuple(beyond),
     )
 
 

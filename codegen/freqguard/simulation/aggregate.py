@@ -84,8 +84,12 @@ class AggregatePlant:
 
     def disturb(self, imbalance_pu: Signal) -> None:
         """Add this to the loss, from time 0."""
-        self.system = self.system._replace(imbalances=np.array([imbalance_pu.values], float))
-        self.system.now["imbalance_step_s"] = imbalance_pu.step_s
+        now = self.system.now
+        before = Signal(float(now["imbalance_step_s"][0]), self.system.imbalances[0])
+        step_s = min(imbalance_pu.step_s, before.step_s)
+        times_s = step_s * np.arange(round(max(imbalance_pu.end_s, before.end_s) / step_s) + 1)
+        both = before.at(times_s) + imbalance_pu.at(times_s)
+        self.system, now["imbalance_step_s"] = self.system._replace(imbalances=both[None]), step_s
 
     def imbalance_for(self, deviation_hz: Signal) -> Signal:
         """The imbalance under which the grid, in mode 1 and from its offset, takes this course."""

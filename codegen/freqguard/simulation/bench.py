@@ -10,6 +10,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Self, cast, get_args
 
+import numpy as np
+
 from freqguard.case import Case, case_from_table, load_case
 from freqguard.emit.bundle import SupervisorFacts, read_manifest
 from freqguard.emit.loading import load_generated
@@ -17,11 +19,13 @@ from freqguard.emit.stored import stored_supervisor as stored_facts
 from freqguard.errors import InputError
 from freqguard.models import linear_plant
 from freqguard.simulation.aggregate import AggregatePlant, Detail
+from freqguard.simulation.fleet import further_plant
 from freqguard.simulation.integrator import GUST_STEP_S
-from freqguard.simulation.loop import run
-from freqguard.simulation.policies import Policy, stored_supervisor
+from freqguard.simulation.loop import Plant, run
+from freqguard.simulation.policies import CompiledPolicy, Policy, stored_supervisor
 from freqguard.simulation.results import Run
-from freqguard.simulation.scenario import Scenario
+from freqguard.simulation.scenario import Scenario, Signal
+from freqguard.simulation.wander import Wander
 
 # What `--set` takes beside the case's own keys, with the limits of each.
 CONDITIONS = {
@@ -29,8 +33,16 @@ CONDITIONS = {
     "gust_m_s": (-20.0, 20.0),
     "bias_hz": (-1.0, 1.0),
     "rotor_noise_hz": (0.0, 10.0),
+    "resolution_hz": (0.0, 1.0),
+    "ripple_hz": (0.0, 1.0),
+    "ripple_period_s": (1e-4, 3600.0),
+    "wander_from_s": (0.0, 1e10),
+    "claimed_inertia_s": (-1e9, 1e9),  # or NaN
+    "spread": (0.0, 1.0),
 }
 METER_KEY = "supervisor.meter_time_s"
+# The case's keys that a scenario has too, under their last part.
+METER_KEYS = (METER_KEY, "supervisor.meter_delay_s", "supervisor.meter_frame_s")
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,7 @@ class Bench:
     case: Case  # of the plant
     against: Path | None
     facts: SupervisorFacts
+    wander: Wander | None = None
 
     @classmethod
     def of(cls, folder: str | os.PathLike[str], against: str | os.PathLike[str] | None) -> Self:
@@ -90,23 +103,57 @@ class Bench:
                 f"{case.origin}: the case has no type-3 turbine or other nonlinear source, so "
                 "there is no nonlinear plant; use the reduced or the linear one"
             )
-        gusts = scenario.gusts(GUST_STEP_S) if scenario.gust_m_s else None
-        inertia_s, offset_hz = case.grid.inertia_s, scenario.offset_hz
-        plant = AggregatePlant(case, cast(Detail, detail), inertia_s, offset_hz, gusts)
+        further = self._further_plants(trial)
+        scenarios = [scenario, *(own for _, own in further)]
+        gusts = (
+            np.array([own.gusts(GUST_STEP_S) for own in scenarios]) if scenario.gust_m_s else None
+        )
+        course = self.course(scenario)
+        plant = AggregatePlant(
+            case,
+            cast(Detail, detail),
+            case.grid.inertia_s,
+            scenario.offset_hz if course is None else float(course.values[0]),
+            gusts,
+            others=[case.at(values) for values, _ in further],
+        )
         if gusts is not None and not (plant.system.daes["wind"] >= 0).any():
             raise InputError("gust_m_s: needs the nonlinear plant, and a turbine with a wind_m_s")
+        if course is not None:
+            plant.disturb(plant.imbalance_for(course))
         if scenario.imbalance_pu is not None:
             plant.disturb(scenario.imbalance_pu)
         return plant
 
-    def run(self, trial: Trial, rival: Policy | None = None) -> Run:
-        """On the most detailed plant. A rival stands in for the supervisor, under the ideal law."""
-        plant = self.plant(trial)
+    def course(self, scenario: Scenario) -> Signal | None:
+        """The deviation that the grid would follow in mode 1, if there were no loss."""
+        if self.wander is None or scenario.wander_from_s is None:
+            return None
+        return self.wander.course(scenario.wander_from_s, scenario.duration_s)
+
+    def run(self, trial: Trial, rival: Policy | None = None, plant: Plant | None = None) -> Run:
+        """By default on the most detailed plant.
+
+        A rival stands in for the supervisor, on one plant and under the ideal law.
+        """
         if rival is not None:
-            scenario = replace(trial.scenario, sampled_command=False)
-            return run(self.case, plant, rival, "rival", scenario)
-        supervisor = stored_supervisor(self.module, trial.told_inertia_s)
-        return run(self.case, plant, supervisor, "supervisor", trial.scenario)
+            trial = replace(
+                trial, scenario=replace(trial.scenario, sampled_command=False, plants=1)
+            )
+            return run(self.case, plant or self.plant(trial), rival, "rival", trial.scenario)
+        first, plant = self._supervisor(trial, trial.scenario), plant or self.plant(trial)
+        others = [(self._supervisor(trial, own), own) for _, own in self._further_plants(trial)]
+        return run(self.case, plant, first, "supervisor", trial.scenario, others)
+
+    def _supervisor(self, trial: Trial, own: Scenario) -> CompiledPolicy:
+        claimed_s = own.claimed_inertia_s
+        return stored_supervisor(
+            self.module, trial.told_inertia_s if claimed_s is None else claimed_s
+        )
+
+    def _further_plants(self, trial: Trial) -> list[tuple[dict[str, float], Scenario]]:
+        numbers = range(2, trial.scenario.plants + 1)
+        return [further_plant(self.case, trial.values, trial.scenario, n) for n in numbers]
 
     def command(self, trial: Trial) -> str:
         """The command line that makes this very run."""
@@ -120,8 +167,16 @@ class Bench:
             "noise": scenario.noise_hz,
             "seed": scenario.seed,
             "inertia": trial.told_inertia_s,
+            "plants": scenario.plants if scenario.plants > 1 else None,
+            "wander": self.wander.path
+            if self.wander and scenario.wander_from_s is not None
+            else None,
         }
-        conditions = {key: value for key in CONDITIONS if (value := getattr(scenario, key))}
+        conditions = {
+            key: value
+            for key in CONDITIONS
+            if (value := getattr(scenario, key)) != getattr(Scenario, key)
+        }
         words = [
             *("freqguard", "simulate", f".{os.sep}{folder}" if folder[0] == "-" else folder),
             *(f"--{flag}={value}" for flag, value in flags.items() if value is not None),

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from typing import cast
 
 from freqguard.case import Case
-from freqguard.simulation.bench import METER_KEY
+from freqguard.simulation.bench import METER_KEYS
 from freqguard.simulation.scenario import Scenario
 
 _SLACK = 1 + 1e-9
@@ -19,7 +20,7 @@ def plant_settings(case: Case) -> dict[str, object]:
     for n, source in enumerate(case.sources):
         key = case.source_key(n)
         found |= {f"{key}.model": source.model, **dict(_settings(key, source))}
-    return found | {METER_KEY: case.supervisor.meter_time_s}
+    return found | {key: getattr(case.supervisor, key.partition(".")[2]) for key in METER_KEYS}
 
 
 def _settings(prefix: str, record: object) -> Iterator[tuple[str, object]]:
@@ -42,9 +43,14 @@ def outside_proof(design: Case, actual: Case, kind: str, scenario: Scenario) -> 
     sizes = [scenario.loss_pu, *(step.loss_pu for step in scenario.steps)]
     if min(sizes) < 0 < max(sizes):
         yield "the steps of the loss go both ways"
+    error_hz = scenario.noise_hz + scenario.ripple_hz + scenario.resolution_hz / 2
+    if scenario.error_hz is not None:
+        error_hz += abs(scenario.error_hz.values).max()
+    jumps_deg = [abs(size) for kind, _, size in scenario.faults if kind == "phase"]
     for name, value, limit, unit in (
         ("latency", scenario.latency_s, settings.latency_s, "s"),
-        ("noise", scenario.noise_hz + abs(scenario.bias_hz), settings.noise_hz, "Hz"),
+        ("noise", error_hz + scenario.largest_bias_hz(), settings.noise_hz, "Hz"),
+        ("phase jump", sum(jumps_deg), settings.phase_jump_deg, "degrees"),
         ("rotor's noise", scenario.rotor_noise_hz, settings.rotor_noise_hz, "Hz"),
         ("standing offset", abs(scenario.offset_hz), safety.offset_hz, "Hz"),
     ):
@@ -53,8 +59,14 @@ def outside_proof(design: Case, actual: Case, kind: str, scenario: Scenario) -> 
     yield from _other_plant(design, actual, scenario.gust_m_s)
     if actual.safety.below_hz < safety.below_hz or actual.safety.above_hz < safety.above_hz:
         yield "the limits are tighter than those that the guards were proved for"
-    if scenario.faults:
+    if any(fault.kind in ("spike", "hold", "gap") for fault in scenario.faults):
         yield "the meter has faults, which put its error above the case's noise"
+    if scenario.claimed_inertia_s is not None:
+        yield "the supervisor is told an inertia that need not be the grid's"
+    if scenario.wander_from_s is not None or scenario.imbalance_pu is not None:
+        yield "the pre-event imbalance changes during the run"
+    if scenario.plants > 1:
+        yield "the proofs are of one supervisor that commands the whole fleet"
     filtered = any(any(mode.k_inertia) for mode in design.modes)
     if scenario.sampled_command and filtered and not settings.filter_s:
         yield "the power command's filter is not in the proved model; set supervisor.filter_s"
@@ -69,6 +81,9 @@ def _other_plant(design: Case, actual: Case, gust_m_s: float) -> Iterator[str]:
         yield "the plant is of another kind than the case's"
         return
     ranges = {key: (low, high) for key, low, high in design.ranges}
+    ranges |= {
+        key: (0.0, cast(float, wanted[key])) for key in METER_KEYS[1:]
+    }  # each is the longest
     for key, value in found.items():
         given = wanted[key]
         if not (isinstance(value, int | float) and isinstance(given, int | float)):

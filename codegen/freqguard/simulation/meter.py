@@ -1,10 +1,14 @@
 """What the meters make of the frequency and the rotor's speed, beyond the first-order lag."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from freqguard.simulation.scenario import Scenario
+if TYPE_CHECKING:
+    from freqguard.simulation.scenario import Scenario
 
 # `taken` is the moment that a reading describes, in samples from the start.
 READING = np.dtype(

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from freqguard.simulation.meter import readings
+
 MAX_SAMPLES = 1_000_000
 # The unit of each one's size.
 FAULTS = {"spike": "Hz", "shift": "Hz", "phase": "degrees", "hold": "s", "gap": "s", "calm": "s"}
@@ -61,6 +63,9 @@ class Scenario:
     resolution_hz: float = 0.0  # to which each reading is rounded
     ripple_hz: float = 0.0  # a square wave in the frequency's error, beside the noise
     ripple_period_s: float = 1.0
+    wander_from_s: float | None = None  # where in a recording the run starts, if it follows one
+    claimed_inertia_s: float | None = None  # given to set_inertia, whatever the grid has
+    plants: int = 1
     spread: float = 1.0  # how far further plants differ from the first, from 0 to 1
     # Any further signals: one that adds to the loss, and one that adds to each frequency reading.
     imbalance_pu: Signal | None = field(default=None, repr=False)
@@ -70,6 +75,18 @@ class Scenario:
         """When each step comes, and the whole loss from then on."""
         times, sizes = np.array(sorted([(self.loss_at_s, self.loss_pu), *self.steps]), float).T
         return times.copy(), np.cumsum(sizes)
+
+    def meter_errors(self, sample_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each sample: the frequency's error, whether it is held, and the rotor's error."""
+        found = readings(self, sample_s)
+        return found["error_hz"], found["repeats"], found["rotor_error_hz"]
+
+    def largest_bias_hz(self) -> float:
+        """Over the whole run, as the shifts change it."""
+        changes: dict[float, float] = {}
+        for kind, at_s, size in sorted(self.faults, key=lambda fault: fault.at_s):
+            changes[at_s] = changes.get(at_s, 0.0) + size * (kind == "shift")
+        return float(abs(np.cumsum([self.bias_hz, *changes.values()])).max())
 
     def gusts(self, step_s: float) -> np.ndarray:
         """The wind's change at each step: half a cosine from each random level to the next."""

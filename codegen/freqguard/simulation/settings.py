@@ -1,5 +1,6 @@
 """Checking what a user sets for one run, beyond its plain numbers."""
 
+import math
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
@@ -33,6 +34,9 @@ def checked_values(
             close = close or get_close_matches(key, limits, 1)
             hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(limits)}"
             raise InputError(f"{written}: is no number of this plant that can be set; {hint}")
+        if key == "claimed_inertia_s" and isinstance(value, float) and not math.isfinite(value):
+            conditions[key] = value
+            continue
         checked = within(written, value, *(per_unit * end for end in limits[key]))
         (conditions if key in CONDITIONS else numbers)[key] = checked / per_unit
     return numbers, conditions

@@ -7,6 +7,7 @@ from typing import Literal
 from freqguard.models.demands import Demands
 from freqguard.simulation.bench import Trial
 from freqguard.simulation.results import CommandLaw, Switch
+from freqguard.simulation.stress.meters import Probe
 
 Stage = Literal["corner", "inside", "quiet", "search", "sensitivity"]
 
@@ -21,7 +22,7 @@ class StressRun:
     clearance_hz: float  # from the nearer limit of frequency; negative past it
     nadir_hz: float
     peak_hz: float
-    switch_count: int
+    switch_count: int  # of the plant that has the most
     switches: tuple[Switch, ...]  # the first few
     home: bool  # in mode 1 for good within 45 s of the loss's last step, plus hold_s
     needs_no_support: bool  # a quiet run, which mode 1 holds alone
@@ -29,6 +30,28 @@ class StressRun:
     peak_powers_pu: tuple[float, ...]
     governors_peak_pu: float
     lowest_rotors_hz: tuple[float, ...]
+
+    @property
+    def at_rest(self) -> bool:
+        return not self.trial.scenario.losses()[1].any()
+
+
+@dataclass(frozen=True)
+class Beyond:
+    """Runs with one thing that the case does not declare. No other figure counts them."""
+
+    kind: Probe
+    about: str
+    runs: int
+    crossings: int
+    clearance_hz: float
+    most_switches: int  # after a single loss, or none
+    support_at_rest: int  # runs with no loss that called support
+    not_home_runs: int
+    worst: StressRun
+    busiest: StressRun
+    at_rest: StressRun | None  # an example of each
+    not_home: StressRun | None
 
 
 @dataclass(frozen=True)
@@ -70,3 +93,7 @@ class Stress:
     not_home: StressRun | None  # an example of each
     needless: StressRun | None
     every_run: tuple[StressRun, ...] = field(repr=False, compare=False)
+    support_at_rest: int = 0  # quiet runs with no loss that called support
+    plants: int = 1
+    wander_runs: int = 0  # that followed a recording
+    beyond: tuple[Beyond, ...] = ()

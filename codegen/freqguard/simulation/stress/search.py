@@ -5,8 +5,11 @@ Every draw is made here, between batches of a fixed size, so the cores' number c
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +18,12 @@ from freqguard.progress import progress_bar
 from freqguard.simulation.bench import Bench
 from freqguard.simulation.loop import PlantError
 from freqguard.simulation.policies import fixed_deadband
-from freqguard.simulation.stress.results import Sensitivity, Stage, StressRun
+from freqguard.simulation.stress.results import Beyond, Sensitivity, Stage, StressRun
 from freqguard.simulation.stress.space import HOME_S, Point, Space
 
 _CORNER_SHARE, _QUIET_SHARE, SEARCH_SHARE = 0.3, 0.15, 0.3  # of the runs; the rest are inside
+_BEYOND_SHARE = 1 / 3  # as many more have something that the case does not declare
+_LEAST_FOR_A_PROBE = 8
 _GENERATIONS = 12
 _LARGEST_BATCH = 64
 _PARENTS = 8
@@ -41,43 +46,116 @@ def danger(run: StressRun) -> tuple[bool, float]:
     return not run.crossed_limit, run.clearance_hz
 
 
-def search(
-    bench: Bench, space: Space, runs: int, seed: int
-) -> tuple[list[StressRun], list[Sensitivity]]:
-    random, tried = np.random.default_rng(seed), list[_Tried]()
-    pool = ThreadPoolExecutor(_cores())
-    bar = progress_bar("stress", runs, "run")
+class _Runner:
+    """Makes batches of runs on every core."""
 
-    def batch(stage: Stage, points: Sequence[Point], seeds: Sequence[int] = ()) -> list[StressRun]:
-        seeds = seeds or random.integers(10**6, size=len(points)).tolist()
-        jobs = list(zip(points, seeds, strict=True))
-        each = pool.map if tried else map  # the first batch compiles, which Ctrl-C should stop
-        done = each(lambda job: _attempt(bench, space, stage, *job), jobs)
-        for point, run in zip(points, done, strict=True):
+    def __init__(self, bench: Bench, runs: int, seed: int) -> None:
+        self.bench, self.random = bench, np.random.default_rng(seed)
+        self._pool, self._bar = ThreadPoolExecutor(_cores()), progress_bar("stress", runs, "run")
+
+    def batch(
+        self, space: Space, stage: Stage, points: Sequence[Point], seeds: Sequence[int] = ()
+    ) -> list[_Tried]:
+        seeds, tried = seeds or self.random.integers(10**6, size=len(points)).tolist(), []
+        each = self._pool.map if len(points) > 1 else map  # the first compiles, which Ctrl-C stops
+        runs = each(
+            lambda point, seed: _attempt(self.bench, space, stage, point, seed), points, seeds
+        )
+        for point, run in zip(points, runs, strict=True):
             tried.append(_Tried(point, run))
-            bar.update()
-        return [run for _, run in tried[len(tried) - len(points) :]]
+            self._bar.update()
+        return tried
 
-    try:
-        free = runs - 2 * len(space.surroundings)
-        corners = space.corners(max(2, round(_CORNER_SHARE * free)), random)
-        quiet, searched = round(_QUIET_SHARE * free), round(SEARCH_SHARE * free)
-        batch("corner", corners[:1])
-        batch("corner", corners[1:])
-        batch("inside", [space.draw(random) for _ in range(free - len(tried) - quiet - searched)])
-        batch("quiet", [space.quiet(random) for _ in range(quiet)])
-        count = min(searched, max(_GENERATIONS, math.ceil(searched / _LARGEST_BATCH)))
-        generations = np.array_split(range(searched), count)
+    def evolve(self, space: Space, tried: list[_Tried], runs: int) -> None:
+        """Add generations of ever smaller changes to the worst.
+
+        Support is finite, so first a meter that has called it at rest is followed by a loss.
+        """
+        if early := [each for each in tried if _supports_at_rest(each.run)]:
+            chosen = [early[n % len(early)] for n in range(runs // 4)]
+            points = [space.primed(each.point, self.random) for each in chosen]
+            tried += self.batch(space, "search", points, [_seed(each) for each in chosen])
+            runs -= len(points)
+        count = min(runs, max(_GENERATIONS, math.ceil(runs / _LARGEST_BATCH)))
+        generations = np.array_split(range(runs), count)
         for members, reach in zip(generations, np.geomspace(*_REACH, count), strict=True):
             parents = _parents(tried)
-            chosen = [parents[int(len(parents) * random.random() ** 2)] for _ in members]
-            points = [space.near(parent.point, float(reach), random) for parent in chosen]
-            batch("search", points, [parent.run.trial.scenario.seed for parent in chosen])
-        sensitivities = _sensitivities(space, _parents(tried)[0], batch)
-    finally:
-        pool.shutdown(cancel_futures=True)
-        bar.close()
-    return [run for _, run in tried], sensitivities
+            chosen = [parents[int(len(parents) * self.random.random() ** 2)] for _ in members]
+            points = [space.near(parent.point, float(reach), self.random) for parent in chosen]
+            tried += self.batch(space, "search", points, [_seed(each) for each in chosen])
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        self._bar.close()
+
+
+def search(
+    bench: Bench, space: Space, runs: int, seed: int
+) -> tuple[list[StressRun], list[Sensitivity], list[Beyond]]:
+    probes = len(space.probes())
+    each = int(_BEYOND_SHARE * runs / probes)
+    each *= each >= _LEAST_FOR_A_PROBE
+    with closing(_Runner(bench, runs + each * probes, seed)) as runner:
+        random, free = runner.random, runs - 2 * len(space.surroundings)
+        corners = space.corners(max(2, round(_CORNER_SHARE * free)), random)
+        quiet, searched = round(_QUIET_SHARE * free), round(SEARCH_SHARE * free)
+        tried = runner.batch(space, "corner", corners[:1])
+        weakest = tried[0].run
+        if late_s := [s.time_s - weakest.trial.scenario.loss_at_s for s in weakest.switches]:
+            space = replace(space, entry_s=late_s[0] if late_s[0] > 0 else space.entry_s)
+        tried += runner.batch(space, "corner", corners[1:])
+        inside = free - len(tried) - quiet - searched
+        tried += runner.batch(space, "inside", [space.draw(random) for _ in range(inside)])
+        tried += runner.batch(space, "quiet", [space.quiet(random) for _ in range(quiet)])
+        runner.evolve(space, tried, searched)
+        sensitivities = _sensitivities(runner, space, tried)
+        beyond = [_probe(runner, *probe, each) for probe in space.probes() if each]
+    return [run for _, run in tried], sensitivities, beyond
+
+
+def _probe(runner: _Runner, space: Space, about: str, runs: int) -> Beyond:
+    """With uniform noise only, so that what is found is the probe's doing."""
+    random, quarter = runner.random, runs // 4
+    points = [space.hardest(space.draw(random), random) for _ in range(quarter)]
+    tried = runner.batch(space, "corner", points)
+    large = [{"size": random.uniform(0.8, 1), "bias_hz": 0} for _ in range(quarter)]
+    tried += runner.batch(space, "inside", [space.draw(random) | each for each in large])
+    calm = [{"size": 0, "bias_hz": 0, "amount": (n + 0.5) / quarter} for n in range(quarter)]
+    tried += runner.batch(space, "quiet", [space.draw(random) | each for each in calm])
+    runner.evolve(space, tried, runs - len(tried))
+    every = [run for _, run in tried]
+    worst, busy = min(every, key=danger), busiest(every)
+    at_rest = [run for run in every if run.at_rest and run.switches]
+    away = [run for run in every if run.stage in ("corner", "inside") and not run.home]
+    assert space.probe
+    return Beyond(
+        kind=space.probe,
+        about=about,
+        runs=len(every),
+        crossings=sum(run.crossed_limit for run in every),
+        clearance_hz=min(run.clearance_hz for run in every),
+        most_switches=busy.switch_count,
+        support_at_rest=len(at_rest),
+        not_home_runs=len(away),
+        worst=worst,
+        busiest=busy,
+        at_rest=next(iter(at_rest), None),
+        not_home=next(iter(away), None),
+    )
+
+
+def busiest(runs: Sequence[StressRun]) -> StressRun:
+    single = (run for run in runs if not run.trial.scenario.steps)
+    return max(single, key=lambda run: run.switch_count)
+
+
+def _supports_at_rest(run: StressRun) -> bool:
+    early = bool(run.switches) and run.switches[0].time_s < run.trial.scenario.loss_at_s
+    return early or (run.needs_no_support and bool(run.switches))
+
+
+def _seed(tried: _Tried) -> int:
+    return tried.run.trial.scenario.seed
 
 
 def _parents(tried: Sequence[_Tried]) -> list[_Tried]:
@@ -90,11 +168,12 @@ def _parents(tried: Sequence[_Tried]) -> list[_Tried]:
     return list(distinct.values())
 
 
-def _sensitivities(
-    space: Space, worst: _Tried, batch: Callable[..., list[StressRun]]
-) -> list[Sensitivity]:
+def _sensitivities(runner: _Runner, space: Space, tried: list[_Tried]) -> list[Sensitivity]:
+    worst = _parents(tried)[0]
     points = [{**worst.point, key: end} for key, *ends in space.surroundings for end in ends]
-    runs = batch("sensitivity", points, [worst.run.trial.scenario.seed] * len(points))
+    around = runner.batch(space, "sensitivity", points, [_seed(worst)] * len(points))
+    tried += around
+    runs = [run for _, run in around]
     found = []
     for axis, low, high in zip(space.surroundings, runs[::2], runs[1::2], strict=True):
         ends = (low.clearance_hz, high.clearance_hz)
@@ -112,6 +191,7 @@ def _attempt(bench: Bench, space: Space, stage: Stage, point: Point, seed: int) 
         run, stalled = error.so_far, True
     home_by_s = trial.scenario.losses()[0][-1] + bench.case.supervisor.hold_s + HOME_S
     last = run.switches[-1] if run.switches else None
+    in_mode_1 = bool(run.trace.mode[-1] == 1)
     easy = stage == "quiet" and not run.crossed_limit and last is None
     if stage == "quiet" and last is not None:
         easy = not bench.run(trial, fixed_deadband(bench.case, math.inf)).crossed_limit
@@ -124,9 +204,9 @@ def _attempt(bench: Bench, space: Space, stage: Stage, point: Point, seed: int) 
         clearance_hz=run.clearance_hz,
         nadir_hz=run.nadir_hz,
         peak_hz=run.peak_hz,
-        switch_count=len(run.switches),
+        switch_count=max(Counter(switch.plant for switch in run.switches).values(), default=0),
         switches=run.switches[:_SWITCHES_KEPT],
-        home=not stalled and (last is None or (last.mode == 1 and bool(last.time_s <= home_by_s))),
+        home=not stalled and (last is None or (in_mode_1 and bool(last.time_s <= home_by_s))),
         needs_no_support=easy,
         flags=tuple(bench.facts.raised(int(np.bitwise_or.reduce(run.trace.flags)))),
         peak_powers_pu=run.peak_powers_pu,

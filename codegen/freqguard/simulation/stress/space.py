@@ -1,24 +1,27 @@
 """Every run that a case allows, as a box with one axis for each thing that may differ."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from freqguard.case import Case, Range
-from freqguard.simulation.bench import METER_KEY, Trial
-from freqguard.simulation.scenario import Fault, Scenario, Step
+from freqguard.simulation.bench import METER_KEYS, Trial
+from freqguard.simulation.scenario import Scenario, Step
+from freqguard.simulation.stress import meters
+from freqguard.simulation.stress.meters import Point, Probe
+from freqguard.simulation.wander import Wander
+
+__all__ = ["HOME_S", "SMALL_SHARE", "Point", "Space"]
 
 HOME_S = 45.0  # after the last step of a loss, by when support should have ended
 SMALL_SHARE = 0.55  # of the design loss
 _LEAD_IN_S = 5.0  # for the supervisor to find a standing offset, and a gust to rise
+_LONGEST_LEAD_IN_S = 35.0  # for what a fault has set off to run its course
 _AFTER_HOME_S = 5.0  # for the dip that follows a late return
+# A time's share at the start, the loss, 40% of the way to support, support, and the end.
+_MOMENTS = (0.0, 0.3, 0.45, 0.85, 1.0)
 _LONGEST_PAUSE_S = 20.0  # between two steps of a loss
-_FAULT_SIZES = {"spike": (-0.11, 0.11), "phase": (-2, 2), "hold": (0, 0.03), "gap": (0, 0.05)}
-_FAULT_WINDOW_S = 5.0  # after the loss
-
-Point = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,10 @@ class Space:
     case: Case
     may_tell_inertia: bool = False
     faults: bool = False
+    plants: int = 1
+    wander: Wander | None = None
+    entry_s: float = 5.0  # from the design loss until support, on the weakest grid
+    probe: Probe | None = None  # one thing beyond the case, which each run then has
 
     @property
     def sampled_command(self) -> bool:
@@ -39,6 +46,8 @@ class Space:
         settings, offset_hz = self.case.supervisor, self.case.safety.offset_hz
         others = (
             Range("offset_hz", -offset_hz, offset_hz),
+            Range(METER_KEYS[1], 0.0, settings.meter_delay_s),
+            Range(METER_KEYS[2], 0.0, settings.meter_frame_s),
             Range("latency_s", 0.0, settings.latency_s),
             Range("bias_hz", -settings.noise_hz, settings.noise_hz),
         )
@@ -46,16 +55,42 @@ class Space:
 
     @cached_property
     def axes(self) -> tuple[Range, ...]:
-        shares = ["surplus", "size", "phase", "later", "last", "pause", "second_pause"]
+        shares = ["surplus", "size", "phase", "later", "last", "pause", "second_pause", "lead"]
         shares += ["told"] * self.may_tell_inertia + ["gust"] * bool(self._winds)
         shares += ["fault", "fault_at", "fault_size"] * self.faults
+        shares += ["jump", "jump_at"] * bool(self._jump_deg)
+        shares += ["spread"] * (self.plants > 1) + ["wander"] * bool(self.starts_s)
+        shares += ["amount", "probe_at", "probe_kind"] if self.probe else meters.SHAPE_AXES
         return (*self.surroundings, *(Range(name, 0.0, 1.0) for name in shares))
 
     @property
     def most_samples(self) -> int:
         settings = self.case.supervisor
-        events_s = _LEAD_IN_S + 2 * _LONGEST_PAUSE_S + settings.sample_s + 1
+        events_s = _LONGEST_LEAD_IN_S + 2 * _LONGEST_PAUSE_S + settings.sample_s + 1
         return round((events_s + settings.hold_s + HOME_S + _AFTER_HOME_S) / settings.sample_s)
+
+    @property
+    def usual_samples(self) -> int:
+        settings = self.case.supervisor
+        return round(
+            (_LONGEST_LEAD_IN_S + settings.hold_s + HOME_S + _AFTER_HOME_S) / settings.sample_s
+        )
+
+    @cached_property
+    def starts_s(self) -> list[float]:
+        """Of the recording's stretches within the case's offset; for that probe, of the others."""
+        if self.wander is None:
+            return []
+        stretches = self.wander.stretches(self.most_samples * self.case.supervisor.sample_s)
+        beyond, offset_hz = self.probe == "wander", self.case.safety.offset_hz
+        return [start for start, hz in stretches.items() if (hz > offset_hz) == beyond]
+
+    def probes(self) -> list[tuple["Space", str]]:
+        """A space for each thing that the case does not declare, and that thing in words."""
+        found = [(replace(self, probe=kind), text) for kind, text in meters.undeclared(self.case)]
+        if (wandering := replace(self, probe="wander")).starts_s:
+            found.append((wandering, "the recording, where it leaves safety.offset_hz"))
+        return found
 
     @cached_property
     def _winds(self) -> tuple[Range, ...]:
@@ -73,15 +108,45 @@ class Space:
         for flips in list(found)[:most]:
             surplus = flips & 1
             point = self.draw(random) | {"surplus": surplus, "size": 1, "later": 0, "told": 0}
-            for bit, axis in enumerate(self.surroundings, 1):
-                # An offset toward the event is the worse, and a bias away from it.
-                toward = axis.high if surplus else axis.low
-                worse = {"offset_hz": toward, "bias_hz": -toward}
-                end = worse.get(axis.key, axis.weakest)
-                other = axis.low if end == axis.high else axis.high
-                point[axis.key] = other if flips >> bit & 1 else end
-            points.append(point | {"gust": 0.5})
+            point |= self._weakest(surplus) | self._masking(random)
+            for bit, (key, low, high) in enumerate(self.surroundings, 1):
+                if flips >> bit & 1:
+                    point[key] = low if point[key] == high else high
+            points.append(point | {"gust": 0.5, "shape": 0, "lead": 0, "wander": 0})
         return points
+
+    def _weakest(self, surplus: int) -> dict[str, float]:
+        """An offset toward the event is the worse, and a bias away from it."""
+        ends = {axis.key: axis.weakest for axis in self.surroundings}
+        for key, side in (("offset_hz", 1 if surplus else -1), ("bias_hz", -1 if surplus else 1)):
+            if key in ends:
+                ends[key] = side * abs(ends[key])
+        return ends
+
+    def hardest(self, point: Point, random: np.random.Generator) -> dict[str, float]:
+        """With the design event of either sign, on the weakest grid for it."""
+        surplus = int(random.integers(2))
+        event = {"surplus": surplus, "size": 1, "later": 0}
+        return {**point, **self._weakest(surplus), **event, **self._masking(random)}
+
+    def _masking(self, random: np.random.Generator) -> dict[str, float]:
+        """A phase jump toward nominal, shortly before support is due."""
+        jump = {"jump": random.uniform(0.5, 0.85), "jump_at": random.uniform(*_MOMENTS[2:4])}
+        return jump if self._jump_deg else {}
+
+    @property
+    def _jump_deg(self) -> float:
+        return (
+            meters.LARGE_JUMP_DEG if self.probe == "phase" else self.case.supervisor.phase_jump_deg
+        )
+
+    def primed(self, point: Point, random: np.random.Generator) -> Point:
+        """This point's meter and what befalls it, and then the hardest event some time later."""
+        meter = {key: point[key] for key in ("bias_hz", *METER_KEYS) if key in point}
+        early = {
+            key: random.uniform(0.1, 1) * _MOMENTS[1] for key in ("shape_at", "probe_at", "jump_at")
+        }
+        return self.hardest(point, random) | meter | early | {"lead": random.random(), "wander": 0}
 
     def draw(self, random: np.random.Generator) -> dict[str, float]:
         """From the inside. Half have the whole design event, and a third come in several steps."""
@@ -89,6 +154,9 @@ class Space:
         point["size"] = min(1.0, random.uniform(SMALL_SHARE, 2 - SMALL_SHARE))
         point["later"] *= random.random() < 1 / 3
         point["last"] *= random.random() < 1 / 2
+        point["lead"] *= random.random() < 1 / 2 or self.probe in ("outage", "inertia")
+        if "bias_hz" in point and random.random() < 1 / 2:  # so that all of the error may vary
+            point["bias_hz"] = 0.0
         return point
 
     def quiet(self, random: np.random.Generator) -> Point:
@@ -98,21 +166,29 @@ class Space:
 
     def near(self, point: Point, reach: float, random: np.random.Generator) -> Point:
         """A few axes moved by about `reach` of their length, or to an end."""
-        moved = dict(point)
-        for index in random.permutation(len(self.axes))[: random.integers(1, 5)]:
-            key, low, high = self.axes[index]
+        moved, axes = dict(point), self._live_axes(point)
+        for index in random.permutation(len(axes))[: random.integers(1, 5)]:
+            key, low, high = axes[index]
             spread = reach if random.random() < 0.7 else 10.0
             moved[key] = min(max(point[key] + spread * (high - low) * random.normal(), low), high)
         return moved
+
+    def _live_axes(self, point: Point) -> list[Range]:
+        """Without those that make no difference at this point, and with a probe's more often."""
+        idle = () if self.probe else meters.idle_axes(point)
+        idle += ("last", "pause", "second_pause") * (not point["later"])
+        probed = [axis for axis in self.axes if axis.key in ("amount", "jump", "jump_at")]
+        return [axis for axis in self.axes if axis.key not in idle] + 3 * probed
 
     def trial(self, point: Point, seed: int) -> Trial:
         """With short numbers, since a user may have to read them in a command."""
         safety, settings = self.case.safety, self.case.supervisor
         fixed = {key: _short(point[key], low, high) for key, low, high in self.surroundings}
-        values = {axis.key: fixed[axis.key] for axis in self.case.ranges}
+        values = {key: value for key, value in fixed.items() if "." in key}
         design_pu = -safety.surplus_pu if point["surplus"] > 0.5 else safety.loss_pu
         first, *steps = _steps(point, design_pu, settings.sample_s)
         bias_hz, last_s = fixed.get("bias_hz", 0.0), max(step.at_s for step in (first, *steps))
+        start_s = self._start_s(point)
         scenario = Scenario(
             loss_pu=first.loss_pu,
             loss_at_s=first.at_s,
@@ -122,15 +198,56 @@ class Space:
             seed=seed,
             sampled_command=self.sampled_command,
             steps=tuple(steps),
-            faults=(_fault(point, first.at_s),) if self.faults else (),
-            meter_time_s=values.get(METER_KEY, settings.meter_time_s),
+            meter_time_s=values.get(METER_KEYS[0], settings.meter_time_s),
+            meter_delay_s=values.get(METER_KEYS[1], 0.0),
+            meter_frame_s=values.get(METER_KEYS[2], 0.0),
             bias_hz=bias_hz,
             rotor_noise_hz=settings.rotor_noise_hz,
-            offset_hz=fixed.get("offset_hz", 0.0),
+            offset_hz=fixed.get("offset_hz", 0.0) if start_s is None else 0.0,
             gust_m_s=self._gust_m_s(point, values),
+            wander_from_s=start_s,
+            plants=self.plants,
+            spread=round(min(2 * point["spread"], 1.0), 2) if self.plants > 1 else 1.0,
         )
+        metered = self._metered(scenario, point)
+        for key in METER_KEYS:
+            name = key.partition(".")[2]
+            if getattr(metered, name) != getattr(scenario, name):
+                values[key] = getattr(metered, name)
         told = self.may_tell_inertia and point["told"] > 0.5
-        return Trial(scenario, values, values.pop("grid.inertia_s") if told else None)
+        return Trial(metered, values, values.pop("grid.inertia_s") if told else None)
+
+    def _metered(self, scenario: Scenario, point: Point) -> Scenario:
+        settings, loss_s = self.case.supervisor, scenario.loss_at_s
+        entry_s, end_s = min(self.entry_s, HOME_S / 2), settings.hold_s + HOME_S
+        times_s = (
+            0.5,
+            *(loss_s + after_s for after_s in (0, 0.4 * entry_s, entry_s, end_s)),
+        )
+
+        def moment(share: float) -> float:
+            return round(float(np.interp(share, _MOMENTS, times_s)), 3)
+
+        reading_s = max(settings.sample_s, scenario.meter_frame_s)
+        if not self.probe:
+            scenario = meters.shaped(scenario, point, settings.noise_hz, moment, reading_s)
+        if self._jump_deg:
+            share = 1 - point["jump"] if point["surplus"] > 0.5 else point["jump"]
+            scenario = meters.with_jump(scenario, share, self._jump_deg, moment(point["jump_at"]))
+        if self.faults and not self.probe:
+            scenario = meters.with_short_fault(scenario, point)
+        if self.probe:
+            scenario = meters.probed(scenario, self.probe, self.case, point)
+        return scenario
+
+    def _start_s(self, point: Point) -> float | None:
+        """Half of the draws follow the recording, and all of its own probe's."""
+        share = point.get("wander", 0.0)
+        if self.probe != "wander":
+            share = 2 * share - 1
+        if share < 0 or not self.starts_s:
+            return None
+        return self.starts_s[min(int(share * len(self.starts_s)), len(self.starts_s) - 1)]
 
     def _gust_m_s(self, point: Point, values: Point) -> float:
         if not self._winds:
@@ -141,7 +258,8 @@ class Space:
 
 
 def _steps(point: Point, design_pu: float, sample_s: float) -> list[Step]:
-    whole_pu, at_s = point["size"] * design_pu, round(_LEAD_IN_S + point["phase"] * sample_s, 5)
+    lead_s = round(_LEAD_IN_S + point["lead"] * (_LONGEST_LEAD_IN_S - _LEAD_IN_S))
+    whole_pu, at_s = point["size"] * design_pu, round(lead_s + point["phase"] * sample_s, 5)
     later = []
     shares = {"pause": 1 - point["last"], "second_pause": point["last"]}
     last_s = at_s
@@ -152,12 +270,6 @@ def _steps(point: Point, design_pu: float, sample_s: float) -> list[Step]:
             later.append(Step(last_s, loss_pu))
     rest_pu = whole_pu - sum(step.loss_pu for step in later)
     return [Step(at_s, rest_pu if rest_pu == design_pu else _toward_zero(rest_pu)), *later]
-
-
-def _fault(point: Point, loss_at_s: float) -> Fault:
-    kind = list(_FAULT_SIZES)[min(int(point["fault"] * len(_FAULT_SIZES)), len(_FAULT_SIZES) - 1)]
-    size = float(np.interp(point["fault_size"], (0, 1), _FAULT_SIZES[kind]))
-    return Fault(kind, round(loss_at_s + point["fault_at"] * _FAULT_WINDOW_S, 3), round(size, 4))
 
 
 def _short(value: float, low: float, high: float) -> float:
