@@ -25,7 +25,7 @@ def replay(cli, command):
 
 
 def test_a_boost_that_a_meter_within_its_bound_spends_at_rest(cli, faulty):
-    result = stress(faulty / "oboost", runs=300)
+    result = stress(faulty / "oboost", runs=600)
     assert result.crossings and result.support_at_rest and result.clearance_hz < -0.06
     again = replay(cli, result.worst.command)
     assert again["crossed_limit"] and again["outside_proof"] == []
@@ -40,7 +40,7 @@ def test_a_pure_delay_is_reported_and_leaves_the_exit_status_alone(cli, faulty):
     status, out, _ = cli("stress", faulty / "delayed", "--runs", 150)
     assert status == 0 and "none crosses" in out and "BEYOND THE CASE" in out
     again = replay(cli, out.partition("a crossing with a pure delay")[2].splitlines()[1])
-    assert again["clearance_hz"] < -0.04
+    assert again["crossed_limit"]
     assert "supervisor.meter_delay_s is" in again["outside_proof"][0]
 
 

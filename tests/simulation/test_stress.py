@@ -119,7 +119,7 @@ def test_every_run_lies_within_the_case_and_every_corner_is_met(other):
     keys = ["surplus", *(axis.key for axis in space.surroundings)]
     assert len({tuple(point[key] for key in keys) for point in corners}) == len(corners) == 2**11
     points = [*corners[:50], *(space.draw(random) for _ in range(200))]
-    points += [space.near(point, 0.4, random) for point in points]
+    points += [space.near(point, 0.4, random, {}) for point in points]
     for trial in (space.trial(point, 0) for point in points):
         told = {"grid.inertia_s": trial.told_inertia_s} if trial.told_inertia_s else {}
         actual = case.at({**trial.values, **told})

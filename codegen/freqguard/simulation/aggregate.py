@@ -166,8 +166,8 @@ def _system(cases: Sequence[Case], detail: Detail, inertia_s: float) -> System:
     records, speeds, size = [], np.zeros((len(daes), 1)), states
     for m, (plant, dae) in enumerate(daes):
         width, algebraic = len(dae.z0), len(dae.z0) - dae.state_count
-        own = layouts[plant][list(dae.plant_indices)]
-        places[m, :width] = [*own, *range(size, size + algebraic)]
+        differential = layouts[plant][list(dae.plant_indices)]
+        places[m, :width] = [*differential, *range(size, size + algebraic)]
         rest[m, :width], parameters[m, : len(dae.parameters)] = dae.z0, dae.parameters
         wind = -1 if dae.wind_index is None else dae.wind_index
         speeds[m] = dae.parameters[wind] if wind >= 0 else 0.0

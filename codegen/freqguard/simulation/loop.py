@@ -251,7 +251,7 @@ def _follow(own: Any, before_hz: float, frequency_hz: float, span_s: float) -> N
 
 # ---- The loop's three calls, each in Python and then as numba is to compile it ----
 
-_INLINED = {"forceinline": True, **OPTIONS}
+_INLINED: Any = {"forceinline": True, **OPTIONS}
 
 
 def _read(plant: Any, row: Any) -> None:

@@ -64,6 +64,12 @@ def shaped(
     return _with_faults(replace(scenario, noise_hz=0.0), *shifts)
 
 
+def shape_share(turn: int) -> float:
+    """The place on the axis of each different shape in turn."""
+    kinds = list(dict.fromkeys(_SHAPES))
+    return (_SHAPES.index(kinds[turn % len(kinds)]) + 0.5) / len(_SHAPES)
+
+
 def idle_axes(point: Point) -> tuple[str, ...]:
     """Those that the shape at this point does not read."""
     shape = _choice(_SHAPES, point["shape"])

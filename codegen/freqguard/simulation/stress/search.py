@@ -28,6 +28,7 @@ _GENERATIONS = 12
 _LARGEST_BATCH = 64
 _PARENTS = 8
 _REACH = (0.4, 0.03)  # of the first generation's moves and the last's, as shares of each axis
+_TELLING_HZ = 1e-5  # a change of clearance that is more than rounding
 _SWITCHES_KEPT = 12
 
 
@@ -77,12 +78,18 @@ class _Runner:
             tried += self.batch(space, "search", points, [_seed(each) for each in chosen])
             runs -= len(points)
         count = min(runs, max(_GENERATIONS, math.ceil(runs / _LARGEST_BATCH)))
+        gains = dict.fromkeys(("amount", "jump", "jump_at"), 3.0)  # a probe's own axes
         generations = np.array_split(range(runs), count)
         for members, reach in zip(generations, np.geomspace(*_REACH, count), strict=True):
             parents = _parents(tried)
             chosen = [parents[int(len(parents) * self.random.random() ** 2)] for _ in members]
-            points = [space.near(parent.point, float(reach), self.random) for parent in chosen]
-            tried += self.batch(space, "search", points, [_seed(each) for each in chosen])
+            points = [space.near(each.point, float(reach), self.random, gains) for each in chosen]
+            children = self.batch(space, "search", points, [_seed(each) for each in chosen])
+            for parent, child in zip(chosen, children, strict=True):
+                if child.run.clearance_hz < parent.run.clearance_hz - _TELLING_HZ:
+                    moved = [key for key in child.point if child.point[key] != parent.point[key]]
+                    gains |= {key: gains.get(key, 0) + 1 / len(moved) for key in moved}
+            tried += children
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
@@ -106,7 +113,7 @@ def search(
         tried += runner.batch(space, "corner", corners[1:])
         inside = free - len(tried) - quiet - searched
         tried += runner.batch(space, "inside", [space.draw(random) for _ in range(inside)])
-        tried += runner.batch(space, "quiet", [space.quiet(random) for _ in range(quiet)])
+        tried += runner.batch(space, "quiet", [space.quiet(n, random) for n in range(quiet)])
         runner.evolve(space, tried, searched)
         sensitivities = _sensitivities(runner, space, tried)
         beyond = [_probe(runner, *probe, each) for probe in space.probes() if each]
@@ -116,11 +123,12 @@ def search(
 def _probe(runner: _Runner, space: Space, about: str, runs: int) -> Beyond:
     """With uniform noise only, so that what is found is the probe's doing."""
     random, quarter = runner.random, runs // 4
-    points = [space.hardest(space.draw(random), random) for _ in range(quarter)]
+    shares = ((np.arange(quarter) + 0.5) / quarter).tolist()
+    points = [space.hardest(space.draw(random) | {"amount": s}, s, random) for s in shares]
     tried = runner.batch(space, "corner", points)
     large = [{"size": random.uniform(0.8, 1), "bias_hz": 0} for _ in range(quarter)]
     tried += runner.batch(space, "inside", [space.draw(random) | each for each in large])
-    calm = [{"size": 0, "bias_hz": 0, "amount": (n + 0.5) / quarter} for n in range(quarter)]
+    calm = [{"size": 0, "bias_hz": 0, "amount": share} for share in shares]
     tried += runner.batch(space, "quiet", [space.draw(random) | each for each in calm])
     runner.evolve(space, tried, runs - len(tried))
     every = [run for _, run in tried]

@@ -1,5 +1,6 @@
 """Every run that a case allows, as a box with one axis for each thing that may differ."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -108,7 +109,7 @@ class Space:
         for flips in list(found)[:most]:
             surplus = flips & 1
             point = self.draw(random) | {"surplus": surplus, "size": 1, "later": 0, "told": 0}
-            point |= self._weakest(surplus) | self._masking(random)
+            point |= self._weakest(surplus) | self._masking(random.random())
             for bit, (key, low, high) in enumerate(self.surroundings, 1):
                 if flips >> bit & 1:
                     point[key] = low if point[key] == high else high
@@ -123,15 +124,15 @@ class Space:
                 ends[key] = side * abs(ends[key])
         return ends
 
-    def hardest(self, point: Point, random: np.random.Generator) -> dict[str, float]:
+    def hardest(self, point: Point, share: float, random: np.random.Generator) -> dict[str, float]:
         """With the design event of either sign, on the weakest grid for it."""
         surplus = int(random.integers(2))
         event = {"surplus": surplus, "size": 1, "later": 0}
-        return {**point, **self._weakest(surplus), **event, **self._masking(random)}
+        return {**point, **self._weakest(surplus), **event, **self._masking(share)}
 
-    def _masking(self, random: np.random.Generator) -> dict[str, float]:
-        """A phase jump toward nominal, shortly before support is due."""
-        jump = {"jump": random.uniform(0.5, 0.85), "jump_at": random.uniform(*_MOMENTS[2:4])}
+    def _masking(self, share: float) -> dict[str, float]:
+        """The largest phase jump toward nominal, at this share of the time before support."""
+        jump = {"jump": 0.75, "jump_at": float(np.interp(share, (0, 1), _MOMENTS[2:4]))}
         return jump if self._jump_deg else {}
 
     @property
@@ -146,7 +147,9 @@ class Space:
         early = {
             key: random.uniform(0.1, 1) * _MOMENTS[1] for key in ("shape_at", "probe_at", "jump_at")
         }
-        return self.hardest(point, random) | meter | early | {"lead": random.random(), "wander": 0}
+        return (
+            self.hardest(point, 0, random) | meter | early | {"lead": random.random(), "wander": 0}
+        )
 
     def draw(self, random: np.random.Generator) -> dict[str, float]:
         """From the inside. Half have the whole design event, and a third come in several steps."""
@@ -159,26 +162,33 @@ class Space:
             point["bias_hz"] = 0.0
         return point
 
-    def quiet(self, random: np.random.Generator) -> Point:
-        """Calm, or one small loss."""
-        size = random.choice([0.0, SMALL_SHARE, random.uniform(0, SMALL_SHARE)])
-        return self.draw(random) | {"size": float(size), "later": 0}
+    def quiet(self, number: int, random: np.random.Generator) -> Point:
+        """One small loss or, for every third, none: those take each shape of error in turn."""
+        turn, kind = divmod(number, 3)
+        if kind:
+            size = SMALL_SHARE * (1 if kind == 1 else random.random())
+            return self.draw(random) | {"size": size, "later": 0}
+        shape = {"shape": meters.shape_share(turn), "shape_span": random.uniform(0.3, 1)}
+        return self.draw(random) | shape | {"size": 0, "later": 0, "bias_hz": 0}
 
-    def near(self, point: Point, reach: float, random: np.random.Generator) -> Point:
-        """A few axes moved by about `reach` of their length, or to an end."""
-        moved, axes = dict(point), self._live_axes(point)
-        for index in random.permutation(len(axes))[: random.integers(1, 5)]:
-            key, low, high = axes[index]
-            spread = reach if random.random() < 0.7 else 10.0
-            moved[key] = min(max(point[key] + spread * (high - low) * random.normal(), low), high)
-        return moved
+    def near(
+        self, point: Point, reach: float, random: np.random.Generator, gains: Mapping[str, float]
+    ) -> Point:
+        """A few axes moved by about `reach` of their length, or to an end.
 
-    def _live_axes(self, point: Point) -> list[Range]:
-        """Without those that make no difference at this point, and with a probe's more often."""
+        Those whose moves have brought more `gains` are chosen more often.
+        """
         idle = () if self.probe else meters.idle_axes(point)
         idle += ("last", "pause", "second_pause") * (not point["later"])
-        probed = [axis for axis in self.axes if axis.key in ("amount", "jump", "jump_at")]
-        return [axis for axis in self.axes if axis.key not in idle] + 3 * probed
+        moved, axes = dict(point), [axis for axis in self.axes if axis.key not in idle]
+        weights = np.array([1 + gains.get(axis.key, 0) for axis in axes])
+        for index in random.choice(
+            len(axes), random.integers(1, 5), False, weights / weights.sum()
+        ):
+            key, low, high = axes[index]
+            spread = random.choice([reach, reach / 8, 10.0], p=[0.5, 0.25, 0.25])
+            moved[key] = min(max(point[key] + spread * (high - low) * random.normal(), low), high)
+        return moved
 
     def trial(self, point: Point, seed: int) -> Trial:
         """With short numbers, since a user may have to read them in a command."""
