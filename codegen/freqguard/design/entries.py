@@ -67,8 +67,20 @@ def may_rest(
     return bool(monitor_of(constants, accepts).risk_of_running(question, 1)[0] <= 0)
 
 
-def entries(corners: Corners, constants: Constants, accepts: Accepts) -> Iterator[Entry]:
-    """For each design event that calls support at all."""
+def _triggered(constants: Constants, readings: np.ndarray, step_s: float) -> np.ndarray:
+    """Whether either trigger is reached, at each of these deviations."""
+    slopes, rates = np.diff(readings, prepend=readings[0]) / step_s, [0.0]
+    kept = (1 - constants.rocof_filtering) ** (step_s * constants.sample_rate)
+    for slope in slopes:
+        rates.append(slope + kept * (rates[-1] - slope))
+    reached = abs(readings + constants.trigger_lead_s * slopes) >= constants.trigger_hz
+    return reached | (np.abs(rates[1:]) > constants.rocof_trigger_hz_s)
+
+
+def entries(
+    corners: Corners, constants: Constants, accepts: Accepts, triggers: bool = True
+) -> Iterator[Entry]:
+    """For each design event that calls support at all. Without `triggers`, by the monitor alone."""
     settings = corners.case.supervisor
     for side, event in enumerate(("loss", "surplus")):
         judge = corners.judges[-side]
@@ -78,6 +90,8 @@ def entries(corners: Corners, constants: Constants, accepts: Accepts) -> Iterato
         true, *estimates = Encounter(plant, judge).design_event(step_s, count)
         states = np.array(estimates)[..., : constants.states]
         waits = monitor_of(constants, accepts).risk_of_running(Question(states, side), 1) <= 0
+        if triggers:
+            waits &= ~_triggered(constants, true @ plant.reading, step_s)
         if constants.support != 1 and not waits.all():
             called = int(waits.argmin())
             acts_s = called * step_s + settings.dead_time_s
@@ -98,7 +112,7 @@ def lack_of_room(corners: Corners, constants: Constants, accepts: Accepts) -> st
         return "calls support at the standing offset alone"
     whole_hz = constants.quiet_hz + 1 / constants.boost_per_hz
     if any(constants.boost_pu[constants.support - 1]) and any(
-        entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts)
+        entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts, False)
     ):
         return "calls its boost so near nominal that not all of it is given in time"
     return None

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from freqguard.case import Case
-from freqguard.design.advice import assignment, boundary, rounded
+from freqguard.design.advice import assignment, boundary
 from freqguard.design.modes import Modes
 from freqguard.design.ranges import Point, vertices
 
@@ -276,7 +276,7 @@ def trigger_at(case: Case, points: Sequence[Point]) -> RateTrigger:
         least_share = (due - 2 * noise_hz_s) / peak_hz_s
         return RateTrigger(
             filter_s,
-            rounded(due - noise_hz_s, down=True) if math.isfinite(due) else due,
+            due - noise_hz_s,
             least_share,
             acts_s[0],
             deadband_hz,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -22,6 +23,7 @@ from freqguard.design.modes import BAND_SLACK, Modes
 from freqguard.design.monitor import monitor_fields
 from freqguard.design.ranges import wind_ends
 from freqguard.design.rehearsal import rehearsal
+from freqguard.design.rocof import rate_trigger
 from freqguard.design.supervisor_tables import Constants, Fields, SupervisorTables, number, table
 from freqguard.design.switching import truly_safe
 from freqguard.errors import InputError
@@ -40,6 +42,8 @@ _GUARD_LOSS = 0.02  # of the limit: what a polynomial guard may lack of the true
 _UNKNOWN_WIND = 0.25  # of the margin that the design event leaves
 _ROTOR_RATE = 0.2  # of its speed a second: several times what full torque gives any rotor
 _ROTOR_ERROR = 0.005  # of its speed: what the model leaves out
+_MOST_CARRIED = 0.8  # of the margin that any mode leaves once the frequency has settled
+_RAMP_KEPT = 1e-3  # of a ramp limit: the rounding of the lag's gain, in single precision
 _UNLIMITED = 1e6
 _FLOAT_ROUNDING = 2.0**-23
 
@@ -59,11 +63,14 @@ def fit_supervisor(corners: Corners) -> SupervisorTables:
         **_observer(corners),
         **_imbalance(corners, max(found.loss_pu for found in searched)),
         **_noise_at_rest(corners, totals[0], deadband_hz),
-        **monitor_fields(corners.models, look_ahead_s(weakest), totals),
+        **_monitor(corners, totals),
         **_logic(corners, totals[0]),
         **trigger,
+        **_rate_trigger(corners),
         **_commands(weakest),
     )
+    if corners.case.safety.rocof_hz_s:
+        deadband_hz = min(deadband_hz, rate_trigger(corners.case).deadband_hz)
     return SupervisorTables(
         settings.sample_s,
         settings.latency_s,
@@ -74,6 +81,35 @@ def fit_supervisor(corners: Corners) -> SupervisorTables:
         rehearsal(weakest),
         constants,
     )
+
+
+def carried_by_guards(
+    corners: Corners, tables: SupervisorTables
+) -> tuple[Corners, SupervisorTables]:
+    """With a ramp or RoCoF limit, have the guards proved with the allowance already taken off.
+
+    The monitor takes an allowance by scaling the state, which tightens every other limit by the
+    same share. Those two have no such share to give.
+    """
+    case, constants, carried_hz = corners.case, tables.constants, 0.0
+    totals = [constants.guard_limit_hz[0] - row[0] for row in constants.stay_limit_hz]
+    if case.safety.rocof_hz_s or any(source.ramp_limit_pu_s for source in case.sources):
+        rooms_hz = [
+            modes.oracle(mode, case.grid.inertia_s).room[:2].min()
+            for modes in corners.models
+            for mode in modes.numbers
+        ]
+        least_hz = min(totals[mode - 1] for mode in corners.models[0].waiting)
+        carried_hz = round(float(min(least_hz, _MOST_CARRIED * min(rooms_hz))), 6)
+    if carried_hz == case.synthesis.allowance_hz:
+        return corners, tables
+    corners = corners.for_case(case.at({"synthesis.allowance_hz": carried_hz}))
+    return corners, replace(tables, constants=replace(constants, **_monitor(corners, totals)))
+
+
+def _monitor(corners: Corners, allowances_hz: Sequence[float]) -> Fields:
+    guarded = [modes.as_guarded for modes in corners.models]
+    return monitor_fields(guarded, look_ahead_s(guarded[0]), allowances_hz)
 
 
 def _rotor(corners: Corners) -> Fields:
@@ -182,7 +218,9 @@ def _logic(corners: Corners, allowance_hz: float) -> Fields:
     case, modes, settings = corners.case, corners.models[0], corners.case.supervisor
     inertia_s, sides = case.grid.inertia_s, (modes, modes.mirrored)
     dwell, relapse = samples(case, dwell_s(modes)), samples(case, _EVENT_S)
-    hold, patience = max(dwell, samples(case, settings.hold_s)), samples(case, _PATIENCE_S)
+    # No guard sees the window that began at the loss, so support outlasts it.
+    hold_s = max(settings.hold_s, case.safety.rocof_window_s if case.safety.rocof_hz_s else 0)
+    hold, patience = max(dwell, samples(case, hold_s)), samples(case, _PATIENCE_S)
 
     def calm_wait_s(side: Modes) -> float:
         support = side.oracle(settings.support, inertia_s)
@@ -238,9 +276,29 @@ def _trigger(modes: Modes) -> Fields:
     }
 
 
+def _rate_trigger(corners: Corners) -> Fields:
+    case, modes, sample_s = corners.case, corners.models[0], corners.case.supervisor.sample_s
+    trigger = rate_trigger(case) if case.safety.rocof_hz_s else None
+    # Governors with no lag of their own still take as long as the inertia lets the frequency fall.
+    settling_s = _FORGETTING * max(_governors_s(modes), fall_time_s(modes))
+    return {
+        "rocof_filtering": -math.expm1(-sample_s / trigger.filter_s) if trigger else 0.0,
+        "rocof_trigger_hz_s": min(trigger.rate_hz_s, _UNLIMITED) if trigger else _UNLIMITED,
+        "rocof_per_pu": case.grid.nominal_hz / (2 * case.grid.inertia_s),
+        "lent_fading_pu": number(case.safety.loss_pu * sample_s / min(settling_s, _EVENT_S)),
+    }
+
+
 def _commands(modes: Modes) -> Fields:
     case, limit_hz = modes.case, float(modes.limits[1][:2].min())
     limits = [source.power_limit_pu or _UNLIMITED for source in case.sources]
+    sample_s, kept, gaps = case.supervisor.sample_s, [], []
+    for source in case.sources:
+        kept.append(math.exp(-sample_s / source.command_lag_s) if source.command_lag_s else 0.0)
+        largest_pu = source.power_limit_pu or max(case.safety.loss_pu, case.safety.surplus_pu)
+        step_pu = (1 - _RAMP_KEPT) * (source.ramp_limit_pu_s or math.inf) * sample_s
+        step_pu = max(step_pu - 2 * _FLOAT_ROUNDING * largest_pu, step_pu / 2)
+        gaps.append(min(step_pu / (1 - kept[-1]), _UNLIMITED))
     return {
         "sources": len(case.sources),
         "filtering": -math.expm1(-case.supervisor.sample_s / command_filter_s(modes)),
@@ -249,6 +307,9 @@ def _commands(modes: Modes) -> Fields:
         "k_inertia": table([mode.k_inertia for mode in case.modes]),
         "k_droop": table([mode.k_droop for mode in case.modes]),
         "boost_pu": table([mode.boost_pu for mode in case.modes]),
+        "droop_deadband_hz": table([mode.deadband_hz for mode in case.modes]),
+        "lag_kept": table(kept),
+        "ramp_gap_pu": table(gaps),
         # So that the nearest float is not above the limit.
         "power_limit_pu": table(np.array(limits) * (1 - _FLOAT_ROUNDING)),
     }

@@ -97,7 +97,7 @@ class MonitorTables:
     equilibrium: Annotated[Matrices, "[corner][mode]: where that loss of generation leads"]
     by_loss: Annotated[Matrices, "[corner][mode]: and for each pu more"]
     guard_room_hz: Annotated[Matrix, "[corner][mode]: from there to the limit that is proved"]
-    least_scale: Annotated[Matrices, "[corner][mode][side]: that keeps to the power limits"]
+    least_scale: Annotated[Matrices, "[corner][mode][side]: that keeps to the other limits"]
     ahead: Annotated[tuple[Matrices, ...], "[model][mode]: changes until the next answer acts"]
 
 
@@ -117,6 +117,10 @@ class LogicTables:
     trigger_hz: Annotated[float, "the operator's trigger, less the noise; out of reach if none"]
     trigger_lead_s: Annotated[float, "the reading may be this old by the next sample"]
     reset_hz: Annotated[float, "nearer to nominal than this, the trigger is set again"]
+    rocof_filtering: Annotated[float, "gain of the lag on the rate that the next is compared with"]
+    rocof_trigger_hz_s: Annotated[float, "the RoCoF limit needs support; out of reach if none"]
+    rocof_per_pu: Annotated[float, "the rate that each pu handed back can cause"]
+    lent_fading_pu: Annotated[float, "how much of that the governors take up in a sample"]
     lower_modes: Annotated[tuple[tuple[int, ...], ...], "[mode]: where it may step down to, or 0"]
 
 
@@ -129,7 +133,10 @@ class CommandTables:
     k_inertia: Annotated[Matrix, "[mode][source]"]
     k_droop: Annotated[Matrix, "[mode][source]"]
     boost_pu: Annotated[Matrix, "[mode][source]"]
+    droop_deadband_hz: Annotated[Matrix, "[mode][source]"]
     power_limit_pu: Annotated[Vector, "[source]"]
+    lag_kept: Annotated[Vector, "[source]: the share of the gap to its demand left after a sample"]
+    ramp_gap_pu: Annotated[Vector, "[source]: the gap at which its power moves at the ramp limit"]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from freqguard.design.limits import Limits, design_limits
 from freqguard.design.requirements import require, requirements
 from freqguard.design.results import Requirement, Statement
 from freqguard.design.statement import statement
-from freqguard.design.supervisor_fit import fit_supervisor
+from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
 from freqguard.design.supervisor_tables import Allowance
 from freqguard.design.wanted_states import wanted_states
 from freqguard.emit.bundle import Bundle, Manifest, Precision, State
@@ -83,7 +83,7 @@ def generate(
         case = corners.case
         require(case, requirements(corners.models, case))
         corners, gap_hz = allowing_for_turbines(_with_regions(with_further_corners(corners)))
-        fitted = fit_supervisor(corners)
+        corners, fitted = carried_by_guards(corners, fit_supervisor(corners))
         required = requirements(corners.models, case, sum(part.hz for part in fitted.allowances))
         require(case, required)
         found = search_guards(corners.models, wanted_states(corners, fitted.constants), start)

@@ -1,5 +1,6 @@
 """The end of `generate`: how tight the guards are, and what the user should be told."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -9,6 +10,7 @@ import numpy as np
 from freqguard.design.corners import Corners
 from freqguard.design.entries import Accepts, Entry, entries, lack_of_room, may_rest, monitor_of
 from freqguard.design.figures import Deadband, Tests, Window, deadbands, windows
+from freqguard.design.rocof import QUIET_SHARE, rate_trigger
 from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.design.switching import Test
 from freqguard.design.way_back import no_way_back
@@ -58,7 +60,15 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
     """Raises NoProofError if the supervisor could be late on one side, or with its boost."""
     case, accepts = corners.case, _accepts(found)
     legs = [modes.held(1, low_s) for modes in corners.models for low_s, _ in case.grid.bands]
-    if all(leg.mode.room_used(leg.start)[0] < 1 for leg in legs):
+    trigger = rate_trigger(case) if case.safety.rocof_hz_s else None
+    if trigger and trigger.rate_hz_s < math.inf:
+        yield (
+            f"{'WARNING: for' if trigger.least_share < QUIET_SHARE else 'For'} the RoCoF limit, "
+            f"support is called once the rate of change, through a lag of {trigger.filter_s:g} s, "
+            f"passes {trigger.rate_hz_s:.3g} Hz/s. With the worst noise, "
+            f"{trigger.least_share:.0%} of the design loss could reach that."
+        )
+    elif all(leg.mode.room_used(leg.start)[0] < 1 for leg in legs):
         yield "Mode 1 holds this loss with no help, so the supervisor has little to do."
     if constants.support == 1:
         return

@@ -11,7 +11,7 @@ from freqguard.design.estimator import look_ahead_s
 from freqguard.design.events import path, safe_in, way_home
 from freqguard.design.modes import Modes
 from freqguard.design.requirements import require, requirements
-from freqguard.design.supervisor_fit import fit_supervisor
+from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
 from freqguard.design.switching import Test
 from freqguard.search.guards import require_regions
 from freqguard.simulation.nonlinearity import allowing_for_turbines
@@ -76,14 +76,15 @@ def fitted(case: Case) -> Fitted:
     for modes in corners.models:
         require_regions(modes)
     corners, _ = allowing_for_turbines(corners)
-    tables, lost_hz = fit_supervisor(corners), guard_loss_hz(case)
-    constants = tables.constants
+    corners, tables = carried_by_guards(corners, fit_supervisor(corners))
+    constants, lost_hz = tables.constants, guard_loss_hz(case)
     require(case, requirements(corners.models, case, sum(part.hz for part in tables.allowances)))
 
     def accepts(mode: int, number: int) -> Test:
         corner, band = divmod(number, len(case.grid.bands))
         tests = [
-            safe_in(corners.models[corner].oracle(mode, h), lost_hz) for h in case.grid.bands[band]
+            safe_in(corners.models[corner].as_guarded.oracle(mode, h), lost_hz)
+            for h in case.grid.bands[band]
         ]
         return lambda states: tests[0](states) & tests[1](states)
 

@@ -45,6 +45,9 @@ def parts(constants: Constants) -> dict[str, list[Member]]:
             Member("balance", "real", (corners, 2), "the power balance, after each of two lags"),
             Member("slope", "real", 2, "the rate of change of frequency, after the same lags"),
             Member("rate", "real", 0, "the filtered derivative behind the power command"),
+            Member("rocof", "real", 0, "the filtered derivative behind the RoCoF limit's trigger"),
+            Member("demand", "real", constants.sources, "each source's command, before any lag"),
+            Member("power", "real", constants.sources, "and after it, as given to the source"),
             Member("standing", "real", corners, "the pre-event imbalance"),
             Member("excess", "real", 0, "how far the loss is believed to be beyond the design"),
             Member("shortfall", "real", 0, "how much further out the true frequency may be"),
@@ -69,6 +72,7 @@ def parts(constants: Constants) -> dict[str, list[Member]]:
             Member("penalty", "long", 0, "more samples of support, after it was ended too early"),
             Member("armed", "long", 0, "samples for which support stays armed"),
             Member("trigger_set", "bool", 0, "the operator's trigger may fire"),
+            Member("lent", "real", 0, "the most power that support has lately given"),
         ],
         "State": [
             Member("meter", "Meter", 0, "validation of the frequency"),
