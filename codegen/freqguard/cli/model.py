@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,6 +37,9 @@ def _paragraphs(model: Description) -> Iterator[str]:
     header += ["settles Hz", "rotor Hz", "holds pu", "switch by s", "deadband Hz"]
     yield table(header, (_mode_row(mode, boosted) for mode in model.modes))
     yield "\n".join(limit_lines(model.limits))
+    for fleet in model.wind:
+        yield textwrap.fill(f"Support against wind. {fleet.coverage()} {fleet.method()}", 100)
+        yield table(fleet.HEADER, (row.cells() for row in fleet.winds))
     yield "States: " + ", ".join(f"{state.name} ({state.unit})" for state in model.states)
     for number, source in enumerate(model.sources, 1):
         yield from _source(number, source)

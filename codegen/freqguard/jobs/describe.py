@@ -25,6 +25,7 @@ from freqguard.models.reduction import participation
 from freqguard.models.sources import source_model
 from freqguard.models.stability import singular_gain
 from freqguard.models.states import Array
+from freqguard.simulation.wind_support import WindSupport, wind_support
 
 EMULATION_TIMES_S = (0.0, 1.0, 2.0, 5.0, 10.0, 20.0)
 
@@ -108,6 +109,7 @@ class Description:
     corner: Mapping[str, float]  # the weakest values in the ranges, which the figures are for
     limits: Limits
     requirements: tuple[Requirement, ...]
+    wind: tuple[WindSupport, ...]  # one for each type-4 fleet
 
 
 @interruptible()
@@ -138,6 +140,7 @@ def describe(case: Case | str | os.PathLike[str]) -> Description:
         corner=dict(corners.points[0]),
         limits=design_limits(corners),
         requirements=requirements(corners.models, corners.case),
+        wind=tuple(wind_support(corners.case, corners.points[0])),
     )
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from freqguard.case import Case
+from freqguard.case import Case, Type4
 from freqguard.design.corners import Corners, holds_with_margin
 from freqguard.design.events import safe_in
 from freqguard.design.low_wind import with_least_wind
@@ -63,7 +63,7 @@ def region_gaps(corners: Corners) -> Gaps:
     case = corners.case
     winds = [{k: v for k, v in point.items() if is_weather(k)} for point in corners.points]
     events = [
-        _Event(grid, inertia_s, sign, winds)
+        DesignEvent(grid, inertia_s, sign, winds)
         for grid in corners.in_any_wind()
         for inertia_s, _ in case.grid.bands
         for sign in (1, -1)
@@ -77,7 +77,9 @@ def region_gaps(corners: Corners) -> Gaps:
         raise with_least_wind(case, error, holds) or error from None
 
 
-def _tightened(events: Sequence["_Event"], weathers: Iterable[Weather], gap_hz: float) -> float:
+def _tightened(
+    events: Sequence["DesignEvent"], weathers: Iterable[Weather], gap_hz: float
+) -> float:
     for weather in weathers:
         for event in events:
             if not weather.gust_m_s:
@@ -112,20 +114,20 @@ def _holds_from_the_start(corner: Point, case: Case) -> bool:
     try:
         for sign in (1, -1):
             for wind in wind_ends(grid):
-                _Event(grid, grid.grid.inertia_s, sign, []).check_early_support(Weather(wind))
+                DesignEvent(grid, grid.grid.inertia_s, sign).check_early_support(Weather(wind))
     except InputError:
         return False
     return holds_with_margin(case)
 
 
 @dataclass(frozen=True, eq=False)
-class _Event:
+class DesignEvent:
     """A design event on one grid, with the turbines of each proved corner to judge it."""
 
     case: Case
     inertia_s: float
     sign: int  # 1 for the loss of generation
-    winds: Sequence[Point]
+    winds: Sequence[Point] = ()
     _known: dict[float, list[Schedule]] = field(default_factory=dict)
 
     @cached_property
@@ -135,8 +137,11 @@ class _Event:
 
     def check_early_support(self, weather: Weather) -> None:
         """A tighter limit only calls support sooner, so that must hold."""
-        if self._run(weather, ((self.case.supervisor.support, _STAY_S),))[0] > 0:
+        if self.early_excess_hz(weather) > 0:
             raise self._refusal(weather, "even with support from the first instant")
+
+    def early_excess_hz(self, weather: Weather) -> float:
+        return self._run(weather, ((self.case.supervisor.support, _STAY_S),))[0]
 
     def excess_hz(self, weather: Weather, gap_hz: float) -> float:
         if gap_hz not in self._known:
@@ -212,8 +217,8 @@ class _Event:
 
     def _refusal(self, weather: Weather, why: str) -> InputError:
         case = self.case.at(weather.values)
-        n, farm = next((n, each) for n, each in enumerate(case.sources) if regulated(each))
-        assert regulated(farm)
+        farms = [(n, each) for n, each in enumerate(case.sources) if isinstance(each, Type4)]
+        n, farm = next((entry for entry in farms if regulated(entry[1])), farms[0])
         gust = f" and a gust to {farm.wind_m_s + weather.gust_m_s:.4g}" * bool(weather.gust_m_s)
         curtailed = f", curtailed by {farm.curtailed_percent or 0:.3g}%" * bool(
             farm.curtailed_percent

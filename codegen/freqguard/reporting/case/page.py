@@ -24,6 +24,7 @@ from freqguard.reporting.case.stress import Stresser, crossings, short_stress, s
 from freqguard.reporting.case.supervisor import supervisor_section
 from freqguard.reporting.case.switches import switches_section
 from freqguard.reporting.case.units import power
+from freqguard.reporting.case.wind import wind_sections
 from freqguard.reporting.content import Page, Section, Verdict
 from freqguard.reporting.guard_values import Guards
 from freqguard.reporting.record import WARNING, statement_section, verification_section
@@ -81,6 +82,7 @@ def case_page(check: Verification, bundle: Bundle, simulate: Simulator, stress: 
         yield closed_loop.closed_loop_section(studies[0], trials)
         yield stress_section(bench, stressed)
         yield demands_section(case, asked, limits.boosts, warnings)
+        yield from wind_sections(corners)
         yield responses_section(studies[0])
         yield regions_section(studies)
         yield switches_section(studies)
