@@ -16,6 +16,7 @@ from freqguard.design.meter_fit import MEMORY_S, DeclaredMeter
 from freqguard.design.modes import Modes
 from freqguard.design.supervisor_tables import Allowance
 from freqguard.design.switching import truly_safe
+from freqguard.models.sources import regulated
 from freqguard.synthesis.oracle import Oracle
 
 _LEAST_DWELL_S = 0.3
@@ -55,7 +56,8 @@ def allowances(corners: Corners) -> dict[int, tuple[Allowance, ...]]:
             hz = max(before_hz, *(found.room_hz[mode] for _, found in searched[detail]))
             yield cause, round(_SEARCH_FACTOR * (hz - before_hz), 9)
             before_hz = hz
-        yield "linearisation", settings.nonlinear_hz
+        joins = " and joins between regions" * any(map(regulated, corners.case.sources))
+        yield f"linearisation{joins}", settings.nonlinear_hz
 
     return {
         mode: tuple(Allowance(cause, float(hz)) for cause, hz in parts(mode))

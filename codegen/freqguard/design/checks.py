@@ -19,7 +19,8 @@ from freqguard.design.advice import (
 from freqguard.design.events import at_order, entry_states, latest_switch, path, source_powers
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
-from freqguard.design.ranges import Point, in_words, saturated, wind_ends
+from freqguard.design.ranges import Point, in_words, saturated
+from freqguard.design.winds import wind_ends
 from freqguard.errors import InputError
 from freqguard.models.nonlinear import stall_share
 from freqguard.models.sources import source_model

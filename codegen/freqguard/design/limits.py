@@ -17,7 +17,7 @@ from freqguard.design.events import (
     way_home,
 )
 from freqguard.design.modes import Modes
-from freqguard.design.ranges import wind_ends
+from freqguard.design.winds import wind_ends
 from freqguard.models.demands import Demands, demands
 
 _RISEN, _FADED = 0.9, 0.5  # of the power's peak

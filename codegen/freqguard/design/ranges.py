@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 
 from freqguard.case import Case, Range
-from freqguard.design.winds import wind_ends as wind_ends
+from freqguard.design.winds import wind_ends
 
 Point = Mapping[str, float]  # values of dotted keys, for `Case.at`
 

@@ -1,5 +1,6 @@
 """What the guards of a case prove, assume and leave open, in words."""
 
+import math
 from collections.abc import Iterator
 
 from freqguard.case import Case
@@ -8,6 +9,8 @@ from freqguard.design.modes import Modes
 from freqguard.design.ranges import in_words, searched
 from freqguard.design.results import Statement
 from freqguard.design.supervisor_tables import SupervisorTables
+from freqguard.design.winds import largest_gust_m_s
+from freqguard.models.sources import regulated
 
 _NOTICEABLE_HZ = 5e-6
 
@@ -180,6 +183,13 @@ def _uncovered(corners: Corners) -> Iterator[str]:
         yield (
             "The nonlinear turbine is only simulated. The guards carry no allowance for it, "
             f"beyond safety.margin_hz = {case.safety.margin_hz:g}; the supervisor does."
+        )
+    if any(map(regulated, case.sources)):
+        yield (
+            "Each region of a turbine's controller that the case's winds reach has a corner. The "
+            "joins between regions and the limits on torque and pitch rate are simulated, in gusts "
+            f"of up to {largest_gust_m_s(math.inf):g} m/s, and carried by the supervisor as its "
+            "allowance 'linearisation and joins between regions'."
         )
     if any(source.model == "battery" and not source.power_limit_pu for source in case.sources):
         yield "That a battery stays within its rating is checked in floating point."

@@ -21,11 +21,11 @@ from freqguard.design.futures import Detail, fall_time_s
 from freqguard.design.meter_fit import DeclaredMeter, samples
 from freqguard.design.modes import BAND_SLACK, Modes
 from freqguard.design.monitor import monitor_fields
-from freqguard.design.ranges import wind_ends
 from freqguard.design.rehearsal import rehearsal
 from freqguard.design.rocof import rate_trigger
 from freqguard.design.supervisor_tables import Constants, Fields, SupervisorTables, number, table
 from freqguard.design.switching import truly_safe
+from freqguard.design.winds import is_tracking, speed_excursions, wind_ends
 from freqguard.errors import InputError
 from freqguard.models.automaton import lower_modes
 
@@ -121,6 +121,10 @@ def _rotor(corners: Corners) -> Fields:
         fading = forgetting_rate(modes, range(1 + modes.plant.governor_size, modes.size))
     low, high = min(speeds), max(speeds)
     error_hz = settings.rotor_noise_hz + _ROTOR_ERROR * high
+    source = next((n for n, m in enumerate(modes.plant.model.sources) if m.rotor is not None), 0)
+    slower, faster = speed_excursions(case, source)
+    # Only a rotor that no loop holds stays slow for as long as support lasts.
+    free = (n for n, each in enumerate(corners.models) if is_tracking(each.case.sources[source]))
     return {
         "has_rotor": int(bool(modes.plant.rotors)),
         "rotor": modes.plant.rotors[0].index if modes.plant.rotors else 0,
@@ -129,7 +133,8 @@ def _rotor(corners: Corners) -> Fields:
         "rotor_step_hz": number(
             2 * settings.rotor_noise_hz + high * (_ROTOR_ERROR + _ROTOR_RATE * settings.sample_s)
         ),
-        "rotor_range_hz": table([low - error_hz, high + error_hz]),
+        "rotor_range_hz": table([low * (1 - slower) - error_hz, high * (1 + faster) + error_hz]),
+        "rotor_corner": next(free, 0),
         # In a lighter wind, the same energy slows the rotor more and comes back more slowly.
         "rotor_excursion_gain": number(1.5 * (high / low) ** 2),
         "rotor_memory": number(math.exp(-0.5 * fading * low / high * settings.sample_s)),

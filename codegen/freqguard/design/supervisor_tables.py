@@ -46,6 +46,7 @@ class MeterTables:
     lost_samples: Annotated[int, "after this many without a reading, the past is unknown"]
     has_rotor: Annotated[int, "0 if no source is a turbine"]
     rotor: Annotated[int, "index of the measured rotor's speed"]
+    rotor_corner: Annotated[int, "the corner whose model of that rotor is compared with it"]
     rotor_hz: Annotated[float, "the rotor's electrical speed at rest"]
     rotor_plausible_hz: Annotated[Vector, "least and greatest plausible speed"]
     rotor_step_hz: Annotated[float, "largest plausible change of speed in one sample"]

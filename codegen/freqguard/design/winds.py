@@ -4,13 +4,16 @@ so the ends of the wind's range alone do not stand for what lies between them.""
 import math
 from collections.abc import Iterator, Mapping
 
-from freqguard.case import Case, Type4
+from freqguard.case import Case, Source, Type4
 from freqguard.models.sources import regulated
 from freqguard.models.type4_regions import joins_m_s, steady
 
 Point = Mapping[str, float]
 WIND, CURTAILED = "wind_m_s", "curtailed_percent"
 _GUST_SHARE, _GUST_M_S = 0.25, 2.0
+# Of the speed. A loop that holds it lets a gust through first; real turbines trip at the overspeed.
+_UNDERSPEED, _OVERSPEED = 0.1, 0.2
+_TRACKING_ERROR = 0.05  # a controller that tracks an estimated wind overshoots
 
 
 def wind_ends(case: Case) -> list[Point]:
@@ -35,6 +38,22 @@ def is_weather(key: str) -> bool:
 def regions_at(case: Case, point: Point) -> tuple[str, ...]:
     """Of each turbine that has more than one."""
     return tuple(steady(source).region for source in case.at(point).sources if regulated(source))
+
+
+def is_tracking(source: Source) -> bool:
+    return not regulated(source) or steady(source).region == "tracking"
+
+
+def speed_excursions(case: Case, index: int) -> tuple[float, float]:
+    """By what shares gusts within the case's winds may take a rotor below its lowest steady speed,
+    and above its highest."""
+    if not regulated(case.sources[index]):
+        return 0.0, 0.0
+    first, *_, last = (case.at(point).sources[index] for point in wind_ends(case))
+    return (
+        _TRACKING_ERROR if is_tracking(first) else _UNDERSPEED,
+        _TRACKING_ERROR if is_tracking(last) else _OVERSPEED,
+    )
 
 
 def ends_of(source: Type4, name: str) -> tuple[float, float]:

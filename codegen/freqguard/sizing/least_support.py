@@ -10,9 +10,10 @@ from freqguard.design.corners import Corners
 from freqguard.design.limits import Limits, design_limits
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
-from freqguard.design.ranges import Point, saturated, vertices, wind_ends
+from freqguard.design.ranges import Point, saturated, vertices
 from freqguard.design.requirements import settled_requirement
 from freqguard.design.rocof import QUIET_SHARE, trigger_at
+from freqguard.design.winds import wind_ends
 from freqguard.errors import FreqguardError, NoProofError
 from freqguard.models.stability import check_stability
 from freqguard.sizing.shapes import Shape, suggested, usual, with_modes
