@@ -22,9 +22,9 @@ from freqguard.design.events import path, unsupported_fall
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, saturated, searched
-from freqguard.design.winds import wind_ends
 from freqguard.design.requirements import require, requirements
 from freqguard.design.rocof import rate_trigger
+from freqguard.design.winds import wind_ends
 from freqguard.errors import InputError
 
 Verdict = Literal["unneeded", "holds", "fails"]
