@@ -113,13 +113,13 @@ def run(arguments: argparse.Namespace) -> Outcome:
 def _text(result: Simulation) -> str:
     low, high = result.limits_hz
     verdict = "CROSSES the limits" if result.crossed_limit else "stays within the limits"
+    limits = f"{low:g} and {high:g} Hz" + ", and those below" * bool(result.rules)
     energy = "energy lent " + ("pu s" if result.energy_lent_mws is None else "MW s")
     header = ["", "nadir Hz", "peak Hz", "limit", "switches", "support s", "rotor Hz", energy]
     differ = any(other.command_law != result.command_law for other in result.comparisons)
     rivals = f"; in the comparisons, {LAWS['ideal']}" if differ else ""
     lines = [
-        f"{result.name}, {result.plant} plant, loss {result.loss_pu:.4g} pu: {verdict}, "
-        f"{low:g} and {high:g} Hz.",
+        f"{result.name}, {result.plant} plant, loss {result.loss_pu:.4g} pu: {verdict}, {limits}.",
         f"The sources follow {LAWS[result.command_law]}{rivals}.",
         *(_network_lines(result.network) if result.network else ()),
         *(f"Outside the proof: {reason}." for reason in result.outside_proof),
@@ -138,6 +138,8 @@ def _text(result: Simulation) -> str:
         lines.append("The supervisor stayed in mode 1.")
     if result.flags:
         lines.append(f"Flags raised: {', '.join(result.flags)}")
+    if result.rules:
+        lines += ["", *(rule.line() for rule in result.rules)]
     if result.demands:
         lines += ["", *result.demands.lines()]
     return "\n".join(lines)

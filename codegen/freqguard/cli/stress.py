@@ -44,19 +44,21 @@ def _text(result: Stress, wanders: bool) -> str:
     verdict = f"{result.crossings:,} CROSS" if result.crossings else "none crosses"
     against = f" against {result.against}" if result.against else ""
     against += f" on {result.plants} plants" * (result.plants > 1)
+    long = f", {stages['long']} long" if "long" in stages else ""
     followed = (
         f"{result.wander_runs:,} runs follow the recording, where it keeps within the offset."
     )
     lines = [
         f"{result.name}{against}, {result.plant} plant: of {result.runs:,} runs, {verdict} the "
-        f"limits, {low:g} and {high:g} Hz.",
+        f"limits, {low:g} and {high:g} Hz{', and those below' * bool(result.rules)}.",
         f"The sources follow {LAWS[result.command_law]}.",
         f"Runs: {stages['corner']:,} of {result.corners:,} corners, {stages.get('inside', 0):,} "
-        f"inside, {stages['quiet']:,} quiet, {stages['search']:,} toward the worst, "
-        f"{stages.get('sensitivity', 0)} around it; seed {result.seed}.",
+        f"inside, {stages['quiet']:,} quiet, {stages.get('search', 0):,} toward the worst, "
+        f"{stages.get('sensitivity', 0)} around it{long}; seed {result.seed}.",
         *[followed] * wanders,
         "",
         *_figures(result),
+        *(each.rule.line() for each in result.rules),
         *result.demands.lines(),
     ]
     if result.sensitivities:
@@ -77,6 +79,13 @@ def _text(result: Stress, wanders: bool) -> str:
     for title, example in examples.items():
         if example:
             lines += ["", f"{title}:", f"  {example.command}"]
+    for each in result.rules:
+        if each.runs:
+            lines += [
+                "",
+                f"The worst of {each.runs:,} runs that reach {each.rule.key}:",
+                f"  {each.command}",
+            ]
     return "\n".join([*lines, *_beyond(result)])
 
 
@@ -97,7 +106,8 @@ def _beyond(result: Stress) -> list[str]:
             "support at rest": None if chatters and each.busiest.at_rest else each.at_rest,
             "not back in mode 1": None if result.not_home else each.not_home,
         }
-        for title, example in found.items():
+        falls_back = each.kind in ("outage", "inertia")  # into support, as it is meant to
+        for title, example in list(found.items())[: 2 if falls_back else None]:
             if example:
                 examples += ["", f"Beyond the case, {title} with {each.about}:"]
                 examples += [f"  {example.command}"]
@@ -119,7 +129,7 @@ def _figures(result: Stress) -> list[str]:
     lines = [f"Least clearance: {1e3 * result.clearance_hz:.1f} mHz."]
     if worst.stalled:
         lines.append("In the worst run a rotor stalls, which counts as a crossing.")
-    elif worst.crossed_limit and worst.clearance_hz > 0:
+    elif worst.crossed_limit and worst.clearance_hz > 0 and not any(r.crossed for r in worst.rules):
         lines.append("In the worst run a rotor slows to safety.rotor_floor_hz.")
     lines += [
         f"Most switches after a single loss: {result.most_switches}.",

@@ -1,7 +1,7 @@
 """`stress`: search for a run in which a folder's supervisor lets a limit be crossed."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 
@@ -15,7 +15,7 @@ from freqguard.jobs.simulate import checked_plants, read_wander
 from freqguard.models.demands import Demands, demands
 from freqguard.simulation.bench import Bench
 from freqguard.simulation.scenario import MAX_SAMPLES
-from freqguard.simulation.stress.results import Stress, StressRun
+from freqguard.simulation.stress.results import Stress, StressRun, WorstOfRule
 from freqguard.simulation.stress.search import busiest, danger, least_runs, search
 from freqguard.simulation.stress.space import Space
 
@@ -100,8 +100,17 @@ def stress(
         support_at_rest=sum(run.at_rest for run in needless),
         plants=space.plants,
         wander_runs=sum(run.trial.scenario.wander_from_s is not None for run in every),
+        rules=tuple(_worst_of_rules(every)),
         beyond=tuple(beyond),
     )
+
+
+def _worst_of_rules(runs: Sequence[StressRun]) -> Iterator[WorstOfRule]:
+    judged = [(rule, run.command) for run in runs for rule in run.rules]
+    for key in dict.fromkeys(rule.key for rule, _ in judged):
+        same = [(rule, command) for rule, command in judged if rule.key == key]
+        worst, command = max(same, key=lambda pair: pair[0].worst)
+        yield WorstOfRule(worst, sum(rule.crossed or rule.exhausted for rule, _ in same), command)
 
 
 def _most_demanded(case: Case, runs: Sequence[StressRun]) -> Demands:

@@ -15,6 +15,7 @@ from freqguard.simulation import integrator
 from freqguard.simulation.compiling import residual_address
 from freqguard.simulation.integrator import System
 from freqguard.simulation.loop import STALLED, PlantError, Reading
+from freqguard.simulation.rules import energy_pu_s
 from freqguard.simulation.scenario import Signal
 
 Detail = Literal["reduced", "linear", "nonlinear"]
@@ -52,7 +53,8 @@ class AggregatePlant:
         longest_step_s: float = _LONGEST_STEP_S,
         others: Sequence[Case] = (),
     ) -> None:
-        self.system = _system((case, *others), detail, inertia_s)
+        self.cases = (case, *others)
+        self.system = _system(self.cases, detail, inertia_s)
         self._grid, self._inertia_s, self._longest_step_s = case.grid, inertia_s, longest_step_s
         self._release()
         if offset_hz:
@@ -205,7 +207,8 @@ def _system(cases: Sequence[Case], detail: Detail, inertia_s: float) -> System:
     ]
     now, sources = np.zeros(1, integrator.NOW), np.zeros(count * len(cases), integrator.SOURCE)
     now["imbalance_step_s"] = sources["mode"] = 1
-    sources["share"], sources["energy_pu_s"] = 1 / len(cases), np.inf
+    sources["share"] = 1 / len(cases)
+    sources["energy_pu_s"] = [energy_pu_s(each, n) for each in cases for n in range(count)]
     for plant, (each, linear, layout) in enumerate(zip(cases, linears, layouts, strict=True)):
         for n, index in linear.ramped().items():
             record, ramped = sources[plant * count + n], each.sources[n]

@@ -78,7 +78,7 @@ class Bench:
         for misfit in _misfits(design, other, facts):
             raise InputError(f"{against}: {misfit} in {folder}, so its supervisor cannot run there")
         # These are built into the supervisor's code; the rest describe its surroundings.
-        built_in = ("support", "recovery", "sample_s", "hold_s", "filter_s")
+        built_in = ("support", "recovery", "sample_s", "hold_s", "filter_s", "trigger_hz")
         settings = replace(other.supervisor, **{k: getattr(design.supervisor, k) for k in built_in})
         return cls(folder, design, replace(other, supervisor=settings), Path(against), facts)
 
@@ -195,7 +195,7 @@ def _misfits(design: Case, other: Case, facts: SupervisorFacts) -> Iterator[str]
         if (found := len(getattr(other, name))) != (wanted := len(getattr(design, name))):
             yield f"the number of {name} is {found}, but {wanted}"
     for number, pair in enumerate(zip(other.modes, design.modes, strict=True), 1):
-        for key in ("k_inertia", "k_droop", "boost_pu"):
+        for key in ("k_inertia", "k_droop", "boost_pu", "deadband_hz"):
             theirs, ours = (", ".join(f"{x:.9g}" for x in getattr(mode, key)) for mode in pair)
             if theirs != ours and any(any(getattr(mode, key)) for mode in pair):
                 yield f"modes[{number}].{key} is {theirs}, but {ours}"

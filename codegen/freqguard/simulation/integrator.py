@@ -362,7 +362,8 @@ def run_on(s: System, time_s: float) -> bool:
             turn_hz = before_hz + 0.5 * used_s * slope * slope / (slope - w[-1])
         now.lowest_hz = min(now.lowest_hz, min(w[0], turn_hz))
         now.highest_hz = max(now.highest_hz, max(w[0], turn_hz))
-        _spend(s, used_s)
+        if not now.pinned:
+            _spend(s, used_s)
         now.time_s += used_s
         left_s -= used_s
     return True

@@ -13,7 +13,7 @@ from numba.extending import overload
 
 from freqguard.case import Case
 from freqguard.errors import FreqguardError
-from freqguard.simulation import integrator
+from freqguard.simulation import integrator, rules
 from freqguard.simulation.compiling import OPTIONS, call, compiled, inlined, load
 from freqguard.simulation.meter import readings
 from freqguard.simulation.policies import CompiledPolicy, Policy
@@ -118,6 +118,7 @@ def run(
     controllers["meter_hz"] = controllers["seen_hz"] = first.frequency_hz
     controllers["rotor"] = 4 + powers + np.arange(plants) * (rotors // plants) if rotors else -1
     controllers["mode"] = 1
+    cases = getattr(plant, "cases", (case,))
     drive: Any = getattr(_drive, "py_func", _drive)
     driven: tuple[Any, Any] = plant, policy
     system = getattr(plant, "system", None)
@@ -136,9 +137,9 @@ def run(
                 raise PlantError(STALLED)
     except PlantError as cause:
         error = PlantError(f"{case.name}, {label}, at {log.clock['time_s'][0]:.2f} s: {cause}")
-        error.so_far = _result(case, label, log, log.clock["sample"][0] + 1)
+        error.so_far = _result(case, cases, label, log, log.clock["sample"][0] + 1)
         raise error from None
-    return _result(case, label, log, count)
+    return _result(case, cases, label, log, count)
 
 
 def _addresses(policy: CompiledPolicy) -> tuple[int, ...]:
@@ -146,7 +147,7 @@ def _addresses(policy: CompiledPolicy) -> tuple[int, ...]:
     return *policy[:3], policy.margins.ctypes.data, policy.raised.ctypes.data
 
 
-def _result(case: Case, label: str, log: _Log, count: int) -> Run:
+def _result(case: Case, cases: Sequence[Case], label: str, log: _Log, count: int) -> Run:
     rows, decisions, plants = log.readings[:count], log.decisions[:, :count], len(log.decisions)
     rotors = 4 + plants * len(case.sources)
     powers_pu = rows[:, 4:rotors].reshape(count, plants, -1)
@@ -168,7 +169,12 @@ def _result(case: Case, label: str, log: _Log, count: int) -> Run:
         taken_s, mode, hz = decisions[plant, sample][["taken_s", "asked", "taken_hz"]].tolist()
         switches.append(Switch(round(taken_s, 9), mode, hz, int(plant) + 1))
     extremes = float(rows[-1, 1]), float(rows[-1, 2])
-    return summary(case, label, trace, extremes, tuple(sorted(switches, key=lambda s: s.time_s)))
+    switches.sort(key=lambda switch: switch.time_s)
+    found = (
+        *rules.of_frequency(case, trace.frequency_hz, trace.mode),
+        *rules.of_sources(cases, trace.command_pu, powers_pu),
+    )
+    return summary(case, label, trace, extremes, tuple(switches), found)
 
 
 @compiled

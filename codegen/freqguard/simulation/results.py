@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from freqguard.models.demands import Demands
+from freqguard.simulation.rules import Rule
 
 # Each mode's continuous law, or the supervisor's own power command, held from sample to sample.
 CommandLaw = Literal["ideal", "sampled"]
@@ -46,7 +47,7 @@ class Run:
     policy: str
     nadir_hz: float  # absolute, and between samples too
     peak_hz: float
-    crossed_limit: bool  # of frequency, or a rotor's floor
+    crossed_limit: bool  # of frequency, a rotor's floor, or one of `rules`
     switches: tuple[Switch, ...]
     support_s: float  # time spent outside mode 1
     rotor_excursion_hz: float  # the largest change of any rotor's speed, with its sign
@@ -59,6 +60,7 @@ class Run:
     peak_powers_pu: tuple[float, ...] = ()  # of each source, against the event
     governors_peak_pu: float = 0.0
     lowest_rotors_hz: tuple[float, ...] = ()
+    rules: tuple[Rule, ...] = ()  # the case's further limits
 
 
 @dataclass(frozen=True)

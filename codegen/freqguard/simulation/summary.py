@@ -4,6 +4,7 @@ import numpy as np
 
 from freqguard.case import Case
 from freqguard.simulation.results import Run, Switch, Trace
+from freqguard.simulation.rules import Rule
 
 _TRANSIENT_S = 0.005  # a machine's electrical one after a switch, which is no peak of power
 
@@ -14,6 +15,7 @@ def summary(
     trace: Trace,
     extremes_hz: tuple[float, float],
     switches: tuple[Switch, ...],
+    rules: tuple[Rule, ...],
 ) -> Run:
     grid, safety, sample_s = case.grid, case.safety, case.supervisor.sample_s
     (low, high), start_hz = extremes_hz, trace.frequency_hz[0]
@@ -28,11 +30,12 @@ def summary(
     for switch in switches:
         first, last = trace.time_s.searchsorted(switch.time_s + np.array([1e-9, _TRANSIENT_S]))
         steady[first:last] = False
+    too_slow = min(slowest, default=np.inf) <= (floor_hz or -np.inf)
     return Run(
         policy=label,
         nadir_hz=low,
         peak_hz=high,
-        crossed_limit=clearance_hz <= 0 or min(slowest, default=np.inf) <= (floor_hz or -np.inf),
+        crossed_limit=clearance_hz <= 0 or too_slow or any(rule.crossed for rule in rules),
         switches=switches,
         support_s=round(int((trace.mode != 1).sum()) * sample_s, 9),
         rotor_excursion_hz=_furthest(trace.rotor_speed_hz - trace.rotor_speed_hz[0]),
@@ -44,6 +47,7 @@ def summary(
         peak_powers_pu=tuple((side * (side * trace.power_pu[steady]).max(axis=0) + 0.0).tolist()),
         governors_peak_pu=_furthest(trace.governors_pu),
         lowest_rotors_hz=slowest,
+        rules=rules,
     )
 
 

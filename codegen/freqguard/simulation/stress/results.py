@@ -7,9 +7,10 @@ from typing import Literal
 from freqguard.models.demands import Demands
 from freqguard.simulation.bench import Trial
 from freqguard.simulation.results import CommandLaw, Switch
+from freqguard.simulation.rules import Rule
 from freqguard.simulation.stress.meters import Probe
 
-Stage = Literal["corner", "inside", "quiet", "search", "sensitivity"]
+Stage = Literal["corner", "inside", "quiet", "search", "long", "sensitivity"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class StressRun:
     stage: Stage
     trial: Trial
     command: str  # that makes this run again
-    crossed_limit: bool  # of frequency or a rotor's floor, or the rotor stalled
+    crossed_limit: bool  # of frequency, a rotor's floor or one of `rules`, or the rotor stalled
     stalled: bool
     clearance_hz: float  # from the nearer limit of frequency; negative past it
     nadir_hz: float
@@ -30,6 +31,7 @@ class StressRun:
     peak_powers_pu: tuple[float, ...]
     governors_peak_pu: float
     lowest_rotors_hz: tuple[float, ...]
+    rules: tuple[Rule, ...] = ()
 
     @property
     def at_rest(self) -> bool:
@@ -52,6 +54,13 @@ class Beyond:
     busiest: StressRun
     at_rest: StressRun | None  # an example of each
     not_home: StressRun | None
+
+
+@dataclass(frozen=True)
+class WorstOfRule:
+    rule: Rule
+    runs: int  # that crossed it, or in which the battery ran out
+    command: str
 
 
 @dataclass(frozen=True)
@@ -96,4 +105,5 @@ class Stress:
     support_at_rest: int = 0  # quiet runs with no loss that called support
     plants: int = 1
     wander_runs: int = 0  # that followed a recording
+    rules: tuple[WorstOfRule, ...] = ()
     beyond: tuple[Beyond, ...] = ()

@@ -6,7 +6,7 @@ Every draw is made here, between batches of a fixed size, so the cores' number c
 import math
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
@@ -28,8 +28,11 @@ _GENERATIONS = 12
 _LARGEST_BATCH = 64
 _PARENTS = 8
 _REACH = (0.4, 0.03)  # of the first generation's moves and the last's, as shares of each axis
-_TELLING_HZ = 1e-5  # a change of clearance that is more than rounding
+_TELLING = 1e-5  # a change, in Hz or Hz/s, that is more than rounding
 _SWITCHES_KEPT = 12
+
+
+_Rank = Callable[[StressRun], tuple[bool, float]]  # the worst run has the least
 
 
 class _Tried(NamedTuple):
@@ -43,8 +46,11 @@ def least_runs(space: Space) -> int:
 
 
 def danger(run: StressRun) -> tuple[bool, float]:
-    """The worst run has the least."""
     return not run.crossed_limit, run.clearance_hz
+
+
+def _steepness(run: StressRun) -> tuple[bool, float]:
+    return False, -max(rule.worst for rule in run.rules if rule.key == "safety.rocof_hz_s")
 
 
 class _Runner:
@@ -67,11 +73,13 @@ class _Runner:
             self._bar.update()
         return tried
 
-    def evolve(self, space: Space, tried: list[_Tried], runs: int) -> None:
+    def evolve(self, space: Space, tried: list[_Tried], runs: int, rank: _Rank = danger) -> None:
         """Add generations of ever smaller changes to the worst.
 
         Support is finite, so first a meter that has called it at rest is followed by a loss.
         """
+        if runs <= 0:
+            return
         if early := [each for each in tried if _supports_at_rest(each.run)]:
             chosen = [early[n % len(early)] for n in range(runs // 4)]
             points = [space.primed(each.point, self.random) for each in chosen]
@@ -81,12 +89,12 @@ class _Runner:
         gains = dict.fromkeys(("amount", "jump", "jump_at"), 3.0)  # a probe's own axes
         generations = np.array_split(range(runs), count)
         for members, reach in zip(generations, np.geomspace(*_REACH, count), strict=True):
-            parents = _parents(tried)
+            parents = _parents(tried, rank)
             chosen = [parents[int(len(parents) * self.random.random() ** 2)] for _ in members]
             points = [space.near(each.point, float(reach), self.random, gains) for each in chosen]
             children = self.batch(space, "search", points, [_seed(each) for each in chosen])
             for parent, child in zip(chosen, children, strict=True):
-                if child.run.clearance_hz < parent.run.clearance_hz - _TELLING_HZ:
+                if rank(child.run)[1] < rank(parent.run)[1] - _TELLING:
                     moved = [key for key in child.point if child.point[key] != parent.point[key]]
                     gains |= {key: gains.get(key, 0) + 1 / len(moved) for key in moved}
             tried += children
@@ -114,10 +122,25 @@ def search(
         inside = free - len(tried) - quiet - searched
         tried += runner.batch(space, "inside", [space.draw(random) for _ in range(inside)])
         tried += runner.batch(space, "quiet", [space.quiet(n, random) for n in range(quiet)])
-        runner.evolve(space, tried, searched)
+        long = max(2, searched // 30) * space.needs_long_runs
+        steep = searched // 4 * bool(bench.case.safety.rocof_hz_s)
+        runner.evolve(space, tried, steep, _steepness)
+        runner.evolve(space, tried, searched - steep - long)
+        tried += _long_runs(runner, space, tried, long)
         sensitivities = _sensitivities(runner, space, tried)
         beyond = [_probe(runner, *probe, each) for probe in space.probes() if each]
     return [run for _, run in tried], sensitivities, beyond
+
+
+def _long_runs(runner: _Runner, space: Space, tried: list[_Tried], runs: int) -> list[_Tried]:
+    """The weakest corners again, and then the runs that have used the most of a battery."""
+
+    def used(each: _Tried) -> float:
+        return max((r.worst / r.limit for r in each.run.rules if r.unit == "MWh"), default=0)
+
+    chosen = [*tried[:2], *sorted(tried[2:], key=used, reverse=True)][:runs]
+    points = [{**each.point, "long": 1, "wander": 0} for each in chosen]
+    return runner.batch(space, "long", points, [_seed(each) for each in chosen])
 
 
 def _probe(runner: _Runner, space: Space, about: str, runs: int) -> Beyond:
@@ -166,11 +189,12 @@ def _seed(tried: _Tried) -> int:
     return tried.run.trial.scenario.seed
 
 
-def _parents(tried: Sequence[_Tried]) -> list[_Tried]:
+def _parents(tried: Sequence[_Tried], rank: _Rank = danger) -> list[_Tried]:
     """The worst runs. Those that differ only in what made no difference count once."""
     distinct: dict[tuple[bool, float], _Tried] = {}
-    for each in sorted(tried, key=lambda each: danger(each.run)):
-        distinct.setdefault((each.run.crossed_limit, round(each.run.clearance_hz, 6)), each)
+    for each in sorted(tried, key=lambda each: rank(each.run)):
+        held, distance = rank(each.run)
+        distinct.setdefault((held, round(distance, 6)), each)
         if len(distinct) == _PARENTS:
             break
     return list(distinct.values())
@@ -202,7 +226,14 @@ def _attempt(bench: Bench, space: Space, stage: Stage, point: Point, seed: int) 
     in_mode_1 = bool(run.trace.mode[-1] == 1)
     easy = stage == "quiet" and not run.crossed_limit and last is None
     if stage == "quiet" and last is not None:
-        easy = not bench.run(trial, fixed_deadband(bench.case, math.inf)).crossed_limit
+        alone, nominal_hz = (
+            bench.run(trial, fixed_deadband(bench.case, math.inf)),
+            bench.case.grid.nominal_hz,
+        )
+        furthest_hz = max(nominal_hz - alone.nadir_hz, alone.peak_hz - nominal_hz)
+        easy = not alone.crossed_limit and furthest_hz < (
+            bench.case.supervisor.trigger_hz or math.inf
+        )
     return StressRun(
         stage=stage,
         trial=trial,
@@ -220,6 +251,7 @@ def _attempt(bench: Bench, space: Space, stage: Stage, point: Point, seed: int) 
         peak_powers_pu=run.peak_powers_pu,
         governors_peak_pu=run.governors_peak_pu,
         lowest_rotors_hz=run.lowest_rotors_hz,
+        rules=run.rules,
     )
 
 

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from freqguard.case import Case, Range
+from freqguard.design.requirements import EVENT_S
 from freqguard.simulation.bench import METER_KEYS, Trial
-from freqguard.simulation.scenario import Scenario, Step
+from freqguard.simulation.rules import energy_pu_s
+from freqguard.simulation.scenario import MAX_SAMPLES, Scenario, Step
 from freqguard.simulation.stress import meters
 from freqguard.simulation.stress.meters import Point, Probe
 from freqguard.simulation.wander import Wander
@@ -39,7 +41,8 @@ class Space:
     def sampled_command(self) -> bool:
         """Whether the case expects a converter to follow the supervisor's own command."""
         boosted = any(any(mode.boost_pu) for mode in self.case.modes)
-        return boosted or bool(self.case.supervisor.filter_s)
+        ramped = any(source.ramp_limit_pu_s for source in self.case.sources)
+        return boosted or ramped or bool(self.case.supervisor.filter_s)
 
     @cached_property
     def surroundings(self) -> tuple[Range, ...]:
@@ -85,6 +88,12 @@ class Space:
         stretches = self.wander.stretches(self.most_samples * self.case.supervisor.sample_s)
         beyond, offset_hz = self.probe == "wander", self.case.safety.offset_hz
         return [start for start, hz in stretches.items() if (hz > offset_hz) == beyond]
+
+    @property
+    def needs_long_runs(self) -> bool:
+        """To see the frequency settle, or a battery run empty."""
+        stores = any(energy_pu_s(self.case, n) < np.inf for n in range(len(self.case.sources)))
+        return stores or bool(self.case.safety.settled_hz)
 
     def probes(self) -> list[tuple["Space", str]]:
         """A space for each thing that the case does not declare, and that thing in words."""
@@ -198,11 +207,13 @@ class Space:
         design_pu = -safety.surplus_pu if point["surplus"] > 0.5 else safety.loss_pu
         first, *steps = _steps(point, design_pu, settings.sample_s)
         bias_hz, last_s = fixed.get("bias_hz", 0.0), max(step.at_s for step in (first, *steps))
-        start_s = self._start_s(point)
+        start_s, after_s = self._start_s(point), settings.hold_s + HOME_S + _AFTER_HOME_S
+        if point.get("long"):
+            after_s = max(after_s, min(EVENT_S, MAX_SAMPLES * settings.sample_s - last_s - 1))
         scenario = Scenario(
             loss_pu=first.loss_pu,
             loss_at_s=first.at_s,
-            duration_s=float(np.ceil(last_s + settings.hold_s + HOME_S + _AFTER_HOME_S)),
+            duration_s=float(np.ceil(last_s + after_s)),
             latency_s=fixed.get("latency_s", 0.0),
             noise_hz=max(0.0, round(settings.noise_hz - abs(bias_hz), 12)),
             seed=seed,
