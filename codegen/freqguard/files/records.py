@@ -46,7 +46,9 @@ def plain(value: Any, leaves: Leaves = _NO_LEAVES) -> Any:
     if type(value) in leaves:
         return leaves[type(value)].write(value)
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        # An optional field is left out while it is empty, so older records keep their bytes.
+        pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        value = {f.name: item for f, item in pairs if not f.metadata.get("optional") or item}
     if isinstance(value, Mapping):
         return {key: plain(item, leaves) for key, item in value.items()}
     if isinstance(value, tuple | list):

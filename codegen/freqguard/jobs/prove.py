@@ -109,9 +109,12 @@ def prove(
         bundle = _bundle(problem, decision, decision.barrier, precision)
         notes = tuple(problem_notes(decision.frame, problem.grow and len(decision.growth) < 2))
     claim, degree = decision.barrier.claim, _degree(decision.barrier)
+    by = f"a barrier of degree {degree}"
+    if cuts := decision.barrier.cuts:
+        by = f"{len(cuts) + 1} barriers in turn, of degree up to {degree}"
     return Answer(
         "proved",
-        f"Proved exactly, by a barrier of degree {degree}: {claim_in_words(problem, claim)}.",
+        f"Proved exactly, by {by}: {claim_in_words(problem, claim)}.",
         *_names(problem),
         degree=degree,
         claim=claim,
@@ -216,4 +219,5 @@ def _names(problem: Problem) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
 
 
 def _degree(barrier: Barrier) -> int:
-    return max(int(barrier.polynomial.total_degree()), 0)
+    parts = (barrier.polynomial, *(cut.polynomial for cut in barrier.cuts))
+    return max(0, *(int(part.total_degree()) for part in parts))

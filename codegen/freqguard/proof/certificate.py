@@ -1,7 +1,7 @@
 """What a certificate holds. Every number in it is rational."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from flint import fmpq
@@ -51,6 +51,15 @@ class Witness:
 
 
 @dataclass(frozen=True)
+class Cut:
+    """A barrier that comes before another. Later ones need hold only where it is ≤ 0."""
+
+    polynomial: Polynomial  # in the coordinates of the last barrier
+    witnesses: Mapping[str, Witness]
+    excludes: tuple[int, ...] = ()  # the unsafe sets on which it is > 0, counted from 0
+
+
+@dataclass(frozen=True)
 class Barrier:
     """B(x) = polynomial(coordinates(x)). Its conditions are stated in those coordinates."""
 
@@ -59,6 +68,7 @@ class Barrier:
     witnesses: Mapping[str, Witness]  # by the name of the condition
     claim: Claim = "global"
     earlier: tuple[Polynomial, ...] = ()  # a grown set's forerunners, each inside the next
+    cuts: tuple[Cut, ...] = field(default=(), metadata={"optional": True})
 
 
 @dataclass(frozen=True)

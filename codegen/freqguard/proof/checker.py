@@ -15,7 +15,13 @@ from freqguard.proof.certificate import (
     Squares,
     Witness,
 )
-from freqguard.proof.conditions import Condition, barrier_conditions, pieces, reduction_conditions
+from freqguard.proof.conditions import (
+    Condition,
+    barrier_conditions,
+    cut_conditions,
+    pieces,
+    reduction_conditions,
+)
 from freqguard.proof.polytope import polytope_failures
 from freqguard.proof.semidefinite import is_semidefinite
 
@@ -60,7 +66,13 @@ def _proof_failures(proof: Proof) -> Iterator[str]:
         remainder = _failures(reduction_conditions(system, reduction), reduction.witnesses)
         yield from (f"remainder {failure}" for failure in remainder)
         system = reduction.shadow
-    yield from _failures(barrier_conditions(system, proof.barrier), proof.barrier.witnesses)
+    barrier = proof.barrier
+    if barrier.cuts and (reduction is not None or barrier.earlier or barrier.claim == "confined"):
+        yield "cuts can serve no reduced model, no grown set and no claim of confinement"
+    for index, cut in enumerate(barrier.cuts):
+        failures = _failures(cut_conditions(system, barrier, index), cut.witnesses)
+        yield from (f"cut {index + 1}: {failure}" for failure in failures)
+    yield from _failures(barrier_conditions(system, barrier), barrier.witnesses)
 
 
 def _failures(conditions: Iterable[Condition], witnesses: Mapping[str, Witness]) -> Iterator[str]:

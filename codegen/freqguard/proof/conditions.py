@@ -2,10 +2,11 @@
 
 The argument: `flow` gives dB/dt ≤ −λ·B for a polynomial λ, so by Grönwall's inequality B ≤ 0
 lasts once it holds. `unsafe` gives B > 0 on each unsafe set, which is therefore never reached.
+A cut is a barrier too. Trajectories stay where it is ≤ 0, so that joins the next one's domain.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 from freqguard.proof.algebra import Affine, Polynomial, ring, substitute, total
@@ -13,6 +14,7 @@ from freqguard.proof.certificate import (
     AnyProof,
     Barrier,
     Claim,
+    Cut,
     PolytopeProof,
     Reduction,
     Region,
@@ -129,8 +131,26 @@ def in_coordinates(system: System, coordinates: Affine) -> System:
 
 
 def barrier_conditions(system: System, barrier: Barrier) -> Iterator[Condition]:
+    """With cuts, those of the last stage, which has every unsafe set that no cut excludes."""
     moved = in_coordinates(system, barrier.coordinates)
-    return conditions(moved, barrier.polynomial, barrier.claim, barrier.earlier)
+    if not barrier.cuts:
+        return conditions(moved, barrier.polynomial, barrier.claim, barrier.earlier)
+    excluded = {part for cut in barrier.cuts for part in cut.excludes}
+    rest = [part for part in range(len(system.unsafe)) if part not in excluded]
+    last = stage(moved, barrier.claim, barrier.cuts, rest)
+    return conditions(last, barrier.polynomial, "until_exit")
+
+
+def cut_conditions(system: System, barrier: Barrier, index: int) -> Iterator[Condition]:
+    moved, cut = in_coordinates(system, barrier.coordinates), barrier.cuts[index]
+    within = stage(moved, barrier.claim, barrier.cuts[:index], cut.excludes)
+    return conditions(within, cut.polynomial, "until_exit")
+
+
+def stage(system: System, claim: Claim, before: Sequence[Cut], parts: Sequence[int]) -> System:
+    """The problem inside the cuts `before`, with only these parts of the unsafe set."""
+    domain = (*(() if claim == "global" else system.domain), *(-cut.polynomial for cut in before))
+    return replace(system, unsafe=tuple(system.unsafe[part] for part in parts), domain=domain)
 
 
 def reduction_conditions(system: System, reduction: Reduction) -> Iterator[Condition]:
@@ -163,6 +183,7 @@ def pieces(proof: AnyProof) -> Iterator[Piece]:
     barrier, reduction, same = proof.barrier, proof.reduction, Affine.identity(proof.system.size)
     if reduction is None:
         yield Piece("barrier", barrier.coordinates, barrier.polynomial)
+        yield from (Piece("cut", barrier.coordinates, cut.polynomial) for cut in barrier.cuts)
         if barrier.claim != "global":
             yield from (Piece("domain", same, -side) for side in proof.system.domain)
         return

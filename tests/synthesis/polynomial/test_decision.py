@@ -86,6 +86,15 @@ def test_proves_the_strongest_claim(frame, name):
     assert proof_failures(Proof(start.original, barrier)) == []
 
 
+@pytest.mark.slow
+def test_a_quadratic_barrier_is_found_for_a_field_of_degree_five(frame):
+    gain = "(2.1*y^3 - 0.65*y^5)"
+    initial = ["-0.7 <= x <= 0.7", "-0.55 <= y <= 0.55"]
+    fitted = frame([f"-x - 2.2*y + {gain}", f"x + 1.2*y - {gain}"], initial, ["x - 4*y >= 8"])
+    barrier = decide(fitted, [2], False, None).barrier
+    assert not barrier.cuts and proof_failures(Proof(fitted.original, barrier)) == []
+
+
 def test_a_stronger_claim_is_given_up_within_its_budget(frame, monkeypatch):
     spent, real = [], Program.run_on_face
     monkeypatch.setattr(Program, "run_on_face", lambda *given: spent.append(1) or real(*given))
@@ -143,6 +152,7 @@ def test_a_near_miss_is_not_called_unsafe(frame, parts):
     assert decide(frame(*parts), [2], False, "clarabel").violation is None
 
 
+@pytest.mark.slow
 def test_a_violation_too_thin_to_find_is_not_proved(frame):
     found = decide(frame(["1 + 1e-12 - x"], ["-x^2"], ["x - 1"]), [1, 2], False, "clarabel")
     assert found.barrier is None

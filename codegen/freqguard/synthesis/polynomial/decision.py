@@ -7,6 +7,7 @@ import numpy as np
 
 from freqguard.progress import progress_bar
 from freqguard.proof.certificate import Barrier, Claim
+from freqguard.synthesis.polynomial.cuts import in_stages
 from freqguard.synthesis.polynomial.falsification import Violation, hunt, overlap, violation_among
 from freqguard.synthesis.polynomial.growth import Targets, grown, small_balls
 from freqguard.synthesis.polynomial.limits import equation_count
@@ -18,6 +19,7 @@ from freqguard.synthesis.short_numbers import short
 
 _CHEAP = 250  # equations; above this, the degree is not raised for the sake of a stronger claim
 _STRENGTHENING = 10_000  # the work allowed for each stronger claim; see Task.work
+_STAGED_DEGREE = 4  # past this, several polynomials are likelier than one, and far cheaper
 _TARGETS = 4000
 
 
@@ -53,11 +55,15 @@ def decide(frame: Frame, degrees: Sequence[int], grow: bool, solver: str | None)
     # The weakest claim is the easiest, and shows what degree the stronger ones will need.
     weakest: Claim = "until_exit" if frame.system.domain else "global"
     hunted = min((degree for degree in degrees if degree >= 2), default=degrees[-1])
+    low = [degree for degree in degrees if degree <= _STAGED_DEGREE] or degrees[:1]
     for attempt in _attempts(frame, weakest, degrees, solver):
         if attempt.barrier is not None:
             break
         if attempt.task.degree == hunted and (violation := hunt(frame)):
             return Decision(frame, violation=violation)
+        in_turn = attempt.task.degree == low[-1] and not grow
+        if in_turn and (staged := in_stages(frame, weakest, low, solver)):
+            return Decision(frame, staged)
     else:
         return Decision(frame)
     attempt = _strengthened(frame, attempt, degrees)

@@ -162,17 +162,20 @@ def _integrated(
     for first, last in pairwise(cuts):
         if first == last:
             continue
-        part = solve_ivp(
-            lambda _, state, held: field(np.concatenate([state, held])[None])[0],
-            (times[first], times[last]),
-            states[-1],
-            method="LSODA",
-            t_eval=times[first + 1 : last + 1],
-            events=blown_up,
-            args=(values[first],),
-            rtol=tolerance,
-            atol=tolerance,
-        )
+        try:
+            part = solve_ivp(
+                lambda _, state, held: field(np.concatenate([state, held])[None])[0],
+                (times[first], times[last]),
+                states[-1],
+                method="LSODA",
+                t_eval=times[first + 1 : last + 1],
+                events=blown_up,
+                args=(values[first],),
+                rtol=tolerance,
+                atol=tolerance,
+            )
+        except ValueError:  # it blew up so fast that the moment could not be bracketed
+            break
         states.extend(np.transpose(part.y))
         if part.status:
             break

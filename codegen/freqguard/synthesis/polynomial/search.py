@@ -1,4 +1,4 @@
-"""The search for a barrier of one degree: fixed multipliers first, then alternation.
+"""The search for a barrier of one degree: fixed multipliers first, then alternation, then fits.
 
 Each program maximises the least eigenvalue of its Gram matrices. When that is negative there is
 no proof yet, but it still ranks the multipliers and shows which way to move them.
@@ -7,7 +7,8 @@ no proof yet, but it still ranks the multipliers and shows which way to move the
 import logging
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
+from math import comb
 
 import numpy as np
 import picos
@@ -17,6 +18,7 @@ from freqguard.proof.certificate import Witness
 from freqguard.proof.conditions import fields
 from freqguard.synthesis.floating import evaluate
 from freqguard.synthesis.polynomial.candidates import walls, witnesses_for
+from freqguard.synthesis.polynomial.fitting import MOST_COEFFICIENTS, fitted_barriers
 from freqguard.synthesis.polynomial.programs import (
     ROOM,
     Aim,
@@ -33,6 +35,7 @@ from freqguard.synthesis.sos.unknown import Unknown
 _LOG = logging.getLogger(__name__)
 _Trial = Solved | Polynomial | None  # a solved program; a barrier to try as it is; or a dead end
 _DRAFTING = 130  # the most effort at which drafts are tried
+_FITTING = 600  # and at which barriers are fitted to samples
 _WINDOWS = (2, 6)  # their radii, in frames
 
 # λ = constant − damping·‖z‖^k. With enough damping, a bounded safe set asks nothing of the flow
@@ -74,8 +77,14 @@ def search(
     `budget` bounds the work of all programs together.
     """
     aim = Aim(lambda program, barrier: _fix_scale(program, barrier, inside, outside), ROOM)
-    trials = _trials(task, aim, hint, round(patience * _affordable(task)))
     best: Solved | None = None
+
+    def fits() -> Iterator[Polynomial]:
+        count = comb(task.system.size + task.degree, task.degree)
+        if task.degree > 1 and count <= MOST_COEFFICIENTS and task.effort <= _FITTING:
+            yield from fitted_barriers(task, inside, outside, best.polynomial if best else None)
+
+    trials = chain(_trials(task, aim, hint, round(patience * _affordable(task))), fits())
     for trial in islice(trials, None if budget is None else int(budget / task.work)):
         if isinstance(trial, Polynomial):
             proved = _held(task, trial) if _separates(trial, inside, outside) else None
