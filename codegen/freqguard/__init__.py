@@ -11,6 +11,7 @@ from freqguard.interrupts import interruptible as _interruptible
 
 if TYPE_CHECKING:
     from freqguard.case import load_case
+    from freqguard.jobs.calibrate import calibrate
     from freqguard.jobs.derive import derive
     from freqguard.jobs.describe import describe
     from freqguard.jobs.export import export
@@ -33,6 +34,7 @@ _HOMES = {
     "symbolic": "jobs.symbolic",
     "describe": "jobs.describe",
     "derive": "jobs.derive",
+    "calibrate": "jobs.calibrate",
     "tune": "jobs.tune",
     "sweep": "jobs.sweep",
     "generate": "jobs.generate",
@@ -51,6 +53,7 @@ __all__ = [
     "FreqguardError",
     "InputError",
     "NoProofError",
+    "calibrate",
     "derive",
     "describe",
     "export",

@@ -9,8 +9,8 @@ from freqguard.case import (
     case_to_table,
     example_path,
     load_case,
-    load_without_modes,
 )
+from freqguard.case.editing import editable
 from freqguard.errors import InputError
 
 STEAM = {"droop": [0.1, 0.2], "governor_time_s": 0.2, "turbine_time_s": 0.3}
@@ -108,7 +108,7 @@ def test_a_case_can_be_read_without_its_modes(tmp_path, ranged):
     text = example_path("real_turbine").read_text(encoding="utf-8")
     path = tmp_path / "bare.toml"
     path.write_text(re.sub(r"\[\[modes\]\][^[]*", "", text), encoding="utf-8")
-    bare = load_without_modes(path)
+    bare = editable(path).case
     assert (bare.modes, bare.ranges) == (ranged.modes[:1], ranged.ranges)
     assert (bare.supervisor.support, bare.supervisor.filter_s) == (1, 0.3)
     with pytest.raises(InputError, match="modes: expected one or more tables"):

@@ -17,7 +17,7 @@ from freqguard.case.data import (
 from freqguard.case.equations import Equations
 from freqguard.case.examples import example_names, example_path, write_example
 from freqguard.case.ranges import Range
-from freqguard.case.reading import case_from_table, load_case, load_without_modes
+from freqguard.case.reading import case_from_table, load_case
 from freqguard.case.turbine import Type3
 from freqguard.case.type4 import Type4
 from freqguard.case.writing import case_to_table
@@ -44,6 +44,5 @@ __all__ = [
     "example_names",
     "example_path",
     "load_case",
-    "load_without_modes",
     "write_example",
 ]

@@ -1,14 +1,14 @@
 """Changing a case's file, while all else stays as its author wrote it."""
 
 import os
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import tomlkit
 
 from freqguard.case.data import Case
-from freqguard.case.reading import case_from_table, load_case, load_without_modes
+from freqguard.case.reading import case_from_table, without_modes
 from freqguard.case.writing import case_to_table
 from freqguard.files.text import read_text, read_toml
 
@@ -26,7 +26,8 @@ def editable(case: Case | str | os.PathLike[str]) -> Editable:
     if isinstance(case, Case):
         table = case_to_table(case)
         return Editable(case_from_table(table, case.origin), tomlkit.dumps(table), Path())
-    return Editable(_read(Path(case)), _text(Path(case)), Path(case).parent)
+    path = Path(case)
+    return Editable(case_in(read_toml(path), str(path), path.parent), _text(path), path.parent)
 
 
 def table_in(document: tomlkit.TOMLDocument, name: str) -> Any:
@@ -54,12 +55,11 @@ def move_files(table: Any, old: Path, new: Path) -> None:
                 ).as_posix()
 
 
-def _read(path: Path) -> Case:
+def case_in(tables: Mapping[str, Any], origin: str, folder: Path) -> Case:
     """A fault in the modes is reported, not passed over: mode 1 is part of the grid."""
-    bare = load_without_modes(path)
-    tables = read_toml(path)
-    has_modes = any(key.strip().lower() == "modes" and value for key, value in tables.items())
-    return load_case(path) if has_modes else bare
+    if any(key.strip().lower() == "modes" and value for key, value in tables.items()):
+        return case_from_table(tables, origin, folder=folder)
+    return without_modes(tables, origin, folder)
 
 
 def _text(path: Path) -> str:

@@ -30,9 +30,9 @@ def load_case(path: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
     return _case(_top(path))
 
 
-def load_without_modes(path: str | os.PathLike[str]) -> Case:
-    """The case in a file, whatever modes it has or lacks, with one mode that gives no support."""
-    top = _top(path)
+def without_modes(table: Mapping[str, Any], origin: str, folder: Path) -> Case:
+    """The case, whatever modes it has or lacks, with one mode that gives no support."""
+    top = Section(table, origin, "", keys.TOP, folder)
     settings = top.table("supervisor", keys.SUPERVISOR).values
     top.values["supervisor"] = {k: v for k, v in settings.items() if k not in _MODE_NUMBERS}
     top.values["modes"] = [{}]

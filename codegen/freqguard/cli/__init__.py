@@ -17,6 +17,7 @@ from freqguard.interrupts import interruptible
 
 _COMMANDS = (
     "init",
+    "calibrate",
     "model",
     "tune",
     "sweep",

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from heapq import nsmallest
 from typing import TYPE_CHECKING
 
-from freqguard.cli.outcome import Outcome, table
+from freqguard.cli.outcome import Outcome, printable, table
+from freqguard.cli.reading_flags import add_reading_flags, reading_options
 from freqguard.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,23 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="also replay this fixed deadband, beside the widest safe one; repeatable",
     )
-    add = parser.add_argument_group("reading; each is detected unless given").add_argument
-    add(
-        "--column",
-        action="append",
-        default=[],
-        help="a frequency column's name or number; repeatable",
-    )
-    add("--unit", help="hz, mhz, pu or rad/s; for a deviation, deviation-hz and so on")
-    add(
-        "--sample-period",
-        type=float,
-        metavar="S",
-        help="seconds between rows, in place of their times",
-    )
-    add("--time-column", metavar="COLUMN", help="the name or number of the column of times")
-    add("--date-order", metavar="dmy|mdy", help="for dates such as 01/02/2024")
-    add("--encoding", help="of text files, such as cp1251")
+    add_reading_flags(parser)
     add = parser.add_argument_group("scale").add_argument
     add("--jobs", type=int, metavar="N", help="cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="send the files to this Dask scheduler")
@@ -68,12 +53,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     result = screen(
         arguments.folder,
         arguments.inputs,
-        columns=arguments.column,
-        unit=arguments.unit,
-        sample_period_s=arguments.sample_period,
-        time_column=arguments.time_column,
-        date_order=arguments.date_order,
-        encoding=arguments.encoding,
+        **reading_options(arguments),
         threshold_hz=arguments.threshold,
         inertia_s=arguments.inertia,
         deadband_hz=arguments.deadband,
@@ -82,7 +62,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     )
     for file in result.files:
         if file.error:
-            print(f"freqguard: {_printable(file.error)}", file=sys.stderr)
+            print(f"freqguard: {printable(file.error)}", file=sys.stderr)
     status = 0 if result.read_all else 2
     if arguments.csv == "-":
         return Outcome(result, csv_text(result).removesuffix("\n"), status)
@@ -96,15 +76,10 @@ def run(arguments: argparse.Namespace) -> Outcome:
     return Outcome(result, "\n\n".join(_sections(result, top)), status)
 
 
-def _printable(text: str) -> str:
-    """A name in a file or an archive must not be able to drive the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
 def _sections(result: "Screening", top: int) -> Iterator[str]:
     read = [file for file in result.files if not file.error]
     for file in read:
-        yield "\n".join(map(_printable, _file_lines(file)))
+        yield "\n".join(map(printable, _file_lines(file)))
     if result.limits and any(file.kind == "recording" for file in read):
         yield _events(result, result.limits, top)
     if result.usage:
@@ -123,7 +98,7 @@ def _sections(result: "Screening", top: int) -> Iterator[str]:
     if not result.read_all:
         notes.append(f"Read {len(read)} of {len(result.files)} files.")
     if notes:
-        yield "\n".join(map(_printable, notes))
+        yield "\n".join(map(printable, notes))
 
 
 def _file_lines(file: "FileResult") -> Iterator[str]:
@@ -165,9 +140,7 @@ def _events(result: "Screening", limits: "Limits", top: int) -> str:
         "fall Hz/s",
         "loss pu",
     ]
-    rows = [
-        [_printable(file.label)] * several + _event_cells(event) for file, event in events[:top]
-    ]
+    rows = [[printable(file.label)] * several + _event_cells(event) for file, event in events[:top]]
     lines = [title, table([*header, "crossed", "support after s", "least margin"], rows)]
     if not all(event.complete for _, event in events[:top]):
         lines.append("+ Readings are missing within this event or at one of its ends.")
@@ -182,7 +155,7 @@ def _event_cells(event: "Event") -> list[str]:
     if entry:
         support = f"{entry.after_s:.2f}" if event.switch_times_reliable else f"~{entry.after_s:.0f}"
     return [
-        _printable(event.column),
+        printable(event.column),
         str(event.start),
         f"{event.duration_s:.1f}" + "+" * (not event.complete),
         f"{event.extreme_hz:.3f}",
@@ -205,7 +178,7 @@ def _trajectories(files: list["FileResult"], top: int) -> str:
     worst = nsmallest(top, worst, key=lambda pair: pair[1].margin)
     rows = [
         [
-            *map(_printable, [file.label] * (len(files) > 1) + [run.name]),
+            *map(printable, [file.label] * (len(files) > 1) + [run.name]),
             "yes" if run.safe else f"NO, from sample {run.first_unsafe}",
             f"{run.margin:.3g}",
             *map(_windows, run.modes),

@@ -108,6 +108,7 @@ class Page:
     verdict: Verdict
     sections: tuple[Section, ...]
     certificate_sha256: str | None  # None for a parameter study, which proves nothing
+    kind: str = ""  # shown above the name, if it is neither a safety report nor a study
 
     @property
     def figures(self) -> list[Figure]:

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 
 import fastexcel
 import polars as pl
@@ -17,22 +18,27 @@ MAX_CELLS = 20_000_000
 
 
 def read_workbook(source: Source) -> list[InputTable]:
-    data = read_whole(source, MAX_BYTES, "a workbook")
-    _check_size(data)
-    try:
-        book = fastexcel.read_excel(data)
-        tables = [table for name in book.sheet_names if (table := _read_sheet(book, name))]
-    except fastexcel.FastExcelError as error:
-        raise InputError(f"a damaged workbook ({str(error).splitlines()[0]})") from None
+    tables = [table for sheet in sheets_as_text(source) if (table := _table_in(*sheet))]
     if not tables:
         raise InputError("no sheet holds rows of numbers")
     return tables
 
 
-def _read_sheet(book: fastexcel.ExcelReader, name: str) -> InputTable | None:
-    frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-    # A time of day is stored as a moment on Excel's day zero.
-    frame = frame.select(pl.all().cast(pl.String).str.replace(r"^(1899-12-3[01]|1904-01-01) ", ""))
+def sheets_as_text(source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
+    data = read_whole(source, MAX_BYTES, "a workbook")
+    _check_size(data)
+    try:
+        book = fastexcel.read_excel(data)
+        for name in book.sheet_names:
+            frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            # A time of day is stored as a moment on Excel's day zero.
+            text = pl.all().cast(pl.String).str.replace(r"^(1899-12-3[01]|1904-01-01) ", "")
+            yield name, frame.select(text)
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"a damaged workbook ({str(error).splitlines()[0]})") from None
+
+
+def _table_in(name: str, frame: pl.DataFrame) -> InputTable | None:
     layout = find_layout([[cell or "" for cell in row] for row in frame[:SAMPLE_ROWS].rows()])
     if layout is None:
         return None

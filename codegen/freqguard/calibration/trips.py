@@ -1,0 +1,148 @@
+"""Each event's readings, cut out around its onset and averaged to a few hundred points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from freqguard.calibration.events import Event
+from freqguard.calibration.onsets import Onset, find_onsets
+from freqguard.errors import InputError
+from freqguard.screening.readings import Readings
+
+BEFORE_S, LONGEST_S = 30.0, 60.0
+_NEAR_S = 60.0  # `at` may be given to the minute
+_RIVAL = 0.5  # an onset this large beside the largest may be the one that is meant
+# Around the onset a meter shows the phase's jump and its own lag, which are not the grid's.
+_UNSEEN_S = (-0.2, 0.4)
+_EDGES_S = np.concatenate(
+    [np.arange(-BEFORE_S, -5, 1), np.arange(-5, 5, 0.25), np.arange(5, 20, 0.5), np.arange(20, 61)]
+)
+_LEAST_BEFORE, _LEAST_AFTER = 1, 4  # readings, the latter in the first ten seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Trip:
+    event: Event
+    readings: Readings
+    onset: Onset
+    time_s: np.ndarray  # from the onset as it was found
+    deviation_hz: np.ndarray  # from nominal
+    counts: np.ndarray  # of the readings in each point
+
+    @property
+    def start_hz(self) -> float:
+        return float(self.deviation_hz[self.time_s < 0][-1])
+
+    @property
+    def furthest(self) -> int:
+        """The point of the nadir, or of the peak after a loss of load."""
+        away = np.sign(self.onset.turn_hz) * self.deviation_hz
+        return int(np.where(self.time_s > 0, away, -np.inf).argmax())
+
+    @property
+    def fall_hz(self) -> float:
+        return self.start_hz - float(self.deviation_hz[self.furthest])
+
+    def until(self, end_s: float) -> "Trip":
+        kept = self.time_s <= end_s
+        points = (values[kept] for values in (self.time_s, self.deviation_hz, self.counts))
+        return Trip(self.event, self.readings, self.onset, *points)
+
+    def shortcoming(self) -> str | None:
+        """Why its readings cannot show the grid's inertia, if they cannot."""
+        if self.counts[self.time_s < 0].sum() < _LEAST_BEFORE:
+            return "no reading comes before the onset"
+        if ((self.time_s > 0) & (self.time_s <= 10)).sum() >= _LEAST_AFTER:
+            return None
+        if (frame_s := self.readings.survey.frame_s) > 1:
+            return f"readings {frame_s:g} s apart give no inertia, nor the governors' lags"
+        return "too few readings follow the onset"
+
+
+def onsets_in(readings: Readings) -> list[Onset]:
+    found = find_onsets(readings.time_s, readings.hz, readings.survey.frame_s)
+    return [onset._replace(time_s=round(onset.time_s, 2)) for onset in found]
+
+
+def trip_of(event: Event, channels: Sequence[Readings], nominal_hz: float) -> Trip:
+    """Of several meters, the one at which the frequency moves furthest."""
+    found, errors = [], []
+    for readings in channels:
+        try:
+            onsets = onsets_in(readings)
+            found.append(_cut(event, readings, _meant(event, readings, onsets), onsets, nominal_hz))
+        except InputError as error:
+            errors.append(f"{event.place}: {readings.source}: {error}")
+    if not found:
+        raise InputError(errors[0] if errors else f"{event.place}: {event.file} has no readings")
+    return max(found, key=lambda trip: 0 if trip.shortcoming() else abs(trip.fall_hz))
+
+
+def clearest_trip(channels: Sequence[Readings], nominal_hz: float) -> list[Trip]:
+    """The largest in long recordings, if there is one, as a trip of unknown size."""
+    trips = [
+        _cut(Event(each.source, Path(each.source)), each, onsets[0], onsets, nominal_hz)
+        for each in channels
+        if (onsets := onsets_in(each))
+    ]
+    return sorted(trips, key=lambda trip: -abs(trip.onset.turn_hz))[:1]
+
+
+def _cut(
+    event: Event, readings: Readings, onset: Onset, others: Sequence[Onset], nominal_hz: float
+) -> Trip:
+    """It keeps clear of other events. Turns in the first seconds after it are its own swings."""
+    time_s = readings.time_s - onset.time_s
+    apart_s = [
+        each.time_s - onset.time_s
+        for each in others
+        if each.turn_hz / onset.turn_hz > _RIVAL or each.turn_hz / onset.turn_hz < -1
+    ]
+    end_s = min([LONGEST_S, *(gap - 1 for gap in apart_s if gap > 0)])
+    start_s = max([-BEFORE_S, *(min(gap + LONGEST_S, -5) for gap in apart_s if gap < 0)])
+    kept = (time_s >= start_s) & (time_s < end_s)
+    kept &= (time_s <= _UNSEEN_S[0]) | (time_s >= _UNSEEN_S[1])
+    _, bins, counts = np.unique(
+        np.digitize(time_s[kept], _EDGES_S), return_inverse=True, return_counts=True
+    )
+    means = (
+        np.bincount(bins, values[kept]) / counts for values in (time_s, readings.hz - nominal_hz)
+    )
+    return Trip(event, readings, onset, *means, counts)  # type: ignore[call-arg]
+
+
+def _meant(event: Event, readings: Readings, onsets: list[Onset]) -> Onset:
+    at_s = None if event.at is None else _moment_s(event.at, readings)
+    near = [each for each in onsets if at_s is None or abs(each.time_s - at_s) <= _NEAR_S]
+    if not near:
+        where = f" within {_NEAR_S:g} s of {event.at}" * (at_s is not None)
+        raise InputError(f"no trip stands clear of the frequency's wander{where}")
+    same_way = [each for each in near if each.turn_hz * (event.loss_pu or -each.turn_hz) < 0]
+    if not same_way or (at_s is None and abs(same_way[0].turn_hz) < _RIVAL * abs(near[0].turn_hz)):
+        moves = "rises" if near[0].turn_hz > 0 else "falls"
+        raise InputError(
+            f"the frequency {moves} at {readings.label(near[0].time_s)}; a loss of generation is "
+            "positive and a loss of load negative, and the column 'at' picks another event"
+        )
+    # With no time to go by, the largest is the cautious choice: it makes the grid look weakest.
+    least = _RIVAL if at_s is None else _RIVAL / 2
+    rivals = [each for each in same_way if each.turn_hz / same_way[0].turn_hz > least]
+    if at_s is not None:
+        return min(rivals, key=lambda each: abs(each.time_s - at_s))
+    if len(rivals) > 1:
+        times = ", ".join(str(readings.label(each.time_s)) for each in sorted(rivals[:5]))
+        raise InputError(f"holds several events, as at {times}; say which in a column 'at'")
+    return same_way[0]
+
+
+def _moment_s(at: str, readings: Readings) -> float:
+    moment_s, (first_s, last_s) = readings.seconds(at), readings.time_s[[0, -1]]
+    if ":" in at and 0 < 86400 - moment_s <= _NEAR_S and moment_s > last_s:
+        moment_s -= 86400  # a time of day, rounded to before the first reading
+    if not first_s - _NEAR_S <= moment_s <= last_s + _NEAR_S:
+        raise InputError(
+            f"at: {at} is not within it, from {readings.label(first_s)} to {readings.label(last_s)}"
+        )
+    return moment_s
