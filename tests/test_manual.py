@@ -66,6 +66,7 @@ def test_the_readme(root, checkout):
 
 def test_the_tutorial(root, tmp_path):
     page = root / "docs/tutorial.md"
+    (tmp_path / "examples").symlink_to(root / "examples")
     for text in blocks(page, "toml") + blocks(page, "c"):
         (tmp_path / text.split()[1]).write_text(text)
     printed = "".join(shell(block, tmp_path) for block in blocks(page, "sh"))

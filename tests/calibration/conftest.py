@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter, step
+from scipy.signal import lfilter
 
 SHARES = (0.3, 0.4, 0.5, 0.55, 0.65)  # of the design loss
 
@@ -34,12 +34,13 @@ class TrueGrid:
         top, bottom = (np.poly(-1 / np.array(t)) * np.prod(t) for t in (zeros, lags))
         swing = np.polymul([2 * self.inertia_s, self.damping], bottom)
         loop = np.polyadd(swing, np.atleast_1d(top) / self.droop)
-        fine_s = np.arange(0, 120, 0.02)
-        fall = step((self.nominal_hz * loss_pu * bottom, loop), T=fine_s)[1]
-        return np.interp(time_s, fine_s, fall)
+        poles = np.append(np.roots(loop), 0)
+        residues = np.polyval(bottom, poles) / np.polyval(np.polyder([*loop, 0]), poles)
+        step = (np.exp(np.outer(np.maximum(time_s, 0), poles)) @ residues).real
+        return self.nominal_hz * loss_pu * step
 
     def deepest_hz(self):
-        return self.fall_hz(self.loss_pu, np.arange(0, 120, 0.02)).max()
+        return self.fall_hz(self.loss_pu, np.arange(0, 120, 0.05)).max()
 
     def case_text(self):
         """As a user might guess it: every value is wrong, and most on the unsafe side."""

@@ -13,14 +13,14 @@ from freqguard.calibration.estimate import (
     ratios,
     stated,
 )
-from freqguard.calibration.ranges import ranges_for
+from freqguard.calibration.ranges import falls_hz, ranges_for
 from freqguard.calibration.results import Findings, FittedEvent
 from freqguard.calibration.trips import Trip
 from freqguard.case import Case
 from freqguard.errors import InputError
 
 _LOOSEST = 0.2  # a standard deviation of the design fall past which the ranges would say nothing
-_WRONG_UNIT = 10.0  # a factor between the fitted inertia and the case's
+_WRONG_UNIT = 20.0  # a factor between a trip's fall and the case's
 _POOR_FIT = 0.1  # the rms error up to twice the nadir's time, of the fall
 
 
@@ -35,12 +35,12 @@ def find_dynamics(case: Case, trips: Sequence[Trip], findings: Findings) -> None
             findings.notes.append(f"{trip.readings.source}, the trip at {onset}: {reason}.")
     if not usable:
         return leave_alone(str(trips[0].shortcoming()) if trips else "no trip was given or found")
+    _check_units(case, usable)
     found = estimate(case, usable)
     if not any(map(has_scale, usable)):
         findings.notes.append(_ratios(case, found))
         leave_alone("a trip of unknown size gives only ratios")
     else:
-        _check_units(case, found)
         ranges = ranges_for(case, found)
         if ranges.spread > _LOOSEST:
             leave_alone(
@@ -70,15 +70,16 @@ def _is_poor(event: FittedEvent) -> bool:
     return bool(np.sqrt(np.mean(errors_hz**2)) > _POOR_FIT * abs(event.fall_hz))
 
 
-def _check_units(case: Case, found: Estimate) -> None:
-    low, high = stated(case, INERTIA)
-    for n, trip in enumerate(found.model.trips):
-        inertia_s = found.model.values(found.vector, n)[INERTIA]
-        if not low / _WRONG_UNIT < inertia_s < high * _WRONG_UNIT:
-            raise InputError(
-                f"{trip.event.place}: gives an inertia of H = {inertia_s:.3g} s, where "
-                f"{case.origin} has {low:.3g}; check the table's units, and grid.base_mva"
-            )
+def _check_units(case: Case, trips: Sequence[Trip]) -> None:
+    for trip in trips:
+        if loss_pu := trip.event.loss_pu:
+            expected_hz = float(falls_hz(case.at({"safety.loss_pu": abs(loss_pu)}), {})[0])
+            if not 1 / _WRONG_UNIT < abs(trip.fall_hz) / expected_hz < _WRONG_UNIT:
+                raise InputError(
+                    f"{trip.event.place}: the frequency moves by {abs(trip.fall_hz):.2g} Hz, but "
+                    f"by {expected_hz:.2g} Hz in {case.origin} after such a loss; check the "
+                    "table's units, and grid.base_mva"
+                )
 
 
 def _ratios(case: Case, found: Estimate) -> str:

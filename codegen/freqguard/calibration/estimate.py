@@ -25,7 +25,7 @@ _OWN_SPREADS = (2.0, 3.0, 0.3, 0.3)
 _SPREAD = 1.0  # of the logarithm of each of the case's values, before the data are seen
 _LEARNT = 0.7  # the data fix a value if they narrow that to this, which halves its variance
 _NO_WORSE = 4.0  # in the sum of squares: two standard deviations
-_BY_CHANCE = 1e-4
+_BY_CHANCE = 0.005
 _NUDGE = 1e-5
 
 Values = dict[str, float]  # by dotted key

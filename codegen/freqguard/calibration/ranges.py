@@ -17,7 +17,7 @@ from freqguard.fitting.response import Response
 
 _STEP_S, _COUNT = 0.1, 600
 _CONFIDENCE = 2.5  # standard deviations of the fall
-_LEAST_CAUTION = 0.05  # of the fall, for what the spread does not show: wander has heavy tails
+_LEAST_CAUTION = 0.06  # of the fall, for what the spread does not show: wander has heavy tails
 _OWN_CONFIDENCE = 2.0  # standard deviations of one value, for the strong ends and for the inertia
 _WIDEST_STRONG, _LEAST_SPREAD = 0.3, 0.02  # logarithms
 _OVER_PERMANENT = 1.03  # a case's transient droop must exceed its permanent one, once rounded

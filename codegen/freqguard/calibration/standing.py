@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from freqguard.calibration.results import Findings
-from freqguard.calibration.trips import onsets_in
+from freqguard.calibration.trips import trips_in
 from freqguard.case import Case, keys
 from freqguard.errors import InputError
 from freqguard.screening.readings import Readings
@@ -16,7 +16,6 @@ OFFSET, NOISE, FRAME = "safety.offset_hz", "supervisor.noise_hz", "supervisor.me
 # A short recording can show that a bound is too low, but not that it is too high.
 _TO_RAISE_S, _TO_LOWER_OFFSET_S, _TO_LOWER_METER_S = 60.0, 3600.0, 600.0
 _WEEK_S = 7 * 86400.0
-_DISTURBED_S = 300.0  # after a trip
 
 
 def duration_s(readings: Readings) -> float:
@@ -41,7 +40,7 @@ def _total_s(channels: Sequence[Readings]) -> float:
 def _offset(case: Case, channels: Sequence[Readings], findings: Findings) -> None:
     total_s, safety = _total_s(channels), case.safety
     is_long = total_s >= 0.99 * _TO_LOWER_OFFSET_S
-    parts = [each.hz if is_long else _undisturbed(each) for each in channels]
+    parts = [each.hz if is_long else _undisturbed(each, case) for each in channels]
     weights = np.repeat([each.survey.frame_s for each in channels], [*map(len, parts)])
     if weights.sum() < _TO_RAISE_S:
         findings.unfixed[OFFSET] = f"under {_TO_RAISE_S:g} s of the recordings are undisturbed"
@@ -66,18 +65,17 @@ def _offset(case: Case, channels: Sequence[Readings], findings: Findings) -> Non
     )
 
 
-def _undisturbed(readings: Readings) -> np.ndarray:
-    calm = np.ones(len(readings.hz), bool)
-    for onset in onsets_in(readings):
-        calm &= (readings.time_s < onset.time_s) | (readings.time_s > onset.time_s + _DISTURBED_S)
-    return readings.hz[calm]
+def _undisturbed(readings: Readings, case: Case) -> np.ndarray:
+    """In a short recording, a trip and its aftermath would pass for the grid's usual wander."""
+    end_s = min((trip.onset.time_s for trip in trips_in(readings, case)), default=math.inf)
+    return readings.hz[readings.time_s < end_s]
 
 
 def _meter(case: Case, channels: Sequence[Readings], findings: Findings) -> None:
     meter, quick = case.supervisor, [each for each in channels if each.survey.noise_hz is not None]
     if not quick:
         frame_s = min(each.survey.frame_s for each in channels)
-        reason = f"readings {frame_s:g} s apart, or so few, show nothing of a supervisor's meter"
+        reason = f"readings {frame_s:.3g} s apart, or so few, show nothing of a supervisor's meter"
         findings.unfixed |= dict.fromkeys((NOISE, FRAME), reason)
         return
     worst = max(quick, key=_error_hz)

@@ -8,7 +8,9 @@ import numpy as np
 
 from freqguard.calibration.events import Event
 from freqguard.calibration.onsets import Onset, find_onsets
+from freqguard.case import Case
 from freqguard.errors import InputError
+from freqguard.screening.context import limits_of
 from freqguard.screening.readings import Readings
 
 BEFORE_S, LONGEST_S = 30.0, 60.0
@@ -19,7 +21,7 @@ _UNSEEN_S = (-0.2, 0.4)
 _EDGES_S = np.concatenate(
     [np.arange(-BEFORE_S, -5, 1), np.arange(-5, 5, 0.25), np.arange(5, 20, 0.5), np.arange(20, 61)]
 )
-_LEAST_BEFORE, _LEAST_AFTER = 1, 4  # readings, the latter in the first ten seconds
+_LEAST_AFTER = 4  # readings in the first ten seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,11 @@ class Trip:
     time_s: np.ndarray  # from the onset as it was found
     deviation_hz: np.ndarray  # from nominal
     counts: np.ndarray  # of the readings in each point
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has readings on both sides of the onset."""
+        return bool((self.time_s < 0).any() and (self.time_s > 0).any())
 
     @property
     def start_hz(self) -> float:
@@ -52,12 +59,12 @@ class Trip:
 
     def shortcoming(self) -> str | None:
         """Why its readings cannot show the grid's inertia, if they cannot."""
-        if self.counts[self.time_s < 0].sum() < _LEAST_BEFORE:
-            return "no reading comes before the onset"
+        if not self.is_whole:
+            return "the recording starts or ends at the onset"
         if ((self.time_s > 0) & (self.time_s <= 10)).sum() >= _LEAST_AFTER:
             return None
         if (frame_s := self.readings.survey.frame_s) > 1:
-            return f"readings {frame_s:g} s apart give no inertia, nor the governors' lags"
+            return f"readings {frame_s:.3g} s apart give no inertia, nor the governors' lags"
         return "too few readings follow the onset"
 
 
@@ -80,14 +87,14 @@ def trip_of(event: Event, channels: Sequence[Readings], nominal_hz: float) -> Tr
     return max(found, key=lambda trip: 0 if trip.shortcoming() else abs(trip.fall_hz))
 
 
-def clearest_trip(channels: Sequence[Readings], nominal_hz: float) -> list[Trip]:
-    """The largest in long recordings, if there is one, as a trip of unknown size."""
-    trips = [
-        _cut(Event(each.source, Path(each.source)), each, onsets[0], onsets, nominal_hz)
-        for each in channels
-        if (onsets := onsets_in(each))
-    ]
-    return sorted(trips, key=lambda trip: -abs(trip.onset.turn_hz))[:1]
+def trips_in(readings: Readings, case: Case) -> list[Trip]:
+    """In order of time and of unknown size: those that fall as far as an event of `screen`."""
+    onsets, event = onsets_in(readings), Event(readings.source, Path(readings.source))
+    nominal_hz = case.grid.nominal_hz
+    least_hz = nominal_hz - limits_of(case, None).event_below_hz
+    large = sorted(each for each in onsets if abs(each.turn_hz) > least_hz / 2)
+    trips = (_cut(event, readings, onset, onsets, nominal_hz) for onset in large)
+    return [trip for trip in trips if trip.is_whole and abs(trip.fall_hz) > least_hz]
 
 
 def _cut(

@@ -14,7 +14,7 @@ from freqguard.calibration.dynamics import find_dynamics
 from freqguard.calibration.events import Event, read_events
 from freqguard.calibration.results import Calibrated, Findings, Surveyed
 from freqguard.calibration.standing import duration_s, find_standing
-from freqguard.calibration.trips import Trip, clearest_trip, trip_of
+from freqguard.calibration.trips import Trip, trip_of, trips_in
 from freqguard.case import Case
 from freqguard.case.editing import case_in, editable
 from freqguard.case.examples import check_new_file
@@ -92,7 +92,9 @@ def calibrate(
             bar.update()
         _refuse_repeats(trips)
         find_standing(given, channels, findings)
-        find_dynamics(given, trips or clearest_trip(channels, given.grid.nominal_hz), findings)
+        if not trips:  # the first in the recordings, whose size is not known, gives ratios
+            trips = [trip for each in channels for trip in trips_in(each, given)][:1]
+        find_dynamics(given, trips, findings)
     findings.notes += _reading_notes([*channels, *(trip.readings for trip in trips)])
 
     changes = changes_for(given, findings.spans)
@@ -142,7 +144,9 @@ def _refuse_repeats(trips: list[Trip]) -> None:
 
 
 def _reading_notes(channels: list[Readings]) -> Iterator[str]:
-    yield from dict.fromkeys(f"{each.source}: {note}" for each in channels for note in each.notes)
+    """But for those about a replay of the supervisor."""
+    notes = dict.fromkeys(f"{each.source}: {note}" for each in channels for note in each.notes)
+    return (note for note in notes if "switch times" not in note)
 
 
 def _origin(inputs: list[Path], changed: list[str]) -> list[str]:

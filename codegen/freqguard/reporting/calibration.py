@@ -2,7 +2,17 @@
 
 from freqguard.calibration.results import Calibrated, FittedEvent, in_words
 from freqguard.reporting import palette
-from freqguard.reporting.content import Curve, Figure, Items, Page, Panel, Section, Table, Verdict
+from freqguard.reporting.content import (
+    Block,
+    Curve,
+    Figure,
+    Items,
+    Page,
+    Panel,
+    Section,
+    Table,
+    Verdict,
+)
 
 _CAPTION = (
     "The model starts from the last reading before the onset. The gap between the two is the "
@@ -52,7 +62,7 @@ def design_fall(result: Calibrated) -> str:
 def calibration_page(result: Calibrated) -> Page:
     panels = tuple(map(_panel, result.events))
     figure = Figure("fits", "Recorded and fitted frequency", _CAPTION, {(): panels})
-    values = (
+    values: tuple[Block, ...] = (
         *[changes_table(result)] * bool(result.changes),
         *[Items("Left alone", left_alone(result))] * bool(result.unfixed),
     )
