@@ -5,6 +5,8 @@ BIN := .venv/bin
 CASE ?= $(if $(OUTPUT),,examples/uncertain.toml) examples/four_bus.toml
 # CI gives --constraint .ci/constraints.txt, whose versions are for Python 3.11.
 PIP_FLAGS ?=
+# Only its compiled controller and its data are used, by the tests and one benchmark.
+ROSCO := --only-binary :all: rosco==2.10.6
 
 .PHONY: guards test lint benchmarks generated rendered constraints
 
@@ -54,4 +56,5 @@ $(BIN)/pip:
 
 .venv/tests: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet $(PIP_FLAGS) --editable '.[test]'
+	$(BIN)/pip install --quiet $(PIP_FLAGS) --no-deps $(ROSCO) || echo "The ROSCO tests will skip."
 	touch $@ .venv/product

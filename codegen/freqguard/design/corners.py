@@ -130,6 +130,14 @@ def weaker_vertex(corners: Corners) -> Point | None:
     return weakest if excess_hz > _EQUALLY_WEAK_HZ else None
 
 
+def weakest_weather(case: Case) -> Point:
+    """Where a turbine has several regions, neither end of its wind's range need be the weakest."""
+    if not any(map(regulated, case.sources)):
+        return {}
+    grid = case.at(saturated(case, {}))
+    return max(wind_ends(case), key=lambda wind: _weakness_hz(Modes(grid.at(wind))))
+
+
 def with_each_region(corners: Corners) -> Corners:
     """Add the weakest grid in the weakest wind of each region that has no corner yet."""
     case, first = corners.case, corners.points[0]

@@ -121,6 +121,8 @@ def _plant_assumptions(modes: Modes) -> Iterator[str]:
         )
     if modes.plant.rotors:
         yield "Each turbine's states count from its operating point in a wind that the case gives."
+    if any(map(regulated, case.sources)):
+        yield "A turbine's own controller passes between its regions with no step in its power."
     if case.grid.inertia_max_s > case.grid.inertia_s:
         yield "During an event the inertia is constant. Every value in its range is proved."
 

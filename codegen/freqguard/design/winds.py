@@ -31,6 +31,12 @@ def largest_gust_m_s(wind_m_s: float) -> float:
     return min(_GUST_SHARE * wind_m_s, _GUST_M_S)
 
 
+def covered_gust_m_s(case: Case) -> float:
+    """The same, in the winds that the case has fixed. A turbine that only tracks sets no bound."""
+    winds = (source.wind_m_s for source in case.sources if regulated(source))
+    return min(map(largest_gust_m_s, winds), default=math.inf)
+
+
 def is_weather(key: str) -> bool:
     return key.endswith((WIND, CURTAILED))
 

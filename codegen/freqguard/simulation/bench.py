@@ -13,11 +13,13 @@ from typing import Self, cast, get_args
 import numpy as np
 
 from freqguard.case import Case, case_from_table, load_case
+from freqguard.design.corners import weakest_weather
 from freqguard.emit.bundle import SupervisorFacts, read_manifest
 from freqguard.emit.loading import load_generated
 from freqguard.emit.stored import stored_supervisor as stored_facts
 from freqguard.errors import InputError
 from freqguard.models import linear_plant
+from freqguard.models.nonlinear import check_winds, in_gusts
 from freqguard.simulation.aggregate import AggregatePlant, Detail
 from freqguard.simulation.fleet import further_plant
 from freqguard.simulation.integrator import GUST_STEP_S
@@ -90,9 +92,15 @@ class Bench:
     def finest(self) -> Detail:
         return "nonlinear" if self.case.has_dae else "linear"
 
+    @cached_property
+    def _weather(self) -> Mapping[str, float]:
+        return weakest_weather(self.case)
+
     def case_in(self, trial: Trial) -> Case:
         told = {} if trial.told_inertia_s is None else {"grid.inertia_s": trial.told_inertia_s}
-        return self.case.at({**trial.values, **told})
+        case = self.case.at({**self._weather, **trial.values, **told})
+        check_winds(case, trial.scenario.gust_m_s)
+        return case
 
     def plant(self, trial: Trial, detail: str | None = None) -> AggregatePlant:
         case, scenario, detail = self.case_in(trial), trial.scenario, detail or self.finest
@@ -108,7 +116,7 @@ class Bench:
         gusts = (
             np.array([own.gusts(GUST_STEP_S) for own in scenarios]) if scenario.gust_m_s else None
         )
-        course = self.course(scenario)
+        course, case = self.course(scenario), in_gusts(case, scenario.gust_m_s)
         plant = AggregatePlant(
             case,
             cast(Detail, detail),
@@ -152,8 +160,8 @@ class Bench:
         )
 
     def _further_plants(self, trial: Trial) -> list[tuple[dict[str, float], Scenario]]:
-        numbers = range(2, trial.scenario.plants + 1)
-        return [further_plant(self.case, trial.values, trial.scenario, n) for n in numbers]
+        numbers, values = range(2, trial.scenario.plants + 1), {**self._weather, **trial.values}
+        return [further_plant(self.case, values, trial.scenario, n) for n in numbers]
 
     def command(self, trial: Trial) -> str:
         """The command line that makes this very run."""

@@ -5,6 +5,7 @@ from dataclasses import fields, is_dataclass
 from typing import cast
 
 from freqguard.case import Case
+from freqguard.design.winds import covered_gust_m_s
 from freqguard.simulation.bench import METER_KEYS
 from freqguard.simulation.scenario import Scenario
 
@@ -57,6 +58,8 @@ def outside_proof(design: Case, actual: Case, kind: str, scenario: Scenario) -> 
         if value > limit * _SLACK:
             yield f"the {name} is above the case's {limit:g} {unit}"
     yield from _other_plant(design, actual, scenario.gust_m_s)
+    if abs(scenario.gust_m_s) > (most := covered_gust_m_s(actual)) * _SLACK:
+        yield f"the gust is above the {most:.3g} m/s that the supervisor allows for"
     if actual.safety.below_hz < safety.below_hz or actual.safety.above_hz < safety.above_hz:
         yield "the limits are tighter than those that the guards were proved for"
     if any(fault.kind in ("spike", "hold", "gap") for fault in scenario.faults):

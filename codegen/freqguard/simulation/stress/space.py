@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from freqguard.case import Case, Range
+from freqguard.design.corners import weakest_weather
 from freqguard.design.requirements import EVENT_S
+from freqguard.design.winds import covered_gust_m_s, wind_ends
 from freqguard.simulation.bench import METER_KEYS, Trial
 from freqguard.simulation.rules import energy_pu_s
 from freqguard.simulation.scenario import MAX_SAMPLES, Scenario, Step
@@ -109,6 +111,11 @@ class Space:
         blown = sum(getattr(source, "wind_m_s", None) is not None for source in self.case.sources)
         return winds if len(winds) == blown else ()
 
+    @cached_property
+    def _weathers(self) -> list[dict[str, float]]:
+        """The weakest, then each wind at which two regions of a turbine's controller meet."""
+        return [*map(dict, (weakest_weather(self.case), *wind_ends(self.case)[1:-1]))]
+
     def corners(self, most: int, random: np.random.Generator) -> list[Point]:
         """The design event at each corner, the presumably weakest first; a sample if too many."""
         count, found = 1 + len(self.surroundings), dict.fromkeys((0, 1))
@@ -127,7 +134,7 @@ class Space:
 
     def _weakest(self, surplus: int) -> dict[str, float]:
         """An offset toward the event is the worse, and a bias away from it."""
-        ends = {axis.key: axis.weakest for axis in self.surroundings}
+        ends = {axis.key: axis.weakest for axis in self.surroundings} | self._weathers[0]
         for key, side in (("offset_hz", 1 if surplus else -1), ("bias_hz", -1 if surplus else 1)):
             if key in ends:
                 ends[key] = side * abs(ends[key])
@@ -163,6 +170,10 @@ class Space:
     def draw(self, random: np.random.Generator) -> dict[str, float]:
         """From the inside. Half have the whole design event, and a third come in several steps."""
         point = {key: random.uniform(low, high) for key, low, high in self.axes}
+        if len(self._weathers) > 1 and random.random() < 1 / 2:  # the joins are narrow
+            point |= self._weathers[random.integers(len(self._weathers))]
+            for key, low, high in self._winds:
+                point[key] = min(max(point[key] + random.uniform(-1, 1), low), high)
         point["size"] = min(1.0, random.uniform(SMALL_SHARE, 2 - SMALL_SHARE))
         point["later"] *= random.random() < 1 / 3
         point["last"] *= random.random() < 1 / 2
@@ -275,7 +286,8 @@ class Space:
             return 0.0
         share = 2 * point["gust"] - 1
         ends = ((high if share > 0 else low) - values[key] for key, low, high in self._winds)
-        return _toward_zero(abs(share) * min(ends, key=abs))
+        most = covered_gust_m_s(self.case.at({key: values[key] for key, _, _ in self._winds}))
+        return _toward_zero(abs(share) * min(max(min(ends, key=abs), -most), most))
 
 
 def _steps(point: Point, design_pu: float, sample_s: float) -> list[Step]:
