@@ -1,5 +1,5 @@
 """The type-4 turbine from cut-in to cut-out: type4.py's rotor and converter under a controller
-with ROSCO's structure. The command is added to that controller's own power order.
+with ROSCO's regions and tuning. The command is added to that controller's own power order.
 
 One set of equations serves every region. The operating point decides which limiters act, and so
 the linear model. A loop that rests on its limit leaves a stable state that nothing excites.
@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from sympy import Expr, Rational, Symbol, exp, lambdify, log, symbols
+from sympy import Expr, Rational, Symbol, exp, lambdify, log, sqrt, symbols
 
 from freqguard.case.type4 import STORM_RATIO, Type4
 from freqguard.models import type4
@@ -20,7 +20,7 @@ from freqguard.models.operating_point import EquationsError
 from freqguard.models.type4 import Cp_best, H, P, T_c, c2, c4, eta, omega_r, omega_r0, swept, v, w
 
 P_trim, beta = symbols("p_trim pitch")
-_TRIM = Variable("p_trim", "pu", "P_I", "the torque loop's integral")
+_TRIM = Variable("p_trim", "pu", "P_I", "the speed loop's integral")
 _PITCH = Variable("pitch", "deg", r"\beta", "pitch beyond the fine pitch")
 
 min_rpm, curtailed, max_torque, pitch_rate = symbols(
@@ -35,14 +35,9 @@ PARAMETERS = (*type4.DATASHEET, c2, c4, *_KEYS, *_ZERO_CP, v_rated)
 _TEX = r"n_{min} c T_{max} \dot\beta_{max} \omega_t \zeta_t \omega_p \zeta_p \beta_0 \beta_1 v_0"
 
 FULL_SUPPORT_PU = Rational(1, 10)  # with less power available, the command is scaled down with it
-_LIMITER_S = Rational(1, 4)  # the lag with which a loop's state comes to rest on a limit
-# As in ROSCO's set-point smoother, these keep the two loops from acting at once. The first lowers
-# the torque loop's set point while pitched, and the second raises the pitch loop's below the cap,
-# so steeply that the blades pitch only once the torque loop has reached it.
-_SPEED_PER_DEG, _SPEED_PER_PU = Rational(1, 30), 10
+_LAG_S = Rational(1, 4)  # of the pitch actuator, and of the integral as it comes to rest
 # How far the best tip-speed ratio and the best Cp fall by β0, as logarithms: fitted to the presets
 _SHIFT, _FADING = Rational(1, 3), Rational(1, 5)
-_LEAST_SHEDDING = Rational(1, 50)  # of the power, a degree: bounds the pitch loop's gains
 
 # Aerodynamics
 w_min = min_rpm / type4.rpm
@@ -79,33 +74,36 @@ def speed_for(power: Any) -> Expr:
     return clip(greater(v / wind_per_speed, (power / k) ** Rational(1, 3)), w_min, 1)
 
 
-w_pitch = speed_for(P_cap)
-
-# Torque: maximum-power tracking, trimmed by a PI loop at the rated speed and at the least speed
-w_seen = w + _SPEED_PER_DEG * beta
-
-
-def speed_loop(w_set: Any) -> tuple[Expr, Expr]:
-    """The trim and its integral's rate. Tracking gives part of the damping already."""
-    inertia, error = 2 * H * eta * w_set, w_seen - w_set
-    k_p = greater(0, 2 * zeta_t * omega_t * inertia - 3 * k * w_set**2)
-    return P_trim + k_p * error, omega_t**2 * inertia * error
-
-
-(at_rated, at_rated_rate), (at_least, at_least_rate) = speed_loop(1), speed_loop(w_min)
+w_set = speed_for(P_cap)
 P_above = (1 - uncurtailed) * greater(0, P_available - k)  # curtailed, the wind is fed forward
-P_own = clip(k * w_seen**3 + P_above + clip(0, at_rated, at_least), 0, P_cap)
-trim_rate = clip(
-    clip(-P_trim / _LIMITER_S, at_rated_rate, at_least_rate),
-    (-k * w_min**3 - P_trim) / _LIMITER_S,
-    (uncurtailed * greater(0, 1 - k) - P_trim) / _LIMITER_S,
-)
 
-# Pitch: a PI loop on the speed, in its incremental form, with gains scheduled on the wind's power
-shedding = greater(-P_wind.diff(beta), _LEAST_SHEDDING * P_available)
-overspeed = w - w_pitch - _SPEED_PER_PU * (P_cap - P_own)
-demand = 2 * H * w / shedding * (2 * zeta_p * omega_p * acceleration + omega_p**2 * overspeed)
-beta_rate = greater(clip(demand, -pitch_rate, pitch_rate), -beta / _LIMITER_S)
+
+def torque_gains(speed: Any) -> tuple[Expr, Expr]:
+    """Proportional and integral, to hold this speed. Tracking gives part of the damping already."""
+    inertia = 2 * H * eta * speed
+    return greater(0, 2 * zeta_t * omega_t * inertia - 3 * k * speed**2), omega_t**2 * inertia
+
+
+# Torque: maximum-power tracking, trimmed by a PI loop above the set speed and below the least
+(k_p, k_i), (k_p_least, k_i_least) = torque_gains(w_set), torque_gains(w_min)
+P_loop = greater(lesser(0, P_trim + k_p_least * (w - w_min)), P_trim + k_p * (w - w_set))
+P_own = clip(k * w**3 + P_above + P_loop, 0, P_cap)
+
+# Pitch sheds what that loop asks beyond the cap, so the two never act at once. The square root
+# schedules its gain: it inverts the share of the power that pitch sheds at the best ratio.
+stiffness = k_p + 3 * k * w_set**2
+trim_at_cap = uncurtailed * greater(0, 1 - k * w_set**3)
+shed_per_pu = 2 * zeta_p * omega_p * 2 * H * eta * w_set / stiffness / P_available
+shed = greater(0, shed_per_pu * (P_trim - trim_at_cap + stiffness * (w - w_set)))
+beta_order = beta_0 * (sqrt(shed + _FADING**2 / 4) - _FADING / 2)
+beta_rate = clip((beta_order - beta) / _LAG_S, -pitch_rate, pitch_rate)
+
+# The integral takes the pitch loop's gain over the first degree, and rests at 0 between the speeds.
+k_i_now = k_i + lesser(beta, 1) * (stiffness * omega_p / (2 * zeta_p) - k_i)
+trim_rate = greater(
+    greater(lesser(-P_trim / _LAG_S, k_i_least * (w - w_min)), k_i_now * (w - w_set)),
+    (-k * w_min**3 - P_trim) / _LAG_S,
+)
 
 # The command, within the limits on torque
 passed = lesser(1, P_available / FULL_SUPPORT_PU)
@@ -163,9 +161,9 @@ def steady(source: Type4) -> Steady:
             f"at {source.wind_m_s:g} m/s no pitch gives the power asked; check zero_cp_deg"
         )
     pitch_deg = _root(surplus, pitch, pitch + 1)
-    if source.curtailed_percent:
-        return Steady("curtailed", held, 0.0, pitch_deg, cap, available, share)
-    return Steady("pitch control", held, max(0.0, 1 - gain), pitch_deg, cap, available, share)
+    region = "curtailed" if source.curtailed_percent else "pitch control"
+    trim = _function("trim")(values, pitch_deg)
+    return Steady(region, held, trim, pitch_deg, cap, available, share)
 
 
 @lru_cache(maxsize=256)
@@ -206,8 +204,9 @@ def _function(name: str) -> Any:
     """Of the parameters, then of its own arguments."""
     x, y = symbols("x y")
     arguments, formula = {
-        "set_points": ((), [v / wind_per_speed, w_min, k, P_available, P_cap, w_pitch, passed]),
+        "set_points": ((), [v / wind_per_speed, w_min, k, P_available, P_cap, w_set, passed]),
         "pitched": ((x, y), eta * wind_power(x, y, v)),
+        "trim": ((x,), trim_at_cap + (x / beta_0) * (x / beta_0 + _FADING) / shed_per_pu),
         "unpitched": ((x,), unpitched_power(x)),
     }[name]
     return lambdify([PARAMETERS, *arguments], formula, "math", cse=True, docstring_limit=0)
