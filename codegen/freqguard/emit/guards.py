@@ -9,7 +9,8 @@ from freqguard.emit.rendering import render, render_jitted
 from freqguard.emit.vectors import known_answers
 from freqguard.errors import InputError
 
-_C_FILES = ("guards.h", "guards.c", "selftest.c", "example.c", "CMakeLists.txt", "README.md")
+_C_SOURCES = ("guards.h", "guards.c", "kernels.inc", "selftest.c", "example.c")
+_C_FILES = (*_C_SOURCES, "CMakeLists.txt", "README.md")
 GUARD_FILES = (*_C_FILES, "guards.py")
 
 

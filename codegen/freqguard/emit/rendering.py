@@ -14,7 +14,7 @@ from freqguard.files.shipped import shipped
 def render(template_name: str, /, **context: object) -> str:
     """Fill a template. Every public function of `literals` is a filter there, and so is `wrap`."""
     text = _environment().get_template(template_name).render(context)
-    return fit_columns(text) if template_name.endswith((".c.j2", ".h.j2")) else text
+    return fit_columns(text) if template_name.endswith((".c.j2", ".h.j2", ".inc.j2")) else text
 
 
 def render_jitted(template_name: str, /, **context: object) -> str:
