@@ -81,13 +81,13 @@ def _last_mode(
         )
         # While less than the contingency is seen, the monitor allows for an error of the meter.
         missing_hz = MEMORY_S * max(stay[0, plant.size + LOSS] - seen_pu[0], 0) / constants.swing[0]
-        states[..., 0] -= min(missing_hz + case.supervisor.noise_hz, constants.missed_hz)
-        question = Question(states, event.side, 0.0, constants.hysteresis_hz - wider_hz)
+        states[..., 0] -= min(missing_hz, constants.missed_hz)
+        seen_pu += constants.loss_margin_pu
+        share = min(seen_pu[0] / constants.loss_pu[0][event.side], 1.0)
+        question = Question(states, event.side, 0.0, share * constants.hysteresis_hz - wider_hz)
         chances = []
         for lower in lower_modes(case, mode):
-            holds = monitor.risk_of_holding(
-                question, lower, lower, seen_pu + constants.loss_margin_pu
-            )
+            holds = monitor.risk_of_holding(question, lower, lower, seen_pu)
             passes = np.maximum(holds, monitor.risk_of_running(question, lower)) <= 0
             chances += [(int(index), lower) for index in np.flatnonzero(passes)[:1]]
         if not chances:

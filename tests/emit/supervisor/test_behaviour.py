@@ -239,7 +239,7 @@ def test_the_self_test_passes_under_the_sanitizers_and_can_fail(shipped, tmp_pat
 
     original = shipped(name) / "supervisor.c"
     assert status(original) == 0
-    (tmp_path / "late.c").write_text(original.read_text().replace("(margin < 0.0)", "0"))
+    (tmp_path / "late.c").write_text(original.read_text().replace("(margin < 0.0)", "(0)"))
     assert status(tmp_path / "late.c") == 2
 
 

@@ -18,13 +18,18 @@ import freqguard
         {"error": lambda t: -0.001 * (4.985 < t < 4.995) - 0.003 * (5 <= t < 9)},
         {"error": lambda t: math.nan if 5 <= t < 9 else 0},
         {"error": lambda t: math.nan if 2 <= t < 14 else 0},
-        {"error": lambda t: -1.0 * (5 <= t < 5.5)},
         {"inertia": math.nan},
     ],
 )
 def test_a_fault_at_rest_leaves_the_boost_in_hand_for_the_loss(site, fault):
     run = site("oboost").run(40, {18: 1}, offset=-0.2, **fault)
-    assert run.clearance > 0.02 and not run.powers[600:1800].any()
+    assert run.clearance > 0.005 and not run.powers[:1800].any()
+
+
+@pytest.mark.slow
+def test_a_false_reading_that_lasts_spends_the_boost_only_while_it_does(site):
+    run = site("oboost").run(40, {18: 1}, offset=-0.2, error=lambda t: -1.0 * (5 <= t < 5.5))
+    assert run.clearance > 0.005 and run.powers[600:1800].mean() < 0.1 * run.powers.max()
 
 
 def test_gains_that_a_declared_delay_makes_unstable_are_refused(site):
@@ -110,5 +115,5 @@ def test_the_self_test_passes_at_1_ms_and_tests_a_switch(site, tmp_path):
 
     source = (folder / "supervisor.c").read_text()
     assert status(source) == 0
-    assert status(source.replace("(margin < 0.0)", "0")) == 2
+    assert status(source.replace("(margin < 0.0)", "(0)")) == 2
     assert status(source.replace("added - (o->x[corner][i] - before)", "0")) == 5

@@ -40,7 +40,7 @@ def nadir_hz(modes, state, loss_pu, first, then):
 def test_it_passes_just_as_far_as_the_limit_it_is_given(logic, monitor, modes, share, reason, then):
     monitor.state[0] = modes.held(1, 4).at(2.2 if reason else 1.0)
     monitor.loss[0, logic.CONTINGENCY], monitor.absent[0] = share * modes.loss_pu, 0.0
-    logic.LEAST_SCALE = 0 * logic.LEAST_SCALE
+    logic.LEAST_SCALE, monitor.last_band = 0 * logic.LEAST_SCALE, 0
     spare_hz = logic.STAY_LIMIT_HZ[0, 0] - nadir_hz(
         modes, monitor.state[0], share * modes.loss_pu, 1, then
     )

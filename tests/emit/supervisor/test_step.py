@@ -159,7 +159,7 @@ def test_without_a_rotor_its_speed_is_ignored(logic):
 
 def test_the_trigger_reaches_the_mode_logic(logic):
     logic.TRIGGER_HZ, logic.RESET_HZ = 0.3, 0.15
-    assert feed(logic, logic.new(), -FALL * np.arange(90)).index(3) == 79
+    assert feed(logic, logic.new(), -FALL * np.arange(90) - 0.001).index(3) == 79
 
 
 @pytest.mark.parametrize(
