@@ -208,17 +208,23 @@ class Encounter:
         ]
         return float(max(judged)), float(deadband_hz), ends[np.isin(which, _SUPPORTED)]
 
-    def _overestimate(self, histories: np.ndarray, mode: int) -> float:
+    def estimated_losses_pu(self, vectors: np.ndarray, mode: int) -> np.ndarray:
+        """[corner][each end of the plant's band of inertia], then the axes of `vectors`."""
         size, grid = self.plant.size, self.plant.modes.case.grid
-        slope = histories[..., :size] @ (self.plant.reading @ self.plant.matrix(mode))
+        slope = vectors[..., :size] @ (self.plant.reading @ self.plant.matrix(mode))
+        swings = 2 * np.array(grid.bands[self.judge.bands_of(self.plant.inertia_s)[0]])
         found = []
         for number, modes in enumerate(self.judge.corners, 1):
-            loop, states = modes.plant.open_loop(mode), histories[..., number * size :]
+            loop, states = modes.plant.open_loop(mode), vectors[..., number * size :]
             balance = states[..., : modes.size] @ loop.balance + modes.constant_inputs(mode)[1]
-            for inertia_s in grid.bands[self.judge.bands_of(self.plant.inertia_s)[0]]:
-                swing = 2 * inertia_s / grid.nominal_hz - loop.balance_rate
-                found.append(balance - swing * slope - modes.loss_pu)
-        return float(np.min(found, axis=0).max(initial=0.0))
+            gains = swings / grid.nominal_hz - loop.balance_rate
+            found.append([balance - gain * slope for gain in gains])
+        return np.array(found)
+
+    def _overestimate(self, histories: np.ndarray, mode: int) -> float:
+        least = self.estimated_losses_pu(histories, mode).min(axis=1)
+        beyond = [pu - modes.loss_pu for pu, modes in zip(least, self.judge.corners, strict=True)]
+        return float(np.min(beyond, axis=0).max(initial=0.0))
 
 
 def _first(holds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -108,7 +108,8 @@ class Monitor:
             entry.name.upper(): np.array(getattr(self.tables, entry.name))[()]
             for entry in fields(MonitorTables)
         }
-        names |= {"BELOW": 0, "X_d_omega": 0, "max": np.maximum, "_inner": lambda f: f}
+        names |= {"BELOW": 0, "X_d_omega": 0, "max": np.maximum}
+        names |= dict.fromkeys(("_inner", "_product"), lambda function: function)
         names["guard"] = lambda mode, model, probe: self.guard(int(mode), int(model), probe.T)
         exec(_code(), names)
         return names

@@ -5,9 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from freqguard.case import Case
 from freqguard.design.corners import Corners
 from freqguard.design.estimator import look_ahead_s
-from freqguard.design.futures import LOSS, Detail, Plant
+from freqguard.design.futures import Detail, Plant
 from freqguard.design.meter_fit import MEMORY_S
 from freqguard.design.misjudgement import Encounter
 from freqguard.design.monitor import Monitor, Question, monitor_fields
@@ -64,7 +65,8 @@ def _last_mode(
         return by_model[1:, :, : modes.size].copy()
 
     fall = np.hstack(run.design_event(step_s, _STEPS))
-    waits = monitor.risk_of_running(Question(estimates(fall), event.side, 0.0, -wider_hz), 1) <= 0
+    asked = Question(estimates(fall), event.side, 0.0, -wider_hz)
+    waits = monitor.risk_of_running(asked, 1) <= 0
     if waits.all():
         return 1
     mode, start = case.supervisor.support, fall[max(waits.argmin() - 1, 0)]
@@ -72,29 +74,38 @@ def _last_mode(
     while mode != 1:
         stay = run.run(run.run(start, mode, 1, least_s)[-1], mode, _STEPS, 4 * step_s / 3)
         stay = np.vstack([stay, run.run(stay[-1], mode, 1, _SETTLED_S)[-1]])
-        states = estimates(stay)
-        seen_pu = np.array(
-            [
-                m.plant.open_loop(mode).balance @ x[-1] + m.constant_inputs(mode)[1]
-                for m, x in zip(judge.corners, states, strict=True)
-            ]
-        )
-        # While less than the contingency is seen, the monitor allows for an error of the meter.
-        missing_hz = MEMORY_S * max(stay[0, plant.size + LOSS] - seen_pu[0], 0) / constants.swing[0]
-        states[..., 0] -= min(missing_hz, constants.missed_hz)
-        seen_pu += constants.loss_margin_pu
-        share = min(seen_pu[0] / constants.loss_pu[0][event.side], 1.0)
-        question = Question(states, event.side, 0.0, share * constants.hysteresis_hz - wider_hz)
-        chances = []
-        for lower in lower_modes(case, mode):
-            holds = monitor.risk_of_holding(question, lower, lower, seen_pu)
-            passes = np.maximum(holds, monitor.risk_of_running(question, lower)) <= 0
-            chances += [(int(index), lower) for index in np.flatnonzero(passes)[:1]]
-        if not chances:
+        seen_pu = run.estimated_losses_pu(stay, mode).max(axis=1).T
+        chance = _first_step_down(case, constants, monitor, estimates(stay), seen_pu, mode, asked)
+        if chance is None:
             return mode
-        index, mode = min(chances)
+        index, mode = chance
         start, least_s = stay[index], constants.dwell_samples / constants.sample_rate
     return mode
+
+
+def _first_step_down(
+    case: Case,
+    constants: Constants,
+    monitor: Monitor,
+    states: np.ndarray,
+    seen_pu: np.ndarray,
+    mode: int,
+    asked: Question,
+) -> tuple[int, int] | None:
+    """The instant and the lower mode. `seen_pu` is the estimated loss, by instant and corner."""
+    contingency_pu = constants.loss_pu[0][asked.side]
+    # While less than the contingency is seen, the monitor allows for an error of the meter.
+    missing_hz = MEMORY_S * (contingency_pu - seen_pu[:, 0]) / constants.swing[0]
+    states[..., 0] -= missing_hz.clip(0, constants.missed_hz)
+    present_pu = seen_pu + constants.loss_margin_pu
+    extra_hz = asked.extra_hz + constants.hysteresis_hz * min(present_pu[-1, 0] / contingency_pu, 1)
+    asked, lower = replace(asked, states=states, extra_hz=extra_hz), lower_modes(case, mode)
+    may_run = np.array([monitor.risk_of_running(asked, k) <= 0 for k in lower])
+    for index, which in np.argwhere(may_run.T):
+        then = replace(asked, states=states[:, index : index + 1])
+        if monitor.risk_of_holding(then, lower[which], lower[which], present_pu[index])[0] <= 0:
+            return int(index), lower[which]
+    return None
 
 
 def _remedy(

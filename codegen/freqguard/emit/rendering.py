@@ -57,5 +57,6 @@ def _environment() -> jinja2.Environment:
         python_string=literals.python_string,
         markdown=literals.markdown,
         wrap=wrap,
+        nonzero=lambda values: [place for place, value in enumerate(values) if value],
     )
     return environment

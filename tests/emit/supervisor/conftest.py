@@ -37,7 +37,7 @@ def logic():
     names = {key.upper(): np.array(value)[()] for key, value in asdict(constants).items()}
     names |= {flag: 1 << bit for bit, flag in enumerate(FLAGS)}
     names |= {"real": float, "X_d_omega": 0, "guard": lambda *_: -1.0}
-    names |= dict.fromkeys(("_inner", "_jit"), lambda function: function)
+    names |= dict.fromkeys(("_inner", "_jit", "_product"), lambda function: function)
     module = SimpleNamespace(**names)
     flags = __future__.annotations.compiler_flag
     exec(compile(files.logic_text(), "logic", "exec", flags), vars(module))

@@ -15,11 +15,12 @@ from freqguard.emit.supervisor.state import FLAGS, parts
 from freqguard.emit.supervisor.translate import Translator
 from freqguard.files.shipped import shipped
 
-_C_FILES = ("supervisor.h", "supervisor.c", "supervisor_selftest.c")
+_C_FILES = ("supervisor.h", "supervisor.c", "supervisor_kernels.inc", "supervisor_selftest.c")
 SUPERVISOR_FILES = (*_C_FILES, "supervisor.py")
 LOGIC_FILES = ("command", "meter", "observer", "monitor", "mode_logic", "step")
 _PUBLIC_FUNCTIONS = ("init", "step", "set_inertia", "power", "loss_pu")
 _PUBLIC_CONSTANTS = ("NOMINAL_HZ", "ROTOR_HZ", "SUPPORT", "SOURCES")
+_FREE_REGISTERS = 20  # of a Cortex-M's 32, beside the entries of a row and its sum
 _KINDS = {"b": "bool", "i": "int", "f": "real"}
 
 
@@ -35,10 +36,13 @@ class _Declared(NamedTuple):
         return "".join(f"[{length}]" for length in self.shape)
 
 
+def part_text(name: str) -> str:
+    return (shipped("templates") / "supervisor" / f"{name}.py.in").read_text(encoding="utf-8")
+
+
 def logic_text() -> str:
     """The parts' sources, each before those that call it."""
-    folder = shipped("templates") / "supervisor"
-    return "\n\n".join((folder / f"{n}.py.in").read_text(encoding="utf-8") for n in LOGIC_FILES)
+    return "\n\n".join(map(part_text, LOGIC_FILES))
 
 
 def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str]:
@@ -76,6 +80,7 @@ def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str
         # A hundredth of the largest state rehearsed, and well above a float's rounding.
         "tolerance_pu": np.abs(fitted.rehearsal.governor).max(initial=0.01) / 100,
         "states": list(map(translator.local, states)),
+        "kernels": _kernels(fitted.constants) if precision == "float32" else None,
         "local": translator.local,
         "spelt": partial(_spelt, target=precision),
         "logic": translator.text(),
@@ -83,6 +88,17 @@ def render_supervisor(bundle: Bundle, fitted: SupervisorTables) -> dict[str, str
     files = {file: render(f"supervisor/{file}.j2", **c_context) for file in _C_FILES}
     context |= {"constants": constants, "spelt": partial(_spelt, target="python"), "logic": logic}
     return files | {"supervisor.py": render_jitted("supervisor/supervisor.py.j2", **context)}
+
+
+def _kernels(constants: Constants) -> dict[str, Any] | None:
+    """For each product, the entries that are not always 0. The vector must fit the registers."""
+    if constants.states + constants.inputs > _FREE_REGISTERS:
+        return None
+    estimator, ahead = (np.array(table) != 0 for table in (constants.estimator, constants.ahead))
+    return {
+        "estimator": estimator[:, :, 1:].any(axis=(0, 1)),
+        "ahead": {"first": ahead[:, 0].any(axis=0), "other": ahead.any(axis=(0, 1))},
+    }
 
 
 def _constants(constants: Constants) -> list[_Declared]:

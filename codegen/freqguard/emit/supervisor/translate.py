@@ -104,7 +104,10 @@ class Translator:
         for node in self._tree.body:
             match node:
                 case ast.FunctionDef():
-                    functions.append("\n".join(self._function(node)))
+                    text = "\n".join(self._function(node))
+                    if "_product" in map(ast.unparse, node.decorator_list):
+                        text = f"#ifndef {self._prefix}_SUPERVISOR_KERNELS\n{text}\n#endif"
+                    functions.append(text)
                 case ast.Expr(ast.Constant(str(heading))):
                     functions.append("\n".join(_comment(["=" * 94, *heading.strip().split("\n")])))
         return "\n\n".join([*(self._built_in(*use) for use in sorted(self._built_ins)), *functions])
@@ -117,7 +120,11 @@ class Translator:
         zero = f"0.0{self._float_suffix}" if kind == "real" else "0"
         arguments, value = (part.format(kind, zero) for part in _BUILT_IN[name])
         heading = f"static inline {kind} {self.local(f'{kind}_{name}')}({arguments})"
-        return f"{heading}\n{{\n{_INDENT}return {value};\n}}"
+        body = f"{_INDENT}return {value};"
+        if (kind, name) == ("real", "abs"):  # one instruction, where the comparison takes four
+            fast = f"{_INDENT}return __builtin_fabs{self._float_suffix}(a);"
+            body = f"#ifdef __GNUC__\n{fast}\n#else\n{body}\n#endif"
+        return f"{heading}\n{{\n{body}\n}}"
 
     def _function(self, node: ast.FunctionDef) -> Iterator[str]:
         self._real_locals = {
