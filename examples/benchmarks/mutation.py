@@ -7,19 +7,17 @@ operand of an `and` or an `or` left out. The tests are those that run the logic 
 import argparse
 import ast
 import os
-import sys
+import re
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
+from _pytest.runner import runtestprotocol
 
-import freqguard
-from freqguard.design.corners import weakest_corner
-from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.emit.supervisor import files
 
 TESTS = Path(__file__).resolve().parents[2] / "tests" / "emit" / "supervisor"
-PARTS = ("meter", "command", "observer", "monitor", "mode_logic", "step", "rules")
 
 
 def mutants(text: str) -> Iterator[tuple[str, str]]:
@@ -40,37 +38,50 @@ def mutants(text: str) -> Iterator[tuple[str, str]]:
                     node.values[place] = operand
 
 
-def passes(text: str, first: str) -> bool:
-    """In a process of its own, which shares what this one has imported and derived."""
-    if (child := os.fork()) == 0:
-        files.logic_text = lambda: text
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        order = sorted(PARTS, key=lambda part: part != first)
-        paths = [str(TESTS / f"test_{part}.py") for part in order]
-        options = ["-xq", "--tb=no", "--assert=plain", "-m", "not slow", "-p", "no:cacheprovider"]
-        os._exit(pytest.main([*options, *paths]))
-    return os.waitpid(child, 0)[1] == 0
+class MutationRun:
+    """A pytest plugin. Each mutant gets a forked process, which stops at the first failure."""
+
+    def __init__(self, chosen: list[tuple[str, str]]):
+        self.chosen, self.survivors = chosen, list[str]()
+
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        items = [item for item in session.items if "logic" in item.fixturenames]
+        if not _all_pass(items):
+            pytest.exit("the tests fail with no mutation", 1)
+        sources = {f"test_{name}": files.part_text(name) for name in files.LOGIC_FILES}
+        for change, logic in self.chosen:
+            heading = f"def {change.partition(':')[0]}("
+            items.sort(key=lambda item: heading not in sources.get(item.path.stem, ""))
+            if (child := os.fork()) == 0:
+                files.logic_text = lambda logic=logic: logic
+                signal.alarm(120)  # a mutant may never leave support
+                os._exit(not _all_pass(items))
+            if os.waitpid(child, 0)[1] == 0:
+                self.survivors.append(change)
+        return True
+
+
+def _all_pass(items: list[pytest.Item]) -> bool:
+    for item, following in zip(items, [*items[1:], None], strict=True):
+        if any(report.failed for report in runtestprotocol(item, False, following)):
+            return False
+    return True
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="the first three mutants")
-    parser.add_argument("--only", default="", help="mutants whose description has this text")
-    arguments, text = parser.parse_args(), files.logic_text()
-    fit_supervisor(weakest_corner(freqguard.load_case(TESTS / "cases" / "parts.toml")))
-    if not passes(text, ""):
-        raise SystemExit("the tests fail with no mutation")
-    sources = {name: files.part_text(name) for name in files.LOGIC_FILES}
-    chosen = [(change, logic) for change, logic in mutants(text) if arguments.only in change]
-    chosen, survivors = chosen[: 3 if arguments.quick else None], []
-    for change, logic in chosen:
-        heading = f"def {change.partition(':')[0]}("
-        if passes(logic, next(name for name, source in sources.items() if heading in source)):
-            survivors.append(change)
-            print(f"Survived: {change}", flush=True)
+    parser.add_argument("--only", default="", help="a pattern for the mutants' descriptions")
+    arguments = parser.parse_args()
+    chosen = [m for m in mutants(files.logic_text()) if re.search(arguments.only, m[0])]
+    run = MutationRun(chosen[: 3 if arguments.quick else None])
+    if pytest.main([str(TESTS), "-qq", "--tb=no", "-p", "no:cacheprovider"], [run]):
+        raise SystemExit(1)
     print("| Mutants | Caught by a test |\n|---|---|")
-    print(f"| {len(chosen)} | {len(chosen) - len(survivors)} |")
-    raise SystemExit(bool(survivors))
+    print(f"| {len(run.chosen)} | {len(run.chosen) - len(run.survivors)} |")
+    for change in run.survivors:
+        print(f"Survived: {change}")
+    raise SystemExit(bool(run.survivors))
 
 
 if __name__ == "__main__":
