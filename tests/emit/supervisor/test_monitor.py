@@ -31,8 +31,8 @@ def nadir_hz(modes, state, loss_pu, first, then):
     def move(mode, time_s):
         return expm(np.vstack([modes.field(mode, 4), np.zeros((2, len(state) + 2))]) * time_s)
 
-    vector, step = move(first, 0.03) @ [*state, loss_pu, 1], move(then, 0.02)
-    return -min((vector := step @ vector)[0] for _ in range(600))
+    vector = move(first, 0.03) @ [*state, loss_pu, 1]
+    return -min((move(then, time_s) @ vector)[0] for time_s in np.geomspace(1e-3, 100, 300))
 
 
 @pytest.mark.parametrize("share", [0.8, 1.0])
