@@ -2,6 +2,7 @@
 
 A mutant has the test of one `if` or conditional expression replaced by True or by False, or one
 operand of an `and` or an `or` left out. The tests are those that run the logic as plain Python.
+A test marked "saves time" only skips work that would change nothing, so it is not made True.
 """
 
 import argparse
@@ -22,12 +23,13 @@ TESTS = Path(__file__).resolve().parents[2] / "tests" / "emit" / "supervisor"
 
 def mutants(text: str) -> Iterator[tuple[str, str]]:
     """What was changed, and the whole logic with that change."""
-    tree = ast.parse(text)
+    tree, lines = ast.parse(text), text.splitlines()
     for function in (node for node in tree.body if isinstance(node, ast.FunctionDef)):
         for node in ast.walk(function):
             if isinstance(node, ast.If | ast.IfExp):
                 test = node.test
-                for value in (True, False):
+                saves_time = lines[node.lineno - 1].endswith("# saves time")
+                for value in (False,) if saves_time else (False, True):
                     node.test = ast.Constant(value)
                     yield f"{function.name}: {ast.unparse(test)} is {value}", ast.unparse(tree)
                 node.test = test

@@ -65,3 +65,12 @@ def test_every_band_in_doubt_must_agree(logic, monitor, first, last, risk):
     logic.guard = lambda mode, model, x: [-1.0, 1.0][model]
     monitor.first_band, monitor.last_band = first, last
     assert logic.risk_of_running(monitor, 1, logic.OWN_GUARD, 0.0) == risk
+
+
+@pytest.mark.parametrize("reason", [0, 1])
+def test_only_the_call_for_support_is_looked_ahead_to(logic, monitor, reason):
+    asked, monitor.absent[0], monitor.last_band = [], 0.0, 0
+    logic.guard = lambda mode, model, x: asked.append(x[0]) or -1.0
+    monitor.loss[0, logic.CONTINGENCY] = logic.LOSS_PU[0, 0]
+    logic.risk_of_running(monitor, 1, reason, logic.STAY_LIMIT_HZ[0, 0] - 0.8)
+    assert asked == pytest.approx([-0.03 * 0.0645 * 50 / 8 * reason], abs=5e-4)

@@ -181,3 +181,18 @@ def test_a_source_that_does_not_exist_gets_no_power(logic, source):
     state = logic.new()
     feed(logic, state, [-0.3])
     assert logic.power(state, 0) > 0 and logic.power(state, source) == 0
+
+
+def test_a_lower_mode_is_asked_about_the_estimated_loss_and_a_margin(logic, at):
+    state = at(-0.3)
+    logic.call_support(state.logic)
+    feed(logic, state, [-0.3] * 90)
+    present = state.monitor.loss[0, logic.PRESENT] - logic.LOSS_MARGIN_PU
+    assert present == pytest.approx(logic.loss_pu(state), abs=1e-5) and 0.02 < present < 0.05
+
+
+@pytest.mark.parametrize(("reading", "law"), [(-0.05, 3), (math.nan, 1)])
+def test_a_refusal_at_rest_gives_power_only_on_a_reading(logic, at, reading, law):
+    state = at(-0.05)
+    logic.guard = lambda *_: 1.0
+    assert feed(logic, state, [reading]) == [3] and state.logic.law == law
