@@ -50,6 +50,11 @@ class DeclaredMeter:
         frame_s = self.modes.case.supervisor.meter_frame_s
         return self.sample_step_hz + _STEEPEST * self.fall_hz_s * frame_s
 
+    def recovery_hz(self, frame_s: float) -> float:
+        """The same toward nominal, where only the end of a loss or a step down can surprise."""
+        settings = self.modes.case.supervisor
+        return 2 * settings.noise_hz + _STEEPEST * self.fall_hz_s * (settings.sample_s + frame_s)
+
     @property
     def jump_peak_hz(self) -> float:
         """A turn of phase is 1 Hz·s, which the quickest meter spreads least."""
@@ -61,13 +66,13 @@ class DeclaredMeter:
     @property
     def missed_jump_hz(self) -> float:
         """The largest error from a declared phase jump that passes for a reading."""
-        return min(self.step_hz, self.jump_peak_hz)
+        return min(self.recovery_hz(self.modes.case.supervisor.meter_frame_s), self.jump_peak_hz)
 
     @property
     def jump_s(self) -> float:
-        """Until the error from a phase jump is within a step, behind any lag up to the longest."""
+        """Until the error from a phase jump passes for a reading, behind any lag up to the longest."""
         settings = self.modes.case.supervisor
-        spread_s = settings.phase_jump_deg / 360 / self.step_hz
+        spread_s = settings.phase_jump_deg / 360 / self.recovery_hz(settings.meter_frame_s)
         lag_s = min(settings.meter_time_s, spread_s / math.e)
         declared_s = lag_s * math.log(spread_s / lag_s) if lag_s else 0.0
         return max(_PHASE_STEP_S, declared_s + settings.sample_s) + settings.meter_frame_s
@@ -109,19 +114,19 @@ class DeclaredMeter:
         reach_hz = _STEEPEST * self.fall_hz_s * settings.sample_s
         # Long enough for a design event to be over, and its governors' states forgotten.
         lost_s = max(float(np.clip(4 * fall_time_s(self.modes), 2, 30)), 2 * self.jump_s)
-        hidden_s = settings.sample_s + settings.meter_frame_s
-        hidden_hz = 4 * settings.noise_hz + _STEEPEST * self.fall_hz_s * hidden_s
+        recovery_hz = self.recovery_hz(settings.meter_frame_s)
         return {
             "nominal_hz": float(case.grid.nominal_hz),
             "plausible_hz": max(_PLAUSIBLE_SHARE * case.grid.nominal_hz, 1.5 * limit_hz)
             + self.jump_peak_hz,
             "step_hz": self.step_hz,
+            "recovery_hz": recovery_hz,
             "reach_hz": reach_hz,
             "jump_hz": 2 * self.step_hz + self.jump_peak_hz,
-            "hidden_hz": max(hidden_hz, 2 * _COARSEST_HZ),
+            "hidden_hz": max(recovery_hz + 2 * settings.noise_hz, 2 * _COARSEST_HZ),
             "negligible_hz": reach_hz / 1000,
             "memory": math.exp(-settings.sample_s / MEMORY_S),
-            "missed_hz": max(self.sample_step_hz, self.missed_jump_hz),
+            "missed_hz": max(self.recovery_hz(0.0), self.missed_jump_hz),
             "steep_hz_s": self.slope_error_hz_s + _STEEP_SHARE * self.fall_hz_s,
             "resting_hz": self.resting_hz,
             "normal_hz": self.normal_hz,

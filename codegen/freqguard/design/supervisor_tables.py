@@ -32,6 +32,7 @@ class MeterTables:
     nominal_hz: Annotated[float, "grid frequency at rest"]
     plausible_hz: Annotated[float, "no reading is further from nominal"]
     step_hz: Annotated[float, "the most by which a sound reading differs from its prediction"]
+    recovery_hz: Annotated[float, "the same, toward nominal during an event"]
     reach_hz: Annotated[float, "and how much more, for each sample without a reading"]
     jump_hz: Annotated[float, "a larger jump is no declared phase jump, and is flagged"]
     hidden_hz: Annotated[float, "the fall that noise and frames can hide behind one reading"]

@@ -38,9 +38,16 @@ def test_a_step_is_used_a_larger_one_bridged_and_a_jump_flagged(logic, meter, si
         (1.01 * logic.STEP_HZ, True, logic.SUSPECT),
         (1.01 * logic.JUMP_HZ, False, logic.SUSPECT),
     ]:
-        state = meter(-0.3)
-        assert logic.validate(state, -0.3 + sign * size, -0.3, False) == sound
+        state = meter(-0.1)
+        assert logic.validate(state, -0.1 + sign * size, -0.1, False) == sound
         assert state.status == status
+
+
+@pytest.mark.parametrize(("share", "used"), [(0.99, True), (1.01, False)])
+def test_a_recovery_in_an_event_must_be_smaller_and_restarts_nothing(logic, meter, share, used):
+    found = statuses(logic, meter(-0.3), [-0.3 + share * logic.RECOVERY_HZ] * 40, -0.3)
+    assert found.index(logic.VALID) == (0 if used else logic.JUMP_SAMPLES)
+    assert logic.RESUMED not in found
 
 
 def test_a_jump_that_lasts_restarts_the_observer(logic, meter):
@@ -66,7 +73,7 @@ def test_spikes_apart_do_not_add_up_to_a_lasting_jump(logic, meter):
 def test_a_gap_widens_the_band_but_not_at_once_for_a_recovery(
     logic, meter, at, toward_nominal, gap, used
 ):
-    state, step = meter(at), logic.STEP_HZ + 19 * logic.REACH_HZ
+    state, step = meter(at), logic.RECOVERY_HZ + 19 * logic.REACH_HZ
     reading = at + step * np.sign(at) * (-1 if toward_nominal else 1)
     assert (statuses(logic, state, [math.nan] * gap + [reading], at)[-1] == logic.VALID) == used
 
