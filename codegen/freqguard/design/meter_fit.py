@@ -66,7 +66,7 @@ class DeclaredMeter:
     @property
     def missed_jump_hz(self) -> float:
         """The largest error from a declared phase jump that passes for a reading."""
-        return min(self.recovery_hz(self.modes.case.supervisor.meter_frame_s), self.jump_peak_hz)
+        return min(self.step_hz, self.jump_peak_hz)
 
     @property
     def jump_s(self) -> float:
@@ -126,7 +126,7 @@ class DeclaredMeter:
             "hidden_hz": max(recovery_hz + 2 * settings.noise_hz, 2 * _COARSEST_HZ),
             "negligible_hz": reach_hz / 1000,
             "memory": math.exp(-settings.sample_s / MEMORY_S),
-            "missed_hz": max(self.recovery_hz(0.0), self.missed_jump_hz),
+            "missed_hz": recovery_hz if settings.phase_jump_deg else self.recovery_hz(0.0),
             "steep_hz_s": self.slope_error_hz_s + _STEEP_SHARE * self.fall_hz_s,
             "resting_hz": self.resting_hz,
             "normal_hz": self.normal_hz,
