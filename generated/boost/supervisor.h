@@ -64,6 +64,9 @@ typedef struct {
     boost_real balance[1][2]; /* the power balance, after each of two lags */
     boost_real slope[2]; /* the rate of change of frequency, after the same lags */
     boost_real rate; /* the filtered derivative behind the power command */
+    boost_real rocof; /* the filtered derivative behind the RoCoF limit's trigger */
+    boost_real demand[1]; /* each source's command, before any lag */
+    boost_real power[1]; /* and after it, as given to the source */
     boost_real standing[1]; /* the pre-event imbalance */
     boost_real excess; /* how far the loss is believed to be beyond the design */
     boost_real shortfall; /* how much further out the true frequency may be */
@@ -90,6 +93,7 @@ typedef struct {
     long penalty; /* more samples of support, after it was ended too early */
     long armed; /* samples for which support stays armed */
     bool trigger_set; /* the operator's trigger may fire */
+    boost_real lent; /* the most power that support has lately given */
 } boost_supervisor_logic;
 
 typedef struct {
@@ -113,7 +117,7 @@ int boost_supervisor_step(boost_supervisor *s, boost_real frequency_hz, boost_re
 int boost_supervisor_set_inertia(boost_supervisor *s, boost_real inertia_s);
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
- * the mode last returned.
+ * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
  * Its derivative is filtered with a time constant of 0.15 s.
  * That filter is part of the proved model. */
 boost_real boost_supervisor_power(const boost_supervisor *s, int source);

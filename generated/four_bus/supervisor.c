@@ -54,17 +54,19 @@ enum {
 #define READING 1 /* the bits of `cues`: this sample's reading was used */
 #define EVENT 2 /* the frequency is outside its normal band */
 #define FALLBACK 4 /* the monitor's answer cannot be relied on */
-#define TRIGGER 8 /* the operator's trigger is reached */
+#define TRIGGER 8 /* the operator's trigger, or that of the RoCoF limit, is reached */
 #define PLAUSIBLE_HZ 6.0 /* no reading is further from nominal */
 /* the most by which a sound reading differs from its prediction */
 #define STEP_HZ 0.035750000000000004
+#define RECOVERY_HZ 0.018875000000000003 /* the same, toward nominal during an event */
 #define REACH_HZ 0.016875 /* and how much more, for each sample without a reading */
 #define JUMP_HZ 0.07150000000000001 /* a larger jump is no declared phase jump, and is flagged */
-#define HIDDEN_HZ 0.020875 /* the fall that noise and frames can hide behind one reading */
+/* the fall that noise and frames can hide behind one reading */
+#define HIDDEN_HZ 0.020875000000000005
 #define NEGLIGIBLE_HZ 1.6875e-05 /* a smaller spread is dropped, which avoids subnormal numbers */
 /* the share of a possible meter error that remains after a sample */
 #define MEMORY 0.9889503892939223
-#define MISSED_HZ 0.035750000000000004 /* the largest jump that passes for a reading */
+#define MISSED_HZ 0.018875000000000003 /* the largest jump that passes for a reading */
 #define STEEP_HZ_S 0.07101429368653905 /* noise cannot give this slope */
 #define RESTING_HZ 0.035750000000000004 /* nearer to nominal than this, the grid may be at rest */
 #define NORMAL_HZ 0.1 /* the normal band of frequency; beyond it there is an event */
@@ -73,6 +75,7 @@ enum {
 #define LOST_SAMPLES 200 /* after this many without a reading, the past is unknown */
 #define HAS_ROTOR 1 /* 0 if no source is a turbine */
 #define ROTOR 3 /* index of the measured rotor's speed */
+#define ROTOR_CORNER 0 /* the corner whose model of that rotor is compared with it */
 #define ROTOR_STEP_HZ 0.504 /* largest plausible change of speed in one sample */
 #define ROTOR_EXCURSION_GAIN 1.5 /* support may move the rotor this much more than modelled */
 #define ROTOR_MEMORY 0.999607086408 /* the share of that excursion that may remain after a sample */
@@ -111,6 +114,10 @@ enum {
 #define TRIGGER_HZ 1000000.0 /* the operator's trigger, less the noise; out of reach if none */
 #define TRIGGER_LEAD_S 0.009999999999999998 /* the reading may be this old by the next sample */
 #define RESET_HZ 0.0 /* nearer to nominal than this, the trigger is set again */
+#define ROCOF_FILTERING 0.0 /* gain of the lag on the rate that the next is compared with */
+#define ROCOF_TRIGGER_HZ_S 1000000.0 /* the RoCoF limit needs support; out of reach if none */
+#define ROCOF_PER_PU 7.5 /* the rate that each pu handed back can cause */
+#define LENT_FADING_PU 0.000675 /* how much of that the governors take up in a sample */
 #define FILTERING 0.06449301496838226 /* gain of the lag on the power command's derivative */
 #define QUIET_HZ 0.006 /* nearer to nominal than this, no boost is given */
 #define BOOST_PER_HZ 100.0 /* the share of a boost that each Hz beyond that gives */
@@ -147,15 +154,27 @@ TABLE real LOSS_PU[1][2]; /* [corner][side]: the design loss and the pre-event i
 TABLE real EQUILIBRIUM[1][5][10]; /* [corner][mode]: where that loss of generation leads */
 TABLE real BY_LOSS[1][5][10]; /* [corner][mode]: and for each pu more */
 TABLE real GUARD_ROOM_HZ[1][5]; /* [corner][mode]: from there to the limit that is proved */
-TABLE real LEAST_SCALE[1][5][2]; /* [corner][mode][side]: that keeps to the power limits */
+TABLE real LEAST_SCALE[1][5][2]; /* [corner][mode][side]: that keeps to the other limits */
 TABLE real AHEAD[1][5][10][12]; /* [model][mode]: changes until the next answer acts */
 TABLE int LOWER_MODES[5][2]; /* [mode]: where it may step down to, or 0 */
 TABLE real K_INERTIA[5][1]; /* [mode][source] */
 TABLE real K_DROOP[5][1]; /* [mode][source] */
 TABLE real BOOST_PU[5][1]; /* [mode][source] */
+TABLE real DROOP_DEADBAND_HZ[5][1]; /* [mode][source] */
 TABLE real POWER_LIMIT_PU[1]; /* [source] */
+TABLE real LAG_KEPT[1]; /* [source]: the share of the gap to its demand left after a sample */
+TABLE real RAMP_GAP_PU[1]; /* [source]: the gap at which its power moves at the ramp limit */
 #ifdef __cplusplus
 }
+#endif
+
+/* A Cortex-M has faster routines for the two matrix products. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(FREQGUARD_NO_VECTORS) && \
+    defined(__ARM_FEATURE_FMA) && defined(__ARM_FP) && (__ARM_ARCH_PROFILE == 'M') && \
+    defined(__has_include)
+#if __has_include("supervisor_kernels.inc")
+#include "supervisor_kernels.inc"
+#endif
 #endif
 
 static inline long long_max(long a, long b)
@@ -170,7 +189,11 @@ static inline long long_min(long a, long b)
 
 static inline real real_abs(real a)
 {
+#ifdef __GNUC__
+    return __builtin_fabs(a);
+#else
     return (a < 0.0) ? -a : a;
+#endif
 }
 
 static inline real real_max(real a, real b)
@@ -201,9 +224,25 @@ static real by_gains(const Observer *o, int mode, int source)
 static real command(const Observer *o, int mode, int source)
 {
     real frequency = o->x[0][X_d_omega];
-    real away = clamp((frequency - clamp(frequency, QUIET_HZ)) * BOOST_PER_HZ, 1.0);
-    real wanted = by_gains(o, mode, source) - (away * BOOST_PU[mode - 1][source]);
+    real wanted = by_gains(o, mode, source);
+    wanted -= K_DROOP[mode - 1][source] * clamp(frequency, DROOP_DEADBAND_HZ[mode - 1][source]);
+    if (BOOST_PU[mode - 1][source] > 0.0) { /* saves time */
+        real away = clamp((frequency - clamp(frequency, QUIET_HZ)) * BOOST_PER_HZ, 1.0);
+        wanted -= away * BOOST_PU[mode - 1][source];
+    }
     return clamp(wanted, POWER_LIMIT_PU[source]);
+}
+
+/* With a ramp limit, the power follows the demand through a lag, at most at that ramp. */
+static void issue_commands(Observer *o, int mode)
+{
+    for (int source = 0; source < SOURCES; source++) {
+        real before = o->power[source];
+        real demand = real_min(command(o, mode, source), before + RAMP_GAP_PU[source]);
+        demand = real_max(demand, before - RAMP_GAP_PU[source]);
+        o->demand[source] = demand;
+        o->power[source] = demand + (LAG_KEPT[source] * (before - demand));
+    }
 }
 
 /* ==============================================================================================
@@ -254,18 +293,21 @@ static bool weigh_repeat(Meter *m, real expected)
 
 /* Each sample without a reading widens the band in which the next is credible.
  *
- * It stays narrow for a sudden recovery during an event, until any phase jump is over. */
+ * A sudden recovery in an event would delay support. For that the band is narrower, and does
+ * not widen until any phase jump is over. */
 static bool weigh_change(Meter *m, real reading, real expected, bool falling)
 {
     real surprise = real_abs(reading - expected);
-    real reach = m->spread + (REACH_HZ * (real)m->age);
-    bool recovery = (((expected - reading) * expected) > 0.0) && (real_abs(expected) > NORMAL_HZ);
-    if (recovery && (m->status == SUSPECT) && (m->age < JUMP_SAMPLES)) {
-        reach = 0.0;
+    real credible = STEP_HZ + m->spread + (REACH_HZ * (real)m->age);
+    if ((((expected - reading) * expected) > 0.0) && (real_abs(expected) > NORMAL_HZ)) {
+        bool bridging = (m->status == SUSPECT) && (m->age < JUMP_SAMPLES);
+        credible = bridging ? RECOVERY_HZ : (credible - STEP_HZ + RECOVERY_HZ);
     }
     bool afresh = (m->status == LOST) || (m->disputed >= JUMP_SAMPLES);
-    if ((surprise > (STEP_HZ + reach)) && !afresh) {
-        m->disputed += 1;
+    if ((surprise > credible) && !afresh) {
+        if (surprise > (2.0 * STEP_HZ)) { /* the prediction's own drift may explain less */
+            m->disputed = long_min(m->disputed, JUMP_SAMPLES - 1) + 1;
+        }
         reject(m);
         return surprise <= JUMP_HZ;
     }
@@ -349,6 +391,7 @@ static void assume_rest(Observer *o, real frequency)
     o->slope[0] = 0.0;
     o->slope[1] = 0.0;
     o->rate = 0.0;
+    o->rocof = 0.0;
 }
 
 static void observer_init(Observer *o)
@@ -358,6 +401,10 @@ static void observer_init(Observer *o)
             o->x[corner][i] = 0.0;
             o->carry[corner][i] = 0.0;
         }
+    }
+    UNROLLED for (int source = 0; source < SOURCES; source++) {
+        o->demand[source] = 0.0;
+        o->power[source] = 0.0;
     }
     o->excess = 0.0;
     o->shortfall = 0.0;
@@ -380,7 +427,8 @@ static real unforced_change(const Observer *o, int band, int mode, int side)
     return change;
 }
 
-static void observe_corner(Observer *o, int corner, int law)
+#ifndef four_bus_SUPERVISOR_KERNELS
+static void multiply_estimator(Observer *o, int corner, int law)
 {
     UNROLLED for (int i = 0; i < STATES; i++) {
         real total = 0.0;
@@ -392,6 +440,12 @@ static void observe_corner(Observer *o, int corner, int law)
         }
         o->change[i] = total;
     }
+}
+#endif
+
+static void observe_corner(Observer *o, int corner, int law)
+{
+    multiply_estimator(o, corner, law);
 
     /* What an addition rounds away is carried over, or slow states would stall in a float. */
     UNROLLED for (int i = 1; i < STATES; i++) {
@@ -417,7 +471,7 @@ static void observe(Observer *o, real frequency, int mode)
     /* With an ideal derivative, each mode has a table of its own that holds its gains. */
     for (int source = 0; source < SOURCES; source++) {
         real in_table = (real)IDEAL_DERIVATIVE * by_gains(o, mode, source);
-        o->inputs[1 + FLEETS + source] = command(o, mode, source) - in_table;
+        o->inputs[1 + FLEETS + source] = o->demand[source] - in_table;
     }
 
     /* The pre-event imbalance is what the governors carry, or in an event have had time to take
@@ -429,6 +483,7 @@ static void observe(Observer *o, real frequency, int mode)
         o->standing[corner] += following * (o->balance[corner][1] - o->standing[corner]);
     }
     o->rate += FILTERING * ((change * SAMPLE_RATE) - o->rate);
+    o->rocof += ROCOF_FILTERING * ((change * SAMPLE_RATE) - o->rocof);
 
     /* A step that only a gap or a jump can explain says nothing of the imbalance. */
     o->slope[0] += SMOOTHING * ((clamp(change, STEP_HZ) * SAMPLE_RATE) - o->slope[0]);
@@ -441,24 +496,20 @@ static void observe(Observer *o, real frequency, int mode)
  * It is a pure function of the guards and of its argument, which is mirrored to lie below nominal.
  * It writes only 'probe'. 'freqguard generate' runs this same text to size the allowances. */
 
+#ifndef four_bus_SUPERVISOR_KERNELS
 /* The state after mode 'first' has run until the answer to the next reading takes effect. */
-static void place_probe(Monitor *m, int corner, int band, int first, real loss)
+static void multiply_ahead(Monitor *m, int corner, int band, int first, real loss)
 {
-    if (first == AT_ONCE) {
-        UNROLLED for (int i = 0; i < STATES; i++) {
-            m->probe[i] = m->state[corner][i];
-        }
-        return;
-    }
     UNROLLED for (int i = 0; i < STATES; i++) {
-        real total =
-            (AHEAD[band][first - 1][i][STATES] * loss) + AHEAD[band][first - 1][i][STATES + 1];
+        real total = AHEAD[band][first - 1][i][STATES + 1];
+        total += AHEAD[band][first - 1][i][STATES] * loss;
         UNROLLED for (int j = 0; j < STATES; j++) {
             total += AHEAD[band][first - 1][i][j] * m->state[corner][j];
         }
         m->probe[i] = m->state[corner][i] + total;
     }
 }
+#endif
 
 /* At most 0 if 'mode' keeps the frequency within 'limit_hz' for all time, at every corner.
  *
@@ -480,11 +531,17 @@ static real risk(Monitor *m, int mode, int first, int which_loss, real limit_hz)
         scale = real_max(scale, LEAST_SCALE[corner][mode - 1][m->side]);
         for (int band = m->first_band; band < (m->last_band + 1); band++) {
             int model = (corner * INERTIA_BANDS) + band;
-            place_probe(m, corner, model, first, loss);
+            if (first == AT_ONCE) {
+                UNROLLED for (int i = 0; i < STATES; i++) {
+                    m->probe[i] = m->state[corner][i];
+                }
+            } else {
+                multiply_ahead(m, corner, model, first, loss);
+            }
             UNROLLED for (int i = 0; i < STATES; i++) {
                 real rest = EQUILIBRIUM[corner][mode - 1][i];
-                m->probe[i] =
-                    rest + (scale * (m->probe[i] - rest - (more * BY_LOSS[corner][mode - 1][i])));
+                real away = m->probe[i] - rest - (more * BY_LOSS[corner][mode - 1][i]);
+                m->probe[i] = rest + (scale * away);
             }
             worst = real_max(worst, four_bus_guard(mode, model, m->probe));
         }
@@ -492,7 +549,7 @@ static real risk(Monitor *m, int mode, int first, int which_loss, real limit_hz)
     return worst;
 }
 
-/* At most 0 if 'mode' holds the design contingency, or support could still be called in time. */
+/* At most 0 if 'mode' holds the contingency, or support could still be called in time. */
 static real risk_of_running(Monitor *m, int mode, int reason, real extra_hz)
 {
     real limit_hz = STAY_LIMIT_HZ[mode - 1][m->side] - extra_hz;
@@ -514,7 +571,7 @@ static real risk_of_running(Monitor *m, int mode, int reason, real extra_hz)
  *     waiting    -> armed       a fallback, or the monitor refuses while there is no reading
  *     armed      -> waiting     neither has held for HOLD_SAMPLES
  *     armed      -> supporting  the frequency is outside its normal band
- *     any        -> supporting  the monitor refuses on a valid reading, or the trigger is reached
+ *     any        -> supporting  the monitor refuses on a valid reading, or a trigger is reached
  *     supporting -> waiting     after the hold, a lower mode holds the present loss and may run
  *     waiting    -> waiting     likewise, from a recovery mode to a lower one */
 
@@ -534,6 +591,7 @@ static void logic_init(Logic *g)
     g->penalty = 0;
     g->armed = 0;
     g->trigger_set = true;
+    g->lent = 0.0;
 }
 
 /* True once as the frequency reaches the trigger, and not again until it has come well back. */
@@ -545,6 +603,18 @@ static bool is_triggered(Logic *g, real deviation, real slope)
     }
     g->trigger_set = g->trigger_set || (real_abs(deviation) < RESET_HZ);
     return false;
+}
+
+/* Whether the RoCoF limit needs support. The fall that a step down causes is no new loss. */
+static bool is_too_steep(Logic *g, const Observer *o)
+{
+    real given = 0.0;
+    UNROLLED for (int source = 0; source < SOURCES; source++) {
+        given += real_abs(o->power[source]);
+    }
+    g->lent = real_max(g->lent - LENT_FADING_PU, (g->law > 1) ? given : 0.0);
+    return real_abs(o->rocof) >
+        (ROCOF_TRIGGER_HZ_S + (ROCOF_PER_PU * real_max(g->lent - given, 0.0)));
 }
 
 /* Each relapse holds support longer, so that a grid unlike the case cannot make it chatter. */
@@ -564,6 +634,9 @@ static void call_support(Logic *g)
 static void try_stepping_down(Logic *g, Monitor *m, real extra_hz, bool impatient)
 {
     int lower = LOWER_MODES[g->law - 1][g->candidate];
+    if (lower == 0) {
+        return;
+    }
     real margin_hz =
         extra_hz + (HYSTERESIS_HZ * real_min(m->loss[0][PRESENT] / LOSS_PU[0][m->side], 1.0));
     if (g->streak < CONFIRM_SAMPLES) {
@@ -580,7 +653,7 @@ static void try_stepping_down(Logic *g, Monitor *m, real extra_hz, bool impatien
             return;
         }
         if (reason == OWN_GUARD) {
-            g->streak += 1;
+            g->streak = CONFIRM_SAMPLES + 1;
             return;
         }
     }
@@ -595,7 +668,7 @@ static real decide(Logic *g, Monitor *m, int cues, real extra_hz)
 {
     g->since = long_min(g->since + 1, LONGEST_SAMPLES);
     long wait = (g->law == SUPPORT) ? (HOLD_SAMPLES + g->penalty) : DWELL_SAMPLES;
-    bool may_step_down = (g->since >= wait) && (LOWER_MODES[g->law - 1][0] > 0);
+    bool may_step_down = g->since >= wait;
     real margin = 0.0;
     if (g->law == SUPPORT) {
         margin = -risk(m, SUPPORT, AT_ONCE, CONTINGENCY, GUARD_LIMIT_HZ[m->side]);
@@ -630,7 +703,7 @@ static int returned_mode(const Logic *g)
 /* ==============================================================================================
  * One step: meter validation, observer, safety monitor and mode logic, in that order. */
 
-/* The design loss, on top of the pre-event imbalance. Deep in an event, a larger one if seen. */
+/* The design loss on top of the pre-event imbalance; deep in an event, any larger one seen. */
 static real contingency(const Observer *o, const Monitor *m, int corner)
 {
     real excess = (real_abs(o->x[0][X_d_omega]) > DEEP_HZ) ? o->excess : 0.0;
@@ -647,13 +720,14 @@ static void read_frequency(Supervisor *s, real reading)
     real outward = -SIGN[side] * s->observer.slope[1];
     bool calm = real_abs(before) <= NORMAL_HZ;
     real assumed = s->monitor.loss[0][CONTINGENCY];
-    real unforced = before + unforced_change(&s->observer, band, law, side);
     real by_loss = NEXT[band][law - 1][STATES];
-    real expected = unforced + (by_loss * clamp(imbalance(&s->observer, 0, band), assumed));
+    real expected = before; /* on a calm grid, the model would only follow the noise */
+    real unforced = before - (by_loss * s->observer.balance[0][1]);
     if (s->meter.status == LOST) {
         expected = before * FADING;
-    } else if (calm && (real_abs(outward) <= STEEP_HZ_S)) {
-        expected = before;
+    } else if (!calm || (real_abs(outward) > STEEP_HZ_S)) {
+        unforced = before + unforced_change(&s->observer, band, law, side);
+        expected = unforced + (by_loss * clamp(imbalance(&s->observer, 0, band), assumed));
     } else {
         /* Nothing to do. */
     }
@@ -709,15 +783,23 @@ static void pose(Monitor *m, const Observer *o)
             m->state[corner][i] = sign * o->x[corner][i];
         }
         m->state[corner][X_d_omega] -= o->shortfall;
-        /* noise alone must not look like the start of a fall */
-        if (real_abs(o->x[0][X_d_omega]) <= AT_REST_HZ) {
-            m->state[corner][STATES - 1] -= clamp(m->state[corner][STATES - 1], RATE_NOISE_HZ_S);
+        if (RATE_NOISE_HZ_S > 0.0) { /* saves time */
+            /* At rest, noise alone must not look like the start of a fall. */
+            real noise = (real_abs(o->x[0][X_d_omega]) <= AT_REST_HZ) ? RATE_NOISE_HZ_S : 0.0;
+            m->state[corner][STATES - 1] -= clamp(m->state[corner][STATES - 1], noise);
         }
         real standing = (sign * o->standing[corner]) + STANDING_ERROR_PU[corner];
         m->absent[corner] = STANDING_PU[corner] - clamp(standing, STANDING_PU[corner]);
         m->loss[corner][CONTINGENCY] = contingency(o, m, corner);
-        real lightest = sign * imbalance(o, corner, m->first_band);
-        real heaviest = sign * imbalance(o, corner, m->last_band + 1);
+    }
+}
+
+/* The most that the loss may be now, which a lower mode must hold before it takes over. */
+static void weigh_present_loss(Monitor *m, const Observer *o)
+{
+    for (int corner = 0; corner < CORNERS; corner++) {
+        real lightest = SIGN[m->side] * imbalance(o, corner, m->first_band);
+        real heaviest = SIGN[m->side] * imbalance(o, corner, m->last_band + 1);
         real present = real_max(real_max(lightest, heaviest), 0.0) + LOSS_MARGIN_PU;
         m->loss[corner][PRESENT] = real_min(present, m->loss[corner][CONTINGENCY]);
     }
@@ -728,20 +810,27 @@ static int advance(Supervisor *s, real frequency_hz, real rotor_speed_hz, bool r
     s->flags &= INERTIA_OUT_OF_RANGE | ((s->logic.armed > HOLD_SAMPLES) ? WARMING_UP : 0);
     read_frequency(s, frequency_hz - NOMINAL_HZ);
     if (rotor_measured) {
-        s->flags |= validate_rotor(&s->rotor, rotor_speed_hz, s->observer.x[0][ROTOR]);
+        s->flags |= validate_rotor(&s->rotor, rotor_speed_hz, s->observer.x[ROTOR_CORNER][ROTOR]);
     }
     real deviation = s->observer.x[0][X_d_omega];
     bool used = s->meter.status < SUSPECT;
     bool event = real_abs(deviation) > NORMAL_HZ;
 
     /* A switch or a bad reading upsets the estimated loss for a while. */
-    if ((s->logic.since >= DWELL_SAMPLES) && used && (s->meter.spread <= STEP_HZ)) {
+    if (!event) {
+        s->observer.excess = 0.0;
+    } else if ((s->logic.since >= DWELL_SAMPLES) && used && (s->meter.spread <= STEP_HZ)) {
         weigh_excess(&s->observer, &s->monitor);
+    } else {
+        /* Nothing to do. */
     }
-    if (event && (s->observer.excess > ALARM_PU[s->monitor.side])) {
+    if (s->observer.excess > ALARM_PU[s->monitor.side]) {
         s->flags |= BEYOND_DESIGN;
     }
     pose(&s->monitor, &s->observer);
+    if (s->logic.law > 1) { /* saves time */
+        weigh_present_loss(&s->monitor, &s->observer);
+    }
 
     /* Without a reading on a calm grid, the side that the monitor does not watch is at risk too. */
     int cues = (used ? READING : 0) | (event ? EVENT : 0);
@@ -749,11 +838,15 @@ static int advance(Supervisor *s, real frequency_hz, real rotor_speed_hz, bool r
     if (s->inertia_too_low || (!used && (s->meter.age >= patience))) {
         cues |= FALLBACK;
     }
-    if (is_triggered(&s->logic, deviation, s->observer.slope[1])) {
-        cues |= TRIGGER;
+    if (TRIGGER_HZ < PLAUSIBLE_HZ) { /* saves time */
+        cues |= is_triggered(&s->logic, deviation, s->observer.slope[0]) ? TRIGGER : 0;
+    }
+    if (ROCOF_FILTERING > 0.0) { /* saves time */
+        cues |= is_too_steep(&s->logic, &s->observer) ? TRIGGER : 0;
     }
     bool unknown_wind = event && ((s->flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0);
     s->margin = decide(&s->logic, &s->monitor, cues, unknown_wind ? UNKNOWN_WIND_HZ : 0.0);
+    issue_commands(&s->observer, s->logic.law);
     return returned_mode(&s->logic);
 }
 
@@ -766,6 +859,7 @@ void four_bus_supervisor_init(Supervisor *s)
     s->monitor.first_band = 0;
     s->monitor.last_band = INERTIA_BANDS - 1;
     pose(&s->monitor, &s->observer);
+    weigh_present_loss(&s->monitor, &s->observer);
     s->margin = 0.0;
     s->flags = 0;
     s->inertia_too_low = false;
@@ -799,7 +893,7 @@ real four_bus_supervisor_power(const Supervisor *s, int source)
     if ((source < 0) || (source >= SOURCES)) {
         return 0.0;
     }
-    return command(&s->observer, s->logic.law, source);
+    return s->observer.power[source];
 }
 
 real four_bus_supervisor_loss_pu(const Supervisor *s)
@@ -1561,7 +1655,19 @@ TABLE real BOOST_PU[5][1] = {
     {0.0},
 };
 
+TABLE real DROOP_DEADBAND_HZ[5][1] = {
+    {0.0},
+    {0.0},
+    {0.0},
+    {0.0},
+    {0.0},
+};
+
 TABLE real POWER_LIMIT_PU[1] = {999999.880791};
+
+TABLE real LAG_KEPT[1] = {0.0};
+
+TABLE real RAMP_GAP_PU[1] = {1000000.0};
 
 #ifdef __cplusplus
 }

@@ -65,6 +65,9 @@ typedef struct {
     four_bus_real balance[1][2]; /* the power balance, after each of two lags */
     four_bus_real slope[2]; /* the rate of change of frequency, after the same lags */
     four_bus_real rate; /* the filtered derivative behind the power command */
+    four_bus_real rocof; /* the filtered derivative behind the RoCoF limit's trigger */
+    four_bus_real demand[1]; /* each source's command, before any lag */
+    four_bus_real power[1]; /* and after it, as given to the source */
     four_bus_real standing[1]; /* the pre-event imbalance */
     four_bus_real excess; /* how far the loss is believed to be beyond the design */
     four_bus_real shortfall; /* how much further out the true frequency may be */
@@ -91,6 +94,7 @@ typedef struct {
     long penalty; /* more samples of support, after it was ended too early */
     long armed; /* samples for which support stays armed */
     bool trigger_set; /* the operator's trigger may fire */
+    four_bus_real lent; /* the most power that support has lately given */
 } four_bus_supervisor_logic;
 
 typedef struct {
@@ -115,7 +119,7 @@ int four_bus_supervisor_step(four_bus_supervisor *s, four_bus_real frequency_hz,
 int four_bus_supervisor_set_inertia(four_bus_supervisor *s, four_bus_real inertia_s);
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
- * the mode last returned.
+ * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
  * Its derivative is filtered with a time constant of 0.15 s.
  * NOT COVERED BY THE PROOF, which assumes an ideal derivative. To drive a converter with this
  * command, set supervisor.filter_s in the case and generate again. */

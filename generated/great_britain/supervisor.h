@@ -65,6 +65,9 @@ typedef struct {
     great_britain_real balance[1][2]; /* the power balance, after each of two lags */
     great_britain_real slope[2]; /* the rate of change of frequency, after the same lags */
     great_britain_real rate; /* the filtered derivative behind the power command */
+    great_britain_real rocof; /* the filtered derivative behind the RoCoF limit's trigger */
+    great_britain_real demand[1]; /* each source's command, before any lag */
+    great_britain_real power[1]; /* and after it, as given to the source */
     great_britain_real standing[1]; /* the pre-event imbalance */
     great_britain_real excess; /* how far the loss is believed to be beyond the design */
     great_britain_real shortfall; /* how much further out the true frequency may be */
@@ -91,6 +94,7 @@ typedef struct {
     long penalty; /* more samples of support, after it was ended too early */
     long armed; /* samples for which support stays armed */
     bool trigger_set; /* the operator's trigger may fire */
+    great_britain_real lent; /* the most power that support has lately given */
 } great_britain_supervisor_logic;
 
 typedef struct {
@@ -115,7 +119,7 @@ int great_britain_supervisor_step(great_britain_supervisor *s, great_britain_rea
 int great_britain_supervisor_set_inertia(great_britain_supervisor *s, great_britain_real inertia_s);
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
- * the mode last returned.
+ * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
  * Its derivative is filtered with a time constant of 0.3 s.
  * That filter is part of the proved model. */
 great_britain_real great_britain_supervisor_power(const great_britain_supervisor *s, int source);

@@ -65,6 +65,9 @@ typedef struct {
     ieee14_real balance[1][2]; /* the power balance, after each of two lags */
     ieee14_real slope[2]; /* the rate of change of frequency, after the same lags */
     ieee14_real rate; /* the filtered derivative behind the power command */
+    ieee14_real rocof; /* the filtered derivative behind the RoCoF limit's trigger */
+    ieee14_real demand[1]; /* each source's command, before any lag */
+    ieee14_real power[1]; /* and after it, as given to the source */
     ieee14_real standing[1]; /* the pre-event imbalance */
     ieee14_real excess; /* how far the loss is believed to be beyond the design */
     ieee14_real shortfall; /* how much further out the true frequency may be */
@@ -91,6 +94,7 @@ typedef struct {
     long penalty; /* more samples of support, after it was ended too early */
     long armed; /* samples for which support stays armed */
     bool trigger_set; /* the operator's trigger may fire */
+    ieee14_real lent; /* the most power that support has lately given */
 } ieee14_supervisor_logic;
 
 typedef struct {
@@ -115,7 +119,7 @@ int ieee14_supervisor_step(ieee14_supervisor *s, ieee14_real frequency_hz,
 int ieee14_supervisor_set_inertia(ieee14_supervisor *s, ieee14_real inertia_s);
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
- * the mode last returned.
+ * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
  * Its derivative is filtered with a time constant of 0.3 s.
  * That filter is part of the proved model. */
 ieee14_real ieee14_supervisor_power(const ieee14_supervisor *s, int source);

@@ -134,6 +134,9 @@ Observer = ConstObserver = np.dtype(
         ("balance", np.float64, (1, 2)),  # the power balance, after each of two lags
         ("slope", np.float64, (2,)),  # the rate of change of frequency, after the same lags
         ("rate", np.float64),  # the filtered derivative behind the power command
+        ("rocof", np.float64),  # the filtered derivative behind the RoCoF limit's trigger
+        ("demand", np.float64, (1,)),  # each source's command, before any lag
+        ("power", np.float64, (1,)),  # and after it, as given to the source
         ("standing", np.float64, (1,)),  # the pre-event imbalance
         ("excess", np.float64),  # how far the loss is believed to be beyond the design
         ("shortfall", np.float64),  # how much further out the true frequency may be
@@ -164,6 +167,7 @@ Logic = ConstLogic = np.dtype(
         ("penalty", np.int64),  # more samples of support, after it was ended too early
         ("armed", np.int64),  # samples for which support stays armed
         ("trigger_set", np.bool_),  # the operator's trigger may fire
+        ("lent", np.float64),  # the most power that support has lately given
     ],
     align=True,
 )
@@ -186,7 +190,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_ee44ee43e9848403"
+    function.__qualname__ = function.__name__ + "_8cb9dc2ffbe9b715"
     return function
 
 
@@ -221,6 +225,9 @@ def _inner(function):
     return register_jitable(**options)(_renamed(function))
 
 
+_product = _inner  # in C, a processor may have a routine of its own for these
+
+
 # ---- The logic, which supervisor.c holds line for line ----
 
 
@@ -244,9 +251,23 @@ def by_gains(o: ConstObserver, mode: int, source: int) -> real:
 def command(o: ConstObserver, mode: int, source: int) -> real:
     """A boost acts toward nominal, and fades out where the grid may be at rest."""
     frequency: real = o.x[0, X_d_omega]
-    away: real = clamp((frequency - clamp(frequency, QUIET_HZ)) * BOOST_PER_HZ, 1.0)
-    wanted: real = by_gains(o, mode, source) - away * BOOST_PU[mode - 1, source]
+    wanted: real = by_gains(o, mode, source)
+    wanted -= K_DROOP[mode - 1, source] * clamp(frequency, DROOP_DEADBAND_HZ[mode - 1, source])
+    if BOOST_PU[mode - 1, source] > 0.0:  # saves time
+        away: real = clamp((frequency - clamp(frequency, QUIET_HZ)) * BOOST_PER_HZ, 1.0)
+        wanted -= away * BOOST_PU[mode - 1, source]
     return clamp(wanted, POWER_LIMIT_PU[source])
+
+
+@_inner
+def issue_commands(o: Observer, mode: int) -> None:
+    """With a ramp limit, the power follows the demand through a lag, at most at that ramp."""
+    for source in range(SOURCES):
+        before: real = o.power[source]
+        demand: real = min(command(o, mode, source), before + RAMP_GAP_PU[source])
+        demand = max(demand, before - RAMP_GAP_PU[source])
+        o.demand[source] = demand
+        o.power[source] = demand + LAG_KEPT[source] * (before - demand)
 
 
 """Meter validation: which readings show the grid.
@@ -303,16 +324,18 @@ def weigh_repeat(m: Meter, expected: real) -> bool:
 def weigh_change(m: Meter, reading: real, expected: real, falling: bool) -> bool:
     """Each sample without a reading widens the band in which the next is credible.
 
-    It stays narrow for a sudden recovery during an event, until any phase jump is over.
+    A sudden recovery in an event would delay support. For that the band is narrower, and does
+    not widen until any phase jump is over.
     """
     surprise: real = abs(reading - expected)
-    reach: real = m.spread + REACH_HZ * real(m.age)
-    recovery: bool = (expected - reading) * expected > 0.0 and abs(expected) > NORMAL_HZ
-    if recovery and m.status == SUSPECT and m.age < JUMP_SAMPLES:
-        reach = 0.0
+    credible: real = STEP_HZ + m.spread + REACH_HZ * real(m.age)
+    if (expected - reading) * expected > 0.0 and abs(expected) > NORMAL_HZ:
+        bridging: bool = m.status == SUSPECT and m.age < JUMP_SAMPLES
+        credible = RECOVERY_HZ if bridging else credible - STEP_HZ + RECOVERY_HZ
     afresh: bool = m.status == LOST or m.disputed >= JUMP_SAMPLES
-    if surprise > STEP_HZ + reach and not afresh:
-        m.disputed += 1
+    if surprise > credible and not afresh:
+        if surprise > 2.0 * STEP_HZ:  # the prediction's own drift may explain less
+            m.disputed = min(m.disputed, JUMP_SAMPLES - 1) + 1
         reject(m)
         return surprise <= JUMP_HZ
     if m.status == SUSPECT:  # what is accepted now may be the tail of a jump, or may jump back
@@ -384,6 +407,7 @@ def assume_rest(o: Observer, frequency: real) -> None:
     o.slope[0] = 0.0
     o.slope[1] = 0.0
     o.rate = 0.0
+    o.rocof = 0.0
 
 
 @_inner
@@ -392,6 +416,9 @@ def observer_init(o: Observer) -> None:
         for i in range(STATES):
             o.x[corner, i] = 0.0
             o.carry[corner, i] = 0.0
+    for source in range(SOURCES):
+        o.demand[source] = 0.0
+        o.power[source] = 0.0
     o.excess = 0.0
     o.shortfall = 0.0
     assume_rest(o, 0.0)
@@ -412,8 +439,8 @@ def unforced_change(o: ConstObserver, band: int, mode: int, side: int) -> real:
     return change
 
 
-@_inner
-def observe_corner(o: Observer, corner: int, law: int) -> None:
+@_product
+def multiply_estimator(o: Observer, corner: int, law: int) -> None:
     for i in range(STATES):
         total: real = 0.0
         for j in range(STATES):
@@ -421,6 +448,11 @@ def observe_corner(o: Observer, corner: int, law: int) -> None:
         for j in range(INPUTS):
             total += ESTIMATOR[corner, law, i + 1, STATES + j] * o.inputs[j]
         o.change[i] = total
+
+
+@_inner
+def observe_corner(o: Observer, corner: int, law: int) -> None:
+    multiply_estimator(o, corner, law)
 
     # What an addition rounds away is carried over, or slow states would stall in a float.
     for i in range(1, STATES):
@@ -444,7 +476,7 @@ def observe(o: Observer, frequency: real, mode: int) -> None:
     # With an ideal derivative, each mode has a table of its own that holds its gains.
     for source in range(SOURCES):
         in_table: real = real(IDEAL_DERIVATIVE) * by_gains(o, mode, source)
-        o.inputs[1 + FLEETS + source] = command(o, mode, source) - in_table
+        o.inputs[1 + FLEETS + source] = o.demand[source] - in_table
 
     # The pre-event imbalance is what the governors carry, or in an event have had time to take up.
     following: real = 1.0 if abs(frequency) < RESTING_HZ else SETTLING
@@ -453,6 +485,7 @@ def observe(o: Observer, frequency: real, mode: int) -> None:
         o.x[corner, X_d_omega] = frequency
         o.standing[corner] += following * (o.balance[corner, 1] - o.standing[corner])
     o.rate += FILTERING * (change * SAMPLE_RATE - o.rate)
+    o.rocof += ROCOF_FILTERING * (change * SAMPLE_RATE - o.rocof)
 
     # A step that only a gap or a jump can explain says nothing of the imbalance.
     o.slope[0] += SMOOTHING * (clamp(change, STEP_HZ) * SAMPLE_RATE - o.slope[0])
@@ -472,15 +505,12 @@ PRESENT = 1
 AT_ONCE = 0  # in place of a mode that runs first
 
 
-@_inner
-def place_probe(m: Monitor, corner: int, band: int, first: int, loss: real) -> None:
+@_product
+def multiply_ahead(m: Monitor, corner: int, band: int, first: int, loss: real) -> None:
     """The state after mode `first` has run until the answer to the next reading takes effect."""
-    if first == AT_ONCE:
-        for i in range(STATES):
-            m.probe[i] = m.state[corner, i]
-        return
     for i in range(STATES):
-        total: real = AHEAD[band, first - 1, i, STATES] * loss + AHEAD[band, first - 1, i, STATES + 1]
+        total: real = AHEAD[band, first - 1, i, STATES + 1]
+        total += AHEAD[band, first - 1, i, STATES] * loss
         for j in range(STATES):
             total += AHEAD[band, first - 1, i, j] * m.state[corner, j]
         m.probe[i] = m.state[corner, i] + total
@@ -506,17 +536,22 @@ def risk(m: Monitor, mode: int, first: int, which_loss: int, limit_hz: real) -> 
         scale = max(scale, LEAST_SCALE[corner, mode - 1, m.side])
         for band in range(m.first_band, m.last_band + 1):
             model: int = corner * INERTIA_BANDS + band
-            place_probe(m, corner, model, first, loss)
+            if first == AT_ONCE:
+                for i in range(STATES):
+                    m.probe[i] = m.state[corner, i]
+            else:
+                multiply_ahead(m, corner, model, first, loss)
             for i in range(STATES):
                 rest: real = EQUILIBRIUM[corner, mode - 1, i]
-                m.probe[i] = rest + scale * (m.probe[i] - rest - more * BY_LOSS[corner, mode - 1, i])
+                away: real = m.probe[i] - rest - more * BY_LOSS[corner, mode - 1, i]
+                m.probe[i] = rest + scale * away
             worst = max(worst, guard(mode, model, m.probe))
     return worst
 
 
 @_inner
 def risk_of_running(m: Monitor, mode: int, reason: int, extra_hz: real) -> real:
-    """At most 0 if `mode` holds the design contingency, or support could still be called in time."""
+    """At most 0 if `mode` holds the contingency, or support could still be called in time."""
     limit_hz: real = STAY_LIMIT_HZ[mode - 1, m.side] - extra_hz
     if reason == OWN_GUARD:
         return risk(m, mode, AT_ONCE, CONTINGENCY, limit_hz)
@@ -533,7 +568,7 @@ def risk_of_running(m: Monitor, mode: int, reason: int, extra_hz: real) -> real:
     waiting    -> armed       a fallback, or the monitor refuses while there is no reading
     armed      -> waiting     neither has held for HOLD_SAMPLES
     armed      -> supporting  the frequency is outside its normal band
-    any        -> supporting  the monitor refuses on a valid reading, or the trigger is reached
+    any        -> supporting  the monitor refuses on a valid reading, or a trigger is reached
     supporting -> waiting     after the hold, a lower mode holds the present loss and may run
     waiting    -> waiting     likewise, from a recovery mode to a lower one
 """
@@ -541,7 +576,7 @@ def risk_of_running(m: Monitor, mode: int, reason: int, extra_hz: real) -> real:
 READING = 1  # the bits of `cues`: this sample's reading was used
 EVENT = 2  # the frequency is outside its normal band
 FALLBACK = 4  # the monitor's answer cannot be relied on
-TRIGGER = 8  # the operator's trigger is reached
+TRIGGER = 8  # the operator's trigger, or that of the RoCoF limit, is reached
 
 
 @_inner
@@ -560,6 +595,7 @@ def logic_init(g: Logic) -> None:
     g.penalty = 0
     g.armed = 0
     g.trigger_set = True
+    g.lent = 0.0
 
 
 @_inner
@@ -570,6 +606,16 @@ def is_triggered(g: Logic, deviation: real, slope: real) -> bool:
         return True
     g.trigger_set = g.trigger_set or abs(deviation) < RESET_HZ
     return False
+
+
+@_inner
+def is_too_steep(g: Logic, o: ConstObserver) -> bool:
+    """Whether the RoCoF limit needs support. The fall that a step down causes is no new loss."""
+    given: real = 0.0
+    for source in range(SOURCES):
+        given += abs(o.power[source])
+    g.lent = max(g.lent - LENT_FADING_PU, given if g.law > 1 else 0.0)
+    return abs(o.rocof) > ROCOF_TRIGGER_HZ_S + ROCOF_PER_PU * max(g.lent - given, 0.0)
 
 
 @_inner
@@ -589,6 +635,8 @@ def try_stepping_down(g: Logic, m: Monitor, extra_hz: real, impatient: bool) -> 
     For CONFIRM_SAMPLES: would the lower mode hold the present loss? Then each reason to run.
     """
     lower: int = LOWER_MODES[g.law - 1, g.candidate]
+    if lower == 0:
+        return
     margin_hz: real = extra_hz + HYSTERESIS_HZ * min(m.loss[0, PRESENT] / LOSS_PU[0, m.side], 1.0)
     if g.streak < CONFIRM_SAMPLES:
         if risk(m, lower, AT_ONCE, PRESENT, STAY_LIMIT_HZ[lower - 1, m.side] - margin_hz) <= 0.0:
@@ -601,7 +649,7 @@ def try_stepping_down(g: Logic, m: Monitor, extra_hz: real, impatient: bool) -> 
             g.reason = reason
             return
         if reason == OWN_GUARD:
-            g.streak += 1
+            g.streak = CONFIRM_SAMPLES + 1
             return
     g.streak = 0
     if impatient:  # until then, the first mode listed is preferred
@@ -613,7 +661,7 @@ def decide(g: Logic, m: Monitor, cues: int, extra_hz: real) -> real:
     """Returns the margin. At most two guards are evaluated for each model."""
     g.since = min(g.since + 1, LONGEST_SAMPLES)
     wait: long = HOLD_SAMPLES + g.penalty if g.law == SUPPORT else DWELL_SAMPLES
-    may_step_down: bool = g.since >= wait and LOWER_MODES[g.law - 1, 0] > 0
+    may_step_down: bool = g.since >= wait
     margin: real = 0.0
     if g.law == SUPPORT:
         margin = -risk(m, SUPPORT, AT_ONCE, CONTINGENCY, GUARD_LIMIT_HZ[m.side])
@@ -644,7 +692,7 @@ def returned_mode(g: ConstLogic) -> int:
 
 @_inner
 def contingency(o: ConstObserver, m: ConstMonitor, corner: int) -> real:
-    """The design loss, on top of the pre-event imbalance. Deep in an event, a larger one if seen."""
+    """The design loss on top of the pre-event imbalance; deep in an event, any larger one seen."""
     excess: real = o.excess if abs(o.x[0, X_d_omega]) > DEEP_HZ else 0.0
     return LOSS_PU[corner, m.side] - m.absent[corner] + excess
 
@@ -659,13 +707,14 @@ def read_frequency(s: State, reading: real) -> None:
     outward: real = -SIGN[side] * s.observer.slope[1]
     calm: bool = abs(before) <= NORMAL_HZ
     assumed: real = s.monitor.loss[0, CONTINGENCY]
-    unforced: real = before + unforced_change(s.observer, band, law, side)
     by_loss: real = NEXT[band, law - 1, STATES]
-    expected: real = unforced + by_loss * clamp(imbalance(s.observer, 0, band), assumed)
+    expected: real = before  # on a calm grid, the model would only follow the noise
+    unforced: real = before - by_loss * s.observer.balance[0, 1]
     if s.meter.status == LOST:
         expected = before * FADING
-    elif calm and abs(outward) <= STEEP_HZ_S:  # noise is not followed
-        expected = before
+    elif not calm or abs(outward) > STEEP_HZ_S:
+        unforced = before + unforced_change(s.observer, band, law, side)
+        expected = unforced + by_loss * clamp(imbalance(s.observer, 0, band), assumed)
 
     if not validate(s.meter, reading, expected, outward > STEEP_HZ_S):
         s.flags |= BAD_FREQUENCY
@@ -711,13 +760,21 @@ def pose(m: Monitor, o: ConstObserver) -> None:
         for i in range(STATES):
             m.state[corner, i] = sign * o.x[corner, i]
         m.state[corner, X_d_omega] -= o.shortfall
-        if abs(o.x[0, X_d_omega]) <= AT_REST_HZ:  # noise alone must not look like the start of a fall
-            m.state[corner, STATES - 1] -= clamp(m.state[corner, STATES - 1], RATE_NOISE_HZ_S)
+        if RATE_NOISE_HZ_S > 0.0:  # saves time
+            # At rest, noise alone must not look like the start of a fall.
+            noise: real = RATE_NOISE_HZ_S if abs(o.x[0, X_d_omega]) <= AT_REST_HZ else 0.0
+            m.state[corner, STATES - 1] -= clamp(m.state[corner, STATES - 1], noise)
         standing: real = sign * o.standing[corner] + STANDING_ERROR_PU[corner]
         m.absent[corner] = STANDING_PU[corner] - clamp(standing, STANDING_PU[corner])
         m.loss[corner, CONTINGENCY] = contingency(o, m, corner)
-        lightest: real = sign * imbalance(o, corner, m.first_band)
-        heaviest: real = sign * imbalance(o, corner, m.last_band + 1)
+
+
+@_inner
+def weigh_present_loss(m: Monitor, o: ConstObserver) -> None:
+    """The most that the loss may be now, which a lower mode must hold before it takes over."""
+    for corner in range(CORNERS):
+        lightest: real = SIGN[m.side] * imbalance(o, corner, m.first_band)
+        heaviest: real = SIGN[m.side] * imbalance(o, corner, m.last_band + 1)
         present: real = max(max(lightest, heaviest), 0.0) + LOSS_MARGIN_PU
         m.loss[corner, PRESENT] = min(present, m.loss[corner, CONTINGENCY])
 
@@ -727,27 +784,34 @@ def advance(s: State, frequency_hz: real, rotor_speed_hz: real, rotor_measured: 
     s.flags &= INERTIA_OUT_OF_RANGE | (WARMING_UP if s.logic.armed > HOLD_SAMPLES else 0)
     read_frequency(s, frequency_hz - NOMINAL_HZ)
     if rotor_measured:
-        s.flags |= validate_rotor(s.rotor, rotor_speed_hz, s.observer.x[0, ROTOR])
+        s.flags |= validate_rotor(s.rotor, rotor_speed_hz, s.observer.x[ROTOR_CORNER, ROTOR])
     deviation: real = s.observer.x[0, X_d_omega]
     used: bool = s.meter.status < SUSPECT
     event: bool = abs(deviation) > NORMAL_HZ
 
     # A switch or a bad reading upsets the estimated loss for a while.
-    if s.logic.since >= DWELL_SAMPLES and used and s.meter.spread <= STEP_HZ:
+    if not event:
+        s.observer.excess = 0.0
+    elif s.logic.since >= DWELL_SAMPLES and used and s.meter.spread <= STEP_HZ:
         weigh_excess(s.observer, s.monitor)
-    if event and s.observer.excess > ALARM_PU[s.monitor.side]:
+    if s.observer.excess > ALARM_PU[s.monitor.side]:
         s.flags |= BEYOND_DESIGN
     pose(s.monitor, s.observer)
+    if s.logic.law > 1:  # saves time
+        weigh_present_loss(s.monitor, s.observer)
 
     # Without a reading on a calm grid, the side that the monitor does not watch is at risk too.
     cues: int = (READING if used else 0) | (EVENT if event else 0)
     patience: long = LOST_SAMPLES if event else CALM_WAIT_SAMPLES
     if s.inertia_too_low or (not used and s.meter.age >= patience):
         cues |= FALLBACK
-    if is_triggered(s.logic, deviation, s.observer.slope[1]):
-        cues |= TRIGGER
+    if TRIGGER_HZ < PLAUSIBLE_HZ:  # saves time
+        cues |= TRIGGER if is_triggered(s.logic, deviation, s.observer.slope[0]) else 0
+    if ROCOF_FILTERING > 0.0:  # saves time
+        cues |= TRIGGER if is_too_steep(s.logic, s.observer) else 0
     unknown_wind: bool = event and (s.flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0
     s.margin = decide(s.logic, s.monitor, cues, UNKNOWN_WIND_HZ if unknown_wind else 0.0)
+    issue_commands(s.observer, s.logic.law)
     return returned_mode(s.logic)
 
 
@@ -760,6 +824,7 @@ def init(s: State) -> None:
     s.monitor.first_band = 0
     s.monitor.last_band = INERTIA_BANDS - 1
     pose(s.monitor, s.observer)
+    weigh_present_loss(s.monitor, s.observer)
     s.margin = 0.0
     s.flags = 0
     s.inertia_too_low = False
@@ -790,7 +855,7 @@ def set_inertia(s: State, inertia_s: real) -> int:
 def power(s: ConstState, source: int) -> real:
     if source < 0 or source >= SOURCES:
         return 0.0
-    return command(s.observer, s.logic.law, source)
+    return s.observer.power[source]
 
 
 @_jit
@@ -856,12 +921,13 @@ X_rocof = 10
 NOMINAL_HZ = 60.0  # grid frequency at rest
 PLAUSIBLE_HZ = 6.0  # no reading is further from nominal
 STEP_HZ = 0.04587578947368421  # the most by which a sound reading differs from its prediction
+RECOVERY_HZ = 0.035937894736842106  # the same, toward nominal during an event
 REACH_HZ = 0.009937894736842106  # and how much more, for each sample without a reading
 JUMP_HZ = 0.09175157894736842  # a larger jump is no declared phase jump, and is flagged
-HIDDEN_HZ = 0.0619378947368421  # the fall that noise and frames can hide behind one reading
+HIDDEN_HZ = 0.06193789473684211  # the fall that noise and frames can hide behind one reading
 NEGLIGIBLE_HZ = 9.937894736842106e-06  # a smaller spread is dropped, which avoids subnormal numbers
 MEMORY = 0.9889503892939223  # the share of a possible meter error that remains after a sample
-MISSED_HZ = 0.04587578947368421  # the largest jump that passes for a reading
+MISSED_HZ = 0.035937894736842106  # the largest jump that passes for a reading
 STEEP_HZ_S = 0.18795001709137127  # noise cannot give this slope
 RESTING_HZ = 0.04587578947368421  # nearer to nominal than this, the grid may be at rest
 NORMAL_HZ = 0.0808  # the normal band of frequency; beyond it there is an event
@@ -870,6 +936,7 @@ JUMP_SAMPLES = 30  # any phase jump is over by then
 LOST_SAMPLES = 250  # after this many without a reading, the past is unknown
 HAS_ROTOR = 1  # 0 if no source is a turbine
 ROTOR = 3  # index of the measured rotor's speed
+ROTOR_CORNER = 0  # the corner whose model of that rotor is compared with it
 ROTOR_HZ = 72.0  # the rotor's electrical speed at rest
 
 # least and greatest plausible speed
@@ -1078,7 +1145,7 @@ GUARD_ROOM_HZ = np.array([
     [0.106145246734, 0.106145246734, 0.105821910712],
 ])
 
-# [corner][mode][side]: that keeps to the power limits
+# [corner][mode][side]: that keeps to the other limits
 LEAST_SCALE = np.array([
     [
         [0.0, 0.0],
@@ -1310,6 +1377,10 @@ UNKNOWN_WIND_HZ = 0.00948502577488  # more margin asked in a wind that may not b
 TRIGGER_HZ = 1000000.0  # the operator's trigger, less the noise; out of reach if none
 TRIGGER_LEAD_S = 0.12300000000000001  # the reading may be this old by the next sample
 RESET_HZ = 0.0  # nearer to nominal than this, the trigger is set again
+ROCOF_FILTERING = 0.0  # gain of the lag on the rate that the next is compared with
+ROCOF_TRIGGER_HZ_S = 1000000.0  # the RoCoF limit needs support; out of reach if none
+ROCOF_PER_PU = 6.315789473684211  # the rate that each pu handed back can cause
+LENT_FADING_PU = 0.000101943634597  # how much of that the governors take up in a sample
 
 # [mode]: where it may step down to, or 0
 LOWER_MODES = np.array([
@@ -1343,5 +1414,18 @@ BOOST_PU = np.array([
     [0.0],
 ])
 
+# [mode][source]
+DROOP_DEADBAND_HZ = np.array([
+    [0.0],
+    [0.0],
+    [0.0],
+])
+
 # [source]
 POWER_LIMIT_PU = np.array([999999.880791])
+
+# [source]: the share of the gap to its demand left after a sample
+LAG_KEPT = np.array([0.0])
+
+# [source]: the gap at which its power moves at the ramp limit
+RAMP_GAP_PU = np.array([1000000.0])

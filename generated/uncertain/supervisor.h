@@ -65,6 +65,9 @@ typedef struct {
     uncertain_real balance[1][2]; /* the power balance, after each of two lags */
     uncertain_real slope[2]; /* the rate of change of frequency, after the same lags */
     uncertain_real rate; /* the filtered derivative behind the power command */
+    uncertain_real rocof; /* the filtered derivative behind the RoCoF limit's trigger */
+    uncertain_real demand[1]; /* each source's command, before any lag */
+    uncertain_real power[1]; /* and after it, as given to the source */
     uncertain_real standing[1]; /* the pre-event imbalance */
     uncertain_real excess; /* how far the loss is believed to be beyond the design */
     uncertain_real shortfall; /* how much further out the true frequency may be */
@@ -91,6 +94,7 @@ typedef struct {
     long penalty; /* more samples of support, after it was ended too early */
     long armed; /* samples for which support stays armed */
     bool trigger_set; /* the operator's trigger may fire */
+    uncertain_real lent; /* the most power that support has lately given */
 } uncertain_supervisor_logic;
 
 typedef struct {
@@ -115,7 +119,7 @@ int uncertain_supervisor_step(uncertain_supervisor *s, uncertain_real frequency_
 int uncertain_supervisor_set_inertia(uncertain_supervisor *s, uncertain_real inertia_s);
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
- * the mode last returned.
+ * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
  * Its derivative is filtered with a time constant of 0.3 s.
  * That filter is part of the proved model. */
 uncertain_real uncertain_supervisor_power(const uncertain_supervisor *s, int source);
