@@ -70,7 +70,7 @@ class DeclaredMeter:
 
     @property
     def jump_s(self) -> float:
-        """Until the error from a phase jump passes for a reading, behind any lag up to the longest."""
+        """Until the error from a phase jump passes for a reading, behind any of the lags."""
         settings = self.modes.case.supervisor
         spread_s = settings.phase_jump_deg / 360 / self.recovery_hz(settings.meter_frame_s)
         lag_s = min(settings.meter_time_s, spread_s / math.e)

@@ -267,7 +267,7 @@ def _trigger(modes: Modes) -> Fields:
     if settings.trigger_hz is None:
         return {"trigger_hz": _UNLIMITED, "trigger_lead_s": lead_s, "reset_hz": 0.0}
     # Noise must neither reach the trigger from rest, nor carry a reading from it back to the reset.
-    noise_hz = 2 * settings.noise_hz + lead_s * DeclaredMeter(modes).slope_error_hz_s
+    noise_hz = 2 * settings.noise_hz * (1 + 2 * lead_s / DeclaredMeter(modes).smoothing_s)
     if settings.trigger_hz <= (least_hz := case.safety.offset_hz + 2 * noise_hz):
         raise InputError(
             f"{case.origin}: supervisor.trigger_hz: {settings.trigger_hz:g} Hz is within reach of "
