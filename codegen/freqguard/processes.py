@@ -1,5 +1,6 @@
 """Work in other processes, which leave Ctrl-C to this one and never outlive it."""
 
+import gc
 import os
 import signal
 import sys
@@ -58,6 +59,7 @@ def _children_deaf_to_ctrl_c() -> Iterator[None]:
 
 def _end_with(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000, 20, 100)  # importing and sympy make many objects, and little garbage
 
     def watch() -> None:
         while os.getppid() == parent:

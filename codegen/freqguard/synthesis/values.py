@@ -7,7 +7,7 @@ import numpy as np
 from freqguard.proof.algebra import Affine
 from freqguard.proof.certificate import AnyProof, PolytopeProof
 from freqguard.proof.conditions import Piece, pieces
-from freqguard.synthesis.floating import evaluate
+from freqguard.synthesis.floating import evaluator
 
 Value = Callable[[np.ndarray], np.ndarray]
 
@@ -29,5 +29,5 @@ def _mapping(affine: Affine) -> Value:
 
 
 def _piece_value(piece: Piece) -> Value:
-    coordinates = _mapping(piece.coordinates)
-    return lambda states: evaluate(piece.polynomial, coordinates(states))
+    coordinates, values = _mapping(piece.coordinates), evaluator(piece.polynomial)
+    return lambda states: values(coordinates(states))

@@ -9,7 +9,7 @@ from freqguard.proof.algebra import Affine, Polynomial, ring
 from freqguard.proof.certificate import Barrier, Proof, System
 from freqguard.proof.checker import proof_failures
 from freqguard.proof.conditions import Condition, fields, in_coordinates
-from freqguard.synthesis.floating import evaluate
+from freqguard.synthesis.floating import evaluator
 from freqguard.synthesis.linear.remainder import bound_remainder, reach
 from freqguard.synthesis.linear.sizing import FEW_VARIABLES, LOW_DEGREE
 from freqguard.synthesis.linear.task import Task, WantedStates, corners
@@ -86,10 +86,10 @@ def shortfall(barrier: Polynomial, aimed: WantedStates) -> float:
 
     The weighted mean. It is roughly the share of a deadband or a window that the barrier gives up.
     """
-    accepted, step = np.zeros(len(aimed.states)), 1.0
+    accepted, step, values = np.zeros(len(aimed.states)), 1.0, evaluator(barrier)
     for _ in range(16):
         step /= 2
-        accepted += step * (evaluate(barrier, (accepted + step)[:, None] * aimed.states) <= 0)
+        accepted += step * (values((accepted + step)[:, None] * aimed.states) <= 0)
     return float(np.average(1 - accepted, weights=aimed.weights))
 
 
@@ -103,7 +103,7 @@ def _direct(system: System, aimed: WantedStates, task: Task, degree: int) -> Bar
         unknown = state_barrier(program, asked, degree, rates, FLOOR)
         # B + 1 is a square sum only to fix the scale; it is no part of the proof.
         program.require(Condition("scale", one), [Summand(one, unknown)])
-        weights = aimed.weights / aimed.weights.sum() / DEPTH
+        weights = aimed.weights / aimed.weights.sum()
         program.minimise_hinge(unknown.at(aimed.states) + DEPTH, weights)
         if program.run(task.solver) and (exact := asked.exact(unknown, program.requirements)):
             return Barrier(Affine.identity(system.size), *exact)

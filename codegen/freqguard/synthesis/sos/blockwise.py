@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import qics
 from qics._stepper.kktsolver import KKTSolver, blk_hess_prod_ip
-from qics._utils.linalg import cho_fact, cho_solve
+from qics._utils.linalg import cho_fact
 from qics.point import Point, PointXYZ, VecProduct
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
+
+from freqguard.synthesis.sos.congruence import Congruence, add_through
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,10 @@ class _Block:
     """Equations that share cone variables with each other, and with no others."""
 
     rows: np.ndarray
-    grams: list[tuple[qics.cones.PosSemidefinite, sparse.csr_matrix]]  # each with its coefficients
+    grams: list[tuple[qics.cones.PosSemidefinite, Congruence]]
     scalars: sparse.csr_matrix  # the coefficients of the non-negative variables
     free: np.ndarray  # the free variables that occur
-    coupling: np.ndarray  # their coefficients
+    coupling: sparse.csr_array  # their coefficients, a row for each
 
 
 def factor_blockwise(solver: qics.Solver) -> None:
@@ -62,8 +64,8 @@ class _Blockwise(KKTSolver):
         for label in np.unique(labels[~alone]):
             rows = np.flatnonzero(labels == label)
             own, used = coefficients[rows], np.unique(free[rows].indices)
-            grams = [(cone, part) for cone, span in cones if (part := own[:, span]).nnz]
-            coupling = np.asfortranarray(free[rows][:, used].toarray())
+            grams = [(c, Congruence(part)) for c, span in cones if (part := own[:, span]).nnz]
+            coupling = sparse.csr_array(free[rows][:, used].T)
             self._blocks.append(_Block(rows, grams, scalars[rows], used, coupling))
 
     def update_lhs(self, model: qics.Model, point: Point, mu: float) -> None:
@@ -76,14 +78,15 @@ class _Blockwise(KKTSolver):
             matrix = np.zeros((len(block.rows),) * 2)
             if block.scalars.nnz:
                 matrix += (block.scalars.multiply(weights) @ block.scalars.T).toarray()
-            for cone, part in block.grams:
-                matrix += cone.nt_congr(part)
-            self._factors.append(cho_fact(matrix))
-            upper = self._factors[-1][0]
-            scaled = linalg.solve_triangular(upper, block.coupling, "T", check_finite=False)
-            whole = len(block.free) == model.p
-            among_free[... if whole else np.ix_(block.free, block.free)] += scaled.T @ scaled
-        self._among_free = cho_fact(among_free)
+            for cone, congruence in block.grams:
+                if not cone.nt_aux_updated:
+                    cone.nt_aux()
+                congruence.add_to(matrix, cone.W_inv)
+            self._factors.append(cho_fact(matrix.T)[0])
+            # The coupling is sparse, so the inverse costs a third of what solving for it would.
+            upper = linalg.lapack.dpotri(self._factors[-1])[0]
+            add_through(among_free, block.free, block.coupling, upper.T)
+        self._among_free = cho_fact(among_free.T)[0]
         self.solve_sys_3(self.c_xyz, self.cbh)
         self.solve_sys_3_ir(self.c_xyz, self.cbh)
 
@@ -94,7 +97,7 @@ class _Blockwise(KKTSolver):
         if rs is not None:
             self.work1 += rs
         right = r.x - model.G_T @ self.work1.vec
-        d.y[:] = cho_solve(self._among_free, r.y + model.A @ self._solved(right))
+        d.y[:] = _factor_solve(self._among_free, r.y + model.A @ self._solved(right))
         d.x[:] = self._solved(right - model.A_T @ d.y)
         d.z.vec[:] = self.work1.vec
         self.work2.vec[:] = model.G @ d.x
@@ -106,5 +109,12 @@ class _Blockwise(KKTSolver):
         answer = np.empty_like(right)
         answer[self._alone] = right[self._alone] / self._diagonal
         for block, factor in zip(self._blocks, self._factors, strict=True):
-            answer[block.rows] = cho_solve(factor, right[block.rows])
+            answer[block.rows] = _factor_solve(factor, right[block.rows])
         return answer
+
+
+def _factor_solve(upper: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """For one column, LAPACK's own takes three times as long."""
+    if not len(column):
+        return column
+    return linalg.blas.dtrsv(upper, linalg.blas.dtrsv(upper, column[:, 0], trans=1))[:, None]
