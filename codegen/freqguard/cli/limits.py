@@ -26,6 +26,10 @@ def limit_lines(limits: Limits) -> list[str]:
     """A heading, a line for each source, the governors and each boost, then any warnings."""
     lines, warned = limits.demands.lines(), len(limits.demands.warnings)
     figures = [*lines[: len(lines) - warned], *map(_boost, limits.boosts)]
+    figures += (
+        f"{source}: the design event uses up to {mwh:.3g} MWh, until support has ended."
+        for source, mwh in limits.energy_mwh.items()
+    )
     return [
         "With support begun as late as is safe and then held (linear model; 'stress' finds more):",
         *(f"  {line}" for line in figures),

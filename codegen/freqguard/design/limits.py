@@ -1,12 +1,12 @@
 """What the design events ask of the plant, by the linear model, beside what it can give."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from freqguard.case import Case
+from freqguard.case import Battery, Case
 from freqguard.design.corners import Corners
 from freqguard.design.events import (
     entry_states,
@@ -17,6 +17,7 @@ from freqguard.design.events import (
     way_home,
 )
 from freqguard.design.modes import Modes
+from freqguard.design.requirements import energy_mwh
 from freqguard.design.winds import wind_ends
 from freqguard.models.demands import Demands, demands
 
@@ -46,6 +47,8 @@ class Limits:
 
     demands: Demands
     boosts: tuple[Boost, ...]
+    # Until support has ended, for each battery that states no energy; the others are requirements.
+    energy_mwh: Mapping[str, float] = field(default_factory=dict)
 
 
 def design_limits(corners: Corners) -> Limits:
@@ -71,7 +74,12 @@ def design_limits(corners: Corners) -> Limits:
         float(_largest(np.array(governors))),
         np.min(speeds, axis=0).tolist(),
     )
-    return Limits(asked, tuple(_boosts(case, corners.models[0], asked)))
+    energies = {
+        asked.sources[n].source: energy_mwh(corners.models, n)
+        for n, source in enumerate(case.sources)
+        if isinstance(source, Battery) and case.grid.base_mva and not source.energy_mwh
+    }
+    return Limits(asked, tuple(_boosts(case, corners.models[0], asked)), energies)
 
 
 def _run(modes: Modes, inertia_s: float) -> tuple[int, np.ndarray]:

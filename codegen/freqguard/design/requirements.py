@@ -96,14 +96,7 @@ def requirements(
     due_s = trigger.acts_s if trigger and trigger.works else math.inf
     kept = max(allowance_hz or 0.0, _NEAREST_HZ)
     rows: list[Requirement] = []
-    sides = [
-        [
-            _Event(modes.mirrored if mirrored else modes, inertia_s, kept, due_s)
-            for modes in models
-            for inertia_s in {case.grid.inertia_s, case.grid.inertia_max_s}
-        ]
-        for mirrored in (False, True)[: 1 + (models[0].mirrored is not models[0])]
-    ]
+    sides = _sides(models, kept, due_s)
     below, above = ([pair for e in side for pair in e.excesses()] for side in (sides[0], sides[-1]))
     basis = "simulated" if allowance_hz is None else "proved"
 
@@ -151,8 +144,37 @@ def requirements(
                 excess = most(below + above, key, boost_pu - limit)
                 add(key, f"largest {what}", scale * limit, unit + per, 1, scale * excess)
         if isinstance(source, Battery) and source.energy_mwh:
-            rows.append(_energy(case, n, [event for side in sides for event in side]))
+            rows.append(_energy(case, n, _used_mwh(sides, n)))
     return tuple(rows)
+
+
+def energy_mwh(models: Sequence[Modes], source: int) -> float:
+    """What the design events take from a source, in a case that gives the system's size."""
+    return _used_mwh(_sides(models, _NEAREST_HZ, math.inf), source)
+
+
+def _sides(models: Sequence[Modes], allowance_hz: float, due_s: float) -> list[list[_Event]]:
+    """The events below nominal, and those above if they differ."""
+    grid = models[0].case.grid
+    return [
+        [
+            _Event(modes.mirrored if mirrored else modes, inertia_s, allowance_hz, due_s)
+            for modes in models
+            for inertia_s in {grid.inertia_s, grid.inertia_max_s}
+        ]
+        for mirrored in (False, True)[: 1 + (models[0].mirrored is not models[0])]
+    ]
+
+
+def _used_mwh(sides: Sequence[Sequence[_Event]], source: int) -> float:
+    """On the whole battery's scale: the part that is online holds only its share of the energy."""
+    return max(
+        event.energy_pu_s(source) * (event.modes.case.grid.base_mva or 0) / 3600 / share
+        if (share := event.modes.case.sources[source].available)
+        else 0.0
+        for side in sides
+        for event in side
+    )
 
 
 def require(case: Case, rows: Sequence[Requirement]) -> None:
@@ -206,13 +228,10 @@ def settled_requirement(case: Case) -> Requirement:
     return replace(row, basis="calculated")
 
 
-def _energy(case: Case, source: int, events: Sequence[_Event]) -> Requirement:
-    """On the whole battery's scale: the part that is online holds only its share of the energy."""
+def _energy(case: Case, source: int, used_mwh: float) -> Requirement:
     key, battery = case.user_key(f"{case.source_key(source)}.energy_mwh"), case.sources[source]
-    assert isinstance(battery, Battery) and battery.energy_mwh and case.grid.base_mva
-    shares = ((event, event.modes.case.sources[source].available) for event in events)
-    used_pu_s = max(event.energy_pu_s(source) / share if share else 0.0 for event, share in shares)
-    used_mwh, advice = used_pu_s * case.grid.base_mva / 3600, None
+    assert isinstance(battery, Battery) and battery.energy_mwh
+    advice = None
     if used_mwh > battery.energy_mwh:
         advice = (
             f"the design event uses {used_mwh:.4g} MWh of the battery's {battery.energy_mwh:g}; "
