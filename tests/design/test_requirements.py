@@ -15,7 +15,7 @@ from freqguard.case import case_from_table, case_to_table, example_path, load_ca
 from freqguard.design.corners import weakest_corner
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
-from freqguard.design.requirements import requirements
+from freqguard.design.requirements import require_lasting_energy, requirements
 from freqguard.design.rocof import rate_trigger
 from freqguard.design.settling import settled_hz
 from freqguard.simulation.aggregate import AggregatePlant
@@ -191,6 +191,15 @@ def test_a_standing_droop_uses_energy_for_the_whole_event_and_more_is_asked_for(
     assert row.worst == pytest.approx(60 * 55 / (120 + 30) / 4, rel=0.01) and not row.passes
     enough = {"energy_mwh": advised(row.advice, "energy_mwh"), "available": 0.5}
     assert rows(small(turbine=enough, **changes))["turbine.energy_mwh"].passes
+
+
+def test_support_that_ends_uses_little_energy_and_support_that_does_not_is_refused():
+    case = small(turbine={"energy_mwh": 0.5})
+    times = np.arange(301) * 0.01
+    least_mwh = np.trapezoid(fall(0, times)[2], times) / 3600  # until well past the nadir
+    assert 0.5 * least_mwh < rows(case)["turbine.energy_mwh"].worst < 2 * least_mwh
+    with pytest.raises(InputError, match=r"energy_mwh: the design event uses 2\.75"):
+        require_lasting_energy([Modes(case)], case)  # 11 MW for 15 minutes
 
 
 def steepest_hz_s(entry_s, **options):

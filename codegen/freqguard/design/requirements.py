@@ -153,6 +153,13 @@ def energy_mwh(models: Sequence[Modes], source: int) -> float:
     return _used_mwh(_sides(models, _NEAREST_HZ, math.inf), source)
 
 
+def require_lasting_energy(models: Sequence[Modes], case: Case) -> None:
+    """Raise InputError unless each battery has the energy for support that does not end."""
+    for n, source in enumerate(case.sources):
+        if isinstance(source, Battery) and source.energy_mwh:
+            require(case, [_energy(case, n, _used_mwh(_sides(models, math.inf, 0.0), n))])
+
+
 def _sides(models: Sequence[Modes], allowance_hz: float, due_s: float) -> list[list[_Event]]:
     """The events below nominal, and those above if they differ."""
     grid = models[0].case.grid

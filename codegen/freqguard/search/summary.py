@@ -10,6 +10,7 @@ import numpy as np
 from freqguard.design.corners import Corners
 from freqguard.design.entries import Accepts, Entry, entries, lack_of_room, may_rest, monitor_of
 from freqguard.design.figures import Deadband, Tests, Window, deadbands, windows
+from freqguard.design.requirements import require_lasting_energy
 from freqguard.design.rocof import QUIET_SHARE, rate_trigger
 from freqguard.design.supervisor_tables import Constants, SupervisorTables
 from freqguard.design.switching import Test
@@ -57,7 +58,8 @@ def measure(corners: Corners, fitted: SupervisorTables, found: Searched, gap_hz:
 
 
 def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterator[str]:
-    """Raises NoProofError if the supervisor could be late on one side, or with its boost."""
+    """Raises NoProofError if the supervisor could be late on one side, or with its boost;
+    and InputError if a battery lacks the energy for support that may not end."""
     case, accepts = corners.case, _accepts(found)
     legs = [modes.held(1, low_s) for modes in corners.models for low_s, _ in case.grid.bands]
     trigger = rate_trigger(case) if case.safety.rocof_hz_s else None
@@ -82,8 +84,11 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
             f"loss of {'load' if below else 'generation'}, so no supervisor is written. {advice}"
         )
     effect = lack_of_room(corners, constants, accepts)
+    stuck = None if effect else no_way_back(corners, constants, monitor_of(constants, accepts))
+    if effect or stuck:
+        require_lasting_energy(corners.models, case)
     if not effect:
-        yield from filter(None, [no_way_back(corners, constants, monitor_of(constants, accepts))])
+        yield from filter(None, [stuck])
         return
     tight = f"after latency and allowances so little room is left that the supervisor {effect}."
     if any(case.modes[constants.support - 1].boost_pu):
