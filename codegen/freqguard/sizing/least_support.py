@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import islice
 
 from freqguard.case import Case, Synthesis
 from freqguard.design.advice import assignment, boundary, rounded, unsaturated
@@ -29,6 +30,7 @@ _MORE_ROOM, _MORE_REST = 1.05, 1.4
 _RATE_KEPT = 0.995  # of a RoCoF limit
 # Advice is for a little more room than is needed, so that a new run is sure to find its support.
 _ADVISED_ROOM, _ADVISED_STEP = 1.15, 1.15
+_FEW_POINTS = 8  # with more vertices, a second piece of advice is not worth the wait
 _LARGEST_FLEET, _WIDEST_LIMIT = 64.0, 0.2  # times the stated one; of nominal
 
 
@@ -64,7 +66,9 @@ def least_support(case: Case) -> Support:
         found = replace(_Search.of(tightest), wait=_SHORTEST_WAIT).best()
     if found:
         return found
-    ways = " or ".join(_what_would_hold(case))
+    ways = " or ".join(
+        islice(_what_would_hold(case), 2 if len(search.points) <= _FEW_POINTS else 1)
+    )
     raise NoProofError(
         f"{case.origin}: no support holds this case within its limits, with room for the "
         f"supervisor and a way back to mode 1. {''.join(search.refusals[:1])}"
