@@ -83,6 +83,7 @@ class _Search:
     points: Sequence[Point]
     wait: float = _WAIT
     refusals: list[str] = field(default_factory=list)
+    fits: dict[Case, Fitted] = field(default_factory=dict)  # a shorter wait often finds the same
 
     @classmethod
     def of(cls, case: Case, points: Sequence[Point] = ()) -> "_Search":
@@ -132,7 +133,7 @@ class _Search:
             if case is None:
                 break
             try:
-                fit = fitted(case)
+                fit = self.fits[case] = self.fits.get(case) or fitted(case)
             except FreqguardError as error:
                 reason = str(error).removeprefix(f"{case.origin}: ").partition("; ")[0]
                 self.refusals.append(f"With {shape.name}, {reason}. ")
