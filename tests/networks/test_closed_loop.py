@@ -19,6 +19,7 @@ def assert_support_makes_the_difference(result, unsupported_hz):
     assert len(result.outside_proof) == 1
 
 
+@pytest.mark.slow
 def test_the_supervisor_holds_the_14_bus_system(andes, root):
     result = freqguard.simulate(
         root / "generated/ieee14", plant="andes", duration_s=5, compare=True
@@ -30,6 +31,7 @@ def test_the_supervisor_holds_the_14_bus_system(andes, root):
     assert result.switches[-1].mode == 1
 
 
+@pytest.mark.slow
 def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
     freqguard.generate(example_path("ieee39"), tmp_path, guard="polytope")
     result = freqguard.simulate(tmp_path, plant="andes", duration_s=5.5, loss_at_s=0.1)
@@ -44,6 +46,7 @@ def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
     assert "a machine swings past the limit" in weak.network.notes[0]
 
 
+@pytest.mark.slow
 def test_the_networks_own_turbine_holds_a_trip_and_ignores_lines_and_faults(andes, cli, tmp_path):
     freqguard.generate(example_path("ieee14_wt3"), tmp_path, guard="polytope")
     result = freqguard.simulate(tmp_path, plant="andes", duration_s=2.2, loss_at_s=0.1)
@@ -77,8 +80,9 @@ def test_a_boost_reaches_the_network_within_the_power_limit(live, name, turbine)
     network = live(name, turbine=turbine)
     plant = NetworkPlant(case, network, trips=False)
     plant.advance(0.5, 2, 1e-4, None)
-    # The boost is 15 MW or more. As its rotor slows, a turbine takes a little back.
-    assert 5 < plant.read().powers_pu[0] * case.grid.base_mva < 6.1
+    # The boost is 15 MW or more. As its rotor slows, the type-3 turbine takes a little back.
+    added_mw = plant.read().powers_pu[0] * case.grid.base_mva
+    assert added_mw == pytest.approx(6, rel=0.01) if turbine else 5 < added_mw < 6
     assert network.frequency_hz > 60.02
 
 
@@ -91,14 +95,16 @@ def test_a_larger_trip_crosses_the_limit_and_says_why(andes, cli, root):
     assert "the inertia of 3.5 s" in out
 
 
+@pytest.mark.slow
 def test_the_loss_of_load_that_the_case_claims_is_held(andes, root):
     surplus = load_case(example_path("ieee14")).safety.surplus_pu
     settings = {"plant": "andes", "loss": -surplus, "duration_s": 5, "loss_at_s": 0}
     result = freqguard.simulate(root / "generated/ieee14", **settings)
     assert result.network.tripped == ()
-    assert 60.3 < result.peak_hz < result.limits_hz[1]
+    assert 60.35 < result.peak_hz < result.limits_hz[1]
 
 
+@pytest.mark.slow
 def test_a_case_with_no_network_runs_on_the_14_bus_system_outside_its_proof(andes, cli, root):
     words = ("--plant", "andes", "--duration", 1.5, "--json")
     status, out, _ = cli("simulate", root / "generated/four_bus_paper", *words)
@@ -128,6 +134,7 @@ def test_settings_that_conflict(andes, cli, root, name, words, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_the_coupling_converges_with_an_ideal_derivative(live):
     case = load_case(example_path("ieee14"))
     case = replace(case, supervisor=replace(case.supervisor, filter_s=0))
@@ -143,5 +150,5 @@ def test_the_coupling_converges_with_an_ideal_derivative(live):
 
     coarse, fine = response(0.01), response(0.0025)
     assert coarse[:, 1].max() > 0.02
-    assert coarse[:, 0] == pytest.approx(fine[:, 0], abs=2e-4)
+    assert coarse[:, 0] == pytest.approx(fine[:, 0], abs=1e-4)
     assert coarse[:, 1] == pytest.approx(fine[:, 1], abs=1e-3)

@@ -13,6 +13,7 @@ from freqguard.networks.fitting import Fit
 from freqguard.sizing.derived_support import with_surplus, workable
 
 
+@pytest.mark.slow
 def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").mkdir()
@@ -30,7 +31,8 @@ def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     # Four machines of 100 MVA remain, with H of 4, 5, 5 and 5 s.
     assert (case.grid.base_mva, case.grid.inertia_s) == (400, 4.75)
     gap_hz = max(result["fit_largest_hz"], result["closed_loop_gap_hz"])
-    assert 0 < gap_hz < case.safety.margin_hz < 0.008
+    # The meter's lag and the command's filter make a gap of 4.4 mHz, against 1.8 with no meter.
+    assert 0 < gap_hz < case.safety.margin_hz <= 0.006
     # ANDES's meter has lags of 0.02 and 0.1 s.
     assert case.supervisor.meter_time_s == pytest.approx(0.12, abs=0.02)
     assert 0.005 < case.supervisor.noise_hz == result["noise_hz"] < 0.02
@@ -45,11 +47,13 @@ def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     assert case.safety.surplus_pu < 0.8 * case.safety.loss_pu
 
 
+@pytest.mark.slow
 def test_several_trips_give_ranges_whose_weakest_grid_falls_furthest(andes, tmp_path):
     result = derive("ieee14", tmp_path / "two.toml", also_trip=["GENROU_5"], duration_s=3)
     ranges = {key: (low, high) for key, low, high in result.case.ranges}
     assert ranges["grid.inertia_s"] == (1900 / 400, 2050 / 400)
     assert "grid.droop" in ranges
+    assert 0 < result.closed_loop_gap_hz < result.margin_hz < 0.005
     assert unsupported_fall(result.case).nadir_hz <= result.nadir_hz + result.fit_largest_hz
     assert "also cover the trip of GENROU_5" in result.notes[0]
     assert (result.meter_time_s, result.case.network.meter) == (None, None)

@@ -200,6 +200,19 @@ def test_a_device_whose_power_is_unknown_is_refused():
     assert "left out: FACTS device 'STATCOM'" in account.differences[0]
 
 
+def test_what_is_out_of_service_or_switched_takes_no_part(network):
+    raw = (FILES / "embedded.raw").read_text().replace("3,4,'1 '", "3,6,'1 '")
+    raw = before(raw, "BUS DATA", "5,'DEAD',220,4", "6,'BAY',220,1")
+    raw = before(raw, "LOAD", "5,'1',1,1,1,300,0", "4,'2',0,1,1,200,0")
+    raw = before(raw, "GENERATOR", "5,'1',80", "2,'2',70" + "," * 12 + "0")
+    raw = before(raw, "BRANCH", "4,5,'1',0,0.01")
+    raw = before(raw, "SYSTEM SWITCHING", "6,4,'1',0.0001", "1,2,'1',0.0001" + "," * 13 + "0")
+    found = network(raw, DYR + "5 'GENCLS' 1 9 0 /\n2 'GENCLS' 2 9 0 /", trip=("GENROU_3",))
+    assert (found.stored_mws, found.load_mw) == (7750, 900)
+    assert found.tripped[0].output_mw == pytest.approx(53.56, abs=0.01)
+    assert 0 < fall_hz(found, 0.1) < 0.03
+
+
 def test_two_synchronous_areas_are_refused(network):
     with pytest.raises(InputError, match="no AC line joins the machines at bus 2, 3"):
         network(re.sub(r"\n3,4,'1 '.*", "", RAW))
@@ -287,7 +300,6 @@ def test_the_bus_meter_reads_its_own_bus_at_the_networks_frequency(andes, networ
     assert found.metered_hz == 50 * (1 + meters.WO_y.v[meters.bus.v.index(14)])
 
 
-@pytest.mark.slow
 def test_nordic44_matches_its_stored_power_flow_and_starts_at_rest(live):
     found = live("N44_BC.raw")
     found.refuse_changes()

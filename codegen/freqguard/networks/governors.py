@@ -36,7 +36,4 @@ def mend_governors(system: Any) -> Iterator[str]:
             model.VELM.set_pu_coeff(model.Tr.v * (model.r.vin + share))
             changed += ["Tr", "VELM"]
         if changed:
-            yield (
-                f"{kind} runs with {', '.join(changed)} as PSS/E defines them, on the turbine's "
-                "rating. ANDES alone would give another response."
-            )
+            yield f"{kind} runs as PSS/E defines it; ANDES alone misreads its {', '.join(changed)}."
