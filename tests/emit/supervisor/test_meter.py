@@ -11,9 +11,9 @@ def meter(logic):
     def settled_at(reading=0.0):
         state = logic.new().meter
         assert state.status == logic.LOST
-        assert logic.validate(state, reading, 0.0, False) and state.status == logic.RESUMED
+        assert logic.validate(state, reading + 1e-4, 0.0, False) and state.status == logic.RESUMED
         assert logic.validate(state, reading, reading, False) and state.status == logic.VALID
-        assert state.spread == 0
+        assert state.spread == state.jump == 0
         return state
 
     return settled_at
@@ -81,9 +81,10 @@ def test_a_gap_widens_the_band_but_not_at_once_for_a_recovery(
 @pytest.mark.parametrize(("later", "used"), [(1, True), (1500, False)])
 def test_a_jump_that_was_accepted_may_jump_back_for_a_while(logic, meter, later, used):
     state = meter(-0.3)
-    assert statuses(logic, state, [-0.4] * 20, -0.3)[-1] == logic.VALID
+    assert statuses(logic, state, [-0.4] * 17, -0.3)[-1] == logic.VALID
     statuses(logic, state, [-0.4] * later, -0.4)
-    assert (state.spread > 0) == used
+    assert (state.spread > 0) == (state.jump < 0) == used
+    assert statuses(logic, state, [-0.5], -0.4) == [logic.SUSPECT]
     assert (statuses(logic, state, [-0.3], -0.4) == [logic.VALID]) == used
 
 
@@ -125,3 +126,14 @@ def test_the_rotors_speed_is_checked_for_range_steps_and_wind(logic):
     assert flags([60, 65, 60, 55, 60]) == [0, bad, 0, bad, 0]
     assert flags([60] + [65] * 30)[-1] == wind
     assert flags([58], modelled=-2.0) == [0]
+
+
+@pytest.mark.parametrize(
+    ("readings", "in_event"),
+    [([-0.17, -0.175], True), ([-0.17, -0.17], False), ([-0.17, math.nan, -0.175], False)],
+)
+def test_only_two_new_readings_in_a_row_show_an_event(logic, meter, readings, in_event):
+    state = meter()
+    statuses(logic, state, [math.nan] * 40 + readings[:1], 0.0)
+    assert statuses(logic, state, readings[1:], -0.17)[-1] == logic.VALID
+    assert state.in_event == in_event and state.jump == pytest.approx(-0.17, rel=0.05)

@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 
 import numpy as np
+import polars as pl
 import pytest
 
 from freqguard.emit.loading import load_generated
@@ -153,3 +154,10 @@ def test_a_boost_is_toward_nominal_and_never_above_its_limit(shipped):
         supervisor = generated.Supervisor()
         modes, _, _ = supervisor.run(60 - sign * 0.5 * np.arange(300) * STEP_S)
         assert modes[-1] == 2 and 0.015 * (1 - 1e-6) < sign * supervisor.power() <= 0.015
+
+
+@pytest.mark.slow
+def test_bursts_of_noise_in_real_calm_hours_get_no_support(module, shared):
+    times_ms, readings = pl.read_parquet(shared / "recordings" / "wuhan_mains_50fps.parquet")
+    pieces = np.split(readings.to_numpy(), np.flatnonzero(np.diff(times_ms) > 100) + 1)
+    assert all((module.Supervisor().run(piece.repeat(2))[0] == 1).all() for piece in pieces)

@@ -31,9 +31,11 @@ def parts(constants: Constants) -> dict[str, list[Member]]:
             Member("age", "long", 0, "samples since a new reading was used"),
             Member("disputed", "long", 0, "how many of those readings were jumps"),
             Member("reading", "real", 0, "the last deviation of frequency that was used"),
+            Member("jump", "real", 0, "a recent jump that was accepted"),
             Member("spread", "real", 0, "how far readings may be off, after a gap or a jump"),
             Member("unseen", "real", 0, "the fall predicted while the reading has stood still"),
             Member("moving", "bool", 0, "the reading last changed in a steep fall"),
+            Member("in_event", "bool", 0, "two readings in a row were outside the normal band"),
         ],
         "Rotor": [
             Member("speed", "real", 0, "the last speed believed, or 0"),
