@@ -48,9 +48,11 @@ typedef struct {
     long age; /* samples since a new reading was used */
     long disputed; /* how many of those readings were jumps */
     boost_real reading; /* the last deviation of frequency that was used */
+    boost_real jump; /* a recent jump that was accepted */
     boost_real spread; /* how far readings may be off, after a gap or a jump */
     boost_real unseen; /* the fall predicted while the reading has stood still */
     bool moving; /* the reading last changed in a steep fall */
+    bool in_event; /* two readings in a row were outside the normal band */
 } boost_supervisor_meter;
 
 typedef struct {

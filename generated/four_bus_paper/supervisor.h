@@ -50,9 +50,11 @@ typedef struct {
     long age; /* samples since a new reading was used */
     long disputed; /* how many of those readings were jumps */
     four_bus_paper_real reading; /* the last deviation of frequency that was used */
+    four_bus_paper_real jump; /* a recent jump that was accepted */
     four_bus_paper_real spread; /* how far readings may be off, after a gap or a jump */
     four_bus_paper_real unseen; /* the fall predicted while the reading has stood still */
     bool moving; /* the reading last changed in a steep fall */
+    bool in_event; /* two readings in a row were outside the normal band */
 } four_bus_paper_supervisor_meter;
 
 typedef struct {

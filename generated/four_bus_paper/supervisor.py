@@ -115,9 +115,11 @@ Meter = ConstMeter = np.dtype(
         ("age", np.int64),  # samples since a new reading was used
         ("disputed", np.int64),  # how many of those readings were jumps
         ("reading", np.float64),  # the last deviation of frequency that was used
+        ("jump", np.float64),  # a recent jump that was accepted
         ("spread", np.float64),  # how far readings may be off, after a gap or a jump
         ("unseen", np.float64),  # the fall predicted while the reading has stood still
         ("moving", np.bool_),  # the reading last changed in a steep fall
+        ("in_event", np.bool_),  # two readings in a row were outside the normal band
     ],
     align=True,
 )
@@ -191,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_c27f4b35aba5f7e3"
+    function.__qualname__ = function.__name__ + "_7d8160cf029fda28"
     return function
 
 
@@ -297,9 +299,16 @@ def meter_init(m: Meter) -> None:
     m.age = LOST_SAMPLES
     m.disputed = 0
     m.reading = 0.0
+    m.jump = 0.0
     m.spread = 0.0
     m.unseen = 0.0
     m.moving = False
+    m.in_event = False
+
+
+@_inner
+def fade(error: real) -> real:
+    return error * MEMORY if abs(error) > NEGLIGIBLE_HZ else 0.0
 
 
 @_inner
@@ -328,19 +337,25 @@ def weigh_change(m: Meter, reading: real, expected: real, falling: bool) -> bool
     A sudden recovery in an event would delay support. For that the band is narrower, and does
     not widen until any phase jump is over.
     """
-    surprise: real = abs(reading - expected)
-    credible: real = STEP_HZ + m.spread + REACH_HZ * real(m.age)
-    if (expected - reading) * expected > 0.0 and abs(expected) > NORMAL_HZ:
-        bridging: bool = m.status == SUSPECT and m.age < JUMP_SAMPLES
-        credible = RECOVERY_HZ if bridging else credible - STEP_HZ + RECOVERY_HZ
+    error: real = reading - expected
+    recovery: bool = error * expected < 0.0 and m.in_event
+    credible: real = RECOVERY_HZ if recovery else STEP_HZ
+    if not (recovery and m.status == SUSPECT and m.age < JUMP_SAMPLES):
+        credible += REACH_HZ * real(m.age)
+    if error * m.jump < 0.0:  # a jump that was accepted may be taken back
+        credible += abs(m.jump)
     afresh: bool = m.status == LOST or m.disputed >= JUMP_SAMPLES
-    if surprise > credible and not afresh:
-        if surprise > 2.0 * STEP_HZ:  # the prediction's own drift may explain less
+    if abs(error) > credible and not afresh:
+        if abs(error) > 2.0 * STEP_HZ:  # the prediction's own drift may explain less
             m.disputed = min(m.disputed, JUMP_SAMPLES - 1) + 1
         reject(m)
-        return surprise <= JUMP_HZ
-    if m.status == SUSPECT:  # what is accepted now may be the tail of a jump, or may jump back
-        m.spread = max(max(m.spread, surprise), REACH_HZ * real(min(m.age, JUMP_SAMPLES)))
+        return abs(error) <= JUMP_HZ
+    if abs(error) > STEP_HZ:
+        m.jump += 0.0 if m.status == LOST else error
+    elif m.status < SUSPECT and reading != m.reading:  # a burst of noise can pass one at a time
+        m.in_event = abs(reading) > NORMAL_HZ
+    if m.status == SUSPECT:  # what is accepted now may be the tail of a jump
+        m.spread = max(m.spread, REACH_HZ * real(min(m.age, JUMP_SAMPLES)))
     m.status = RESUMED if afresh else VALID
     m.age = 0
     m.disputed = 0
@@ -356,7 +371,8 @@ def validate(m: Meter, reading: real, expected: real, falling: bool) -> bool:
 
     Returns false if the meter is at fault.
     """
-    m.spread = m.spread * MEMORY if m.spread > NEGLIGIBLE_HZ else 0.0
+    m.jump = fade(m.jump)
+    m.spread = fade(m.spread)
     if not abs(reading) <= PLAUSIBLE_HZ:  # true of NaN too
         reject(m)
         return False
@@ -486,10 +502,11 @@ def observe(o: Observer, frequency: real, mode: int) -> None:
         o.x[corner, X_d_omega] = frequency
         o.standing[corner] += following * (o.balance[corner, 1] - o.standing[corner])
     o.rate += FILTERING * (change * SAMPLE_RATE - o.rate)
-    o.rocof += ROCOF_FILTERING * (change * SAMPLE_RATE - o.rocof)
 
     # A step that only a gap or a jump can explain says nothing of the imbalance.
-    o.slope[0] += SMOOTHING * (clamp(change, STEP_HZ) * SAMPLE_RATE - o.slope[0])
+    credible: real = clamp(change, STEP_HZ) * SAMPLE_RATE
+    o.rocof += ROCOF_FILTERING * (credible - o.rocof)
+    o.slope[0] += SMOOTHING * (credible - o.slope[0])
     o.slope[1] += SMOOTHING * (o.slope[0] - o.slope[1])
 
 
@@ -722,7 +739,7 @@ def read_frequency(s: State, reading: real) -> None:
     if s.meter.status == RESUMED:
         assume_rest(s.observer, reading)
         s.observer.shortfall = 0.0
-        if abs(reading) > NORMAL_HZ or not calm:
+        if abs(reading) > NORMAL_HZ or s.meter.in_event:
             s.logic.armed = WARM_UP_SAMPLES + HOLD_SAMPLES
             s.flags |= WARMING_UP
         return
@@ -807,7 +824,8 @@ def advance(s: State, frequency_hz: real, rotor_speed_hz: real, rotor_measured: 
     if s.inertia_too_low or (not used and s.meter.age >= patience):
         cues |= FALLBACK
     if TRIGGER_HZ < PLAUSIBLE_HZ:  # saves time
-        cues |= TRIGGER if is_triggered(s.logic, deviation, s.observer.slope[0]) else 0
+        slope: real = 2.0 * s.observer.slope[0] - s.observer.slope[1]  # in which their lags cancel
+        cues |= TRIGGER if is_triggered(s.logic, deviation, slope) else 0
     if ROCOF_FILTERING > 0.0:  # saves time
         cues |= TRIGGER if is_too_steep(s.logic, s.observer) else 0
     unknown_wind: bool = event and (s.flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0

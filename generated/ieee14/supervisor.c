@@ -268,9 +268,16 @@ static void meter_init(Meter *m)
     m->age = LOST_SAMPLES;
     m->disputed = 0;
     m->reading = 0.0;
+    m->jump = 0.0;
     m->spread = 0.0;
     m->unseen = 0.0;
     m->moving = false;
+    m->in_event = false;
+}
+
+static real fade(real error)
+{
+    return (real_abs(error) > NEGLIGIBLE_HZ) ? (error * MEMORY) : 0.0;
 }
 
 static void reject(Meter *m)
@@ -300,25 +307,32 @@ static bool weigh_repeat(Meter *m, real expected)
  * not widen until any phase jump is over. */
 static bool weigh_change(Meter *m, real reading, real expected, bool falling)
 {
-    real surprise = real_abs(reading - expected);
-    real credible = STEP_HZ + m->spread + (REACH_HZ * (real)m->age);
-    if ((((expected - reading) * expected) > 0.0) && (real_abs(expected) > NORMAL_HZ)) {
-        bool bridging = (m->status == SUSPECT) && (m->age < JUMP_SAMPLES);
-        credible = bridging ? RECOVERY_HZ : (credible - STEP_HZ + RECOVERY_HZ);
+    real error = reading - expected;
+    bool recovery = ((error * expected) < 0.0) && m->in_event;
+    real credible = recovery ? RECOVERY_HZ : STEP_HZ;
+    if (!(recovery && (m->status == SUSPECT) && (m->age < JUMP_SAMPLES))) {
+        credible += REACH_HZ * (real)m->age;
+    }
+    if ((error * m->jump) < 0.0) { /* a jump that was accepted may be taken back */
+        credible += real_abs(m->jump);
     }
     bool afresh = (m->status == LOST) || (m->disputed >= JUMP_SAMPLES);
-    if ((surprise > credible) && !afresh) {
-        if (surprise > (2.0 * STEP_HZ)) { /* the prediction's own drift may explain less */
+    if ((real_abs(error) > credible) && !afresh) {
+        if (real_abs(error) > (2.0 * STEP_HZ)) { /* the prediction's own drift may explain less */
             m->disputed = long_min(m->disputed, JUMP_SAMPLES - 1) + 1;
         }
         reject(m);
-        return surprise <= JUMP_HZ;
+        return real_abs(error) <= JUMP_HZ;
     }
-    /* what is accepted now may be the tail of a jump, or may jump back */
-    if (m->status == SUSPECT) {
-        m->spread =
-            real_max(real_max(m->spread, surprise),
-            REACH_HZ * (real)long_min(m->age, JUMP_SAMPLES));
+    if (real_abs(error) > STEP_HZ) {
+        m->jump += (m->status == LOST) ? 0.0 : error;
+    } else if ((m->status < SUSPECT) && (reading != m->reading)) {
+        m->in_event = real_abs(reading) > NORMAL_HZ;
+    } else {
+        /* Nothing to do. */
+    }
+    if (m->status == SUSPECT) { /* what is accepted now may be the tail of a jump */
+        m->spread = real_max(m->spread, REACH_HZ * (real)long_min(m->age, JUMP_SAMPLES));
     }
     m->status = afresh ? RESUMED : VALID;
     m->age = 0;
@@ -335,7 +349,8 @@ static bool weigh_change(Meter *m, real reading, real expected, bool falling)
  * Returns false if the meter is at fault. */
 static bool validate(Meter *m, real reading, real expected, bool falling)
 {
-    m->spread = (m->spread > NEGLIGIBLE_HZ) ? (m->spread * MEMORY) : 0.0;
+    m->jump = fade(m->jump);
+    m->spread = fade(m->spread);
     if (!(real_abs(reading) <= PLAUSIBLE_HZ)) { /* true of NaN too */
         reject(m);
         return false;
@@ -486,10 +501,11 @@ static void observe(Observer *o, real frequency, int mode)
         o->standing[corner] += following * (o->balance[corner][1] - o->standing[corner]);
     }
     o->rate += FILTERING * ((change * SAMPLE_RATE) - o->rate);
-    o->rocof += ROCOF_FILTERING * ((change * SAMPLE_RATE) - o->rocof);
 
     /* A step that only a gap or a jump can explain says nothing of the imbalance. */
-    o->slope[0] += SMOOTHING * ((clamp(change, STEP_HZ) * SAMPLE_RATE) - o->slope[0]);
+    real credible = clamp(change, STEP_HZ) * SAMPLE_RATE;
+    o->rocof += ROCOF_FILTERING * (credible - o->rocof);
+    o->slope[0] += SMOOTHING * (credible - o->slope[0]);
     o->slope[1] += SMOOTHING * (o->slope[0] - o->slope[1]);
 }
 
@@ -741,7 +757,7 @@ static void read_frequency(Supervisor *s, real reading)
     if (s->meter.status == RESUMED) {
         assume_rest(&s->observer, reading);
         s->observer.shortfall = 0.0;
-        if ((real_abs(reading) > NORMAL_HZ) || !calm) {
+        if ((real_abs(reading) > NORMAL_HZ) || s->meter.in_event) {
             s->logic.armed = WARM_UP_SAMPLES + HOLD_SAMPLES;
             s->flags |= WARMING_UP;
         }
@@ -842,7 +858,9 @@ static int advance(Supervisor *s, real frequency_hz, real rotor_speed_hz, bool r
         cues |= FALLBACK;
     }
     if (TRIGGER_HZ < PLAUSIBLE_HZ) { /* saves time */
-        cues |= is_triggered(&s->logic, deviation, s->observer.slope[0]) ? TRIGGER : 0;
+        /* in which their lags cancel */
+        real slope = (2.0 * s->observer.slope[0]) - s->observer.slope[1];
+        cues |= is_triggered(&s->logic, deviation, slope) ? TRIGGER : 0;
     }
     if (ROCOF_FILTERING > 0.0) { /* saves time */
         cues |= is_too_steep(&s->logic, &s->observer) ? TRIGGER : 0;

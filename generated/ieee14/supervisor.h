@@ -49,9 +49,11 @@ typedef struct {
     long age; /* samples since a new reading was used */
     long disputed; /* how many of those readings were jumps */
     ieee14_real reading; /* the last deviation of frequency that was used */
+    ieee14_real jump; /* a recent jump that was accepted */
     ieee14_real spread; /* how far readings may be off, after a gap or a jump */
     ieee14_real unseen; /* the fall predicted while the reading has stood still */
     bool moving; /* the reading last changed in a steep fall */
+    bool in_event; /* two readings in a row were outside the normal band */
 } ieee14_supervisor_meter;
 
 typedef struct {

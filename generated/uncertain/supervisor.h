@@ -49,9 +49,11 @@ typedef struct {
     long age; /* samples since a new reading was used */
     long disputed; /* how many of those readings were jumps */
     uncertain_real reading; /* the last deviation of frequency that was used */
+    uncertain_real jump; /* a recent jump that was accepted */
     uncertain_real spread; /* how far readings may be off, after a gap or a jump */
     uncertain_real unseen; /* the fall predicted while the reading has stood still */
     bool moving; /* the reading last changed in a steep fall */
+    bool in_event; /* two readings in a row were outside the normal band */
 } uncertain_supervisor_meter;
 
 typedef struct {
