@@ -1,5 +1,6 @@
 """Importing an output folder's Python, beside that of any other folder."""
 
+import ast
 import hashlib
 import sys
 import threading
@@ -13,8 +14,13 @@ from freqguard.files.numba_cache import recompile_damaged_entries
 _LOCK = threading.RLock()
 
 
-def load_generated(folder: Path | str, part: Literal["guards", "supervisor"]) -> ModuleType:
-    """Run the file as it is on disk now. Loading the same text again gives the same module."""
+def load_generated(
+    folder: Path | str, part: Literal["guards", "supervisor"], direct: bool = False
+) -> ModuleType:
+    """Run the file as it is on disk now. Loading the same text again gives the same module.
+
+    A `direct` supervisor gives the same results, and is ready sooner the first time.
+    """
     from freqguard.emit.quick_compiling import compile_quickly  # which imports numba
 
     compile_quickly()
@@ -23,10 +29,10 @@ def load_generated(folder: Path | str, part: Literal["guards", "supervisor"]) ->
     with _LOCK:
         recompile_damaged_entries()
         guards = load_generated(folder, "guards") if part == "supervisor" else None
-        key = repr((str(path), guards and guards.__name__)).encode() + source
+        key = repr((str(path), guards and guards.__name__, direct)).encode() + source
         name = f"freqguard_{part}_{hashlib.sha256(key).hexdigest()[:16]}"
         if name not in sys.modules:
-            _run(name, path, source, guards)
+            _run(name, path, source, guards, direct and part == "supervisor")
         return sys.modules[name]
 
 
@@ -39,7 +45,18 @@ def _read(path: Path) -> bytes:
         ) from None
 
 
-def _run(name: str, path: Path, source: bytes, guards: ModuleType | None) -> None:
+def _ran_directly(path: Path, source: bytes, module: ModuleType) -> bool:
+    from freqguard.emit.supervisor.direct import run_directly
+    from freqguard.emit.supervisor.lowering import OutsideTheSubset
+
+    try:
+        run_directly(ast.parse(source, path), path, module.__dict__)
+    except OutsideTheSubset:
+        return False
+    return True
+
+
+def _run(name: str, path: Path, source: bytes, guards: ModuleType | None, direct: bool) -> None:
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     other = sys.modules.get("guards")
@@ -47,7 +64,8 @@ def _run(name: str, path: Path, source: bytes, guards: ModuleType | None) -> Non
         sys.modules["guards"] = guards
     try:
         # Compiled from the text, since a bytecode cache can outlive the file it was made from.
-        exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+        if not (direct and _ran_directly(path, source, module)):
+            exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
     except BaseException as error:
         del sys.modules[name]
         if isinstance(error, SyntaxError):

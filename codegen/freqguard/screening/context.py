@@ -37,7 +37,7 @@ class Context:
     def generated(self, part: Literal["guards", "supervisor"]) -> ModuleType:
         if self.certificate != load_generated(self.folder, "guards").CERTIFICATE:
             raise InputError(f"{self.folder}: holds other guards than when screening began")
-        return load_generated(self.folder, part)
+        return load_generated(self.folder, part, direct=part == "supervisor")
 
 
 def read_context(folder: Path, options: Options) -> Context:
@@ -49,7 +49,7 @@ def read_context(folder: Path, options: Options) -> Context:
     origin = str(folder / "manifest.json")
     case = case_from_table(manifest.case, origin) if manifest.case else None
     if case:
-        load_generated(folder, "supervisor")
+        load_generated(folder, "supervisor", direct=True)
     names = tuple(f"B_d{mode}" for mode in range(1, guards.MODES + 1)) if case else ("B",)
     limits = limits_of(case, options.threshold_hz) if case else None
     where, band, digest = folder.resolve(), _band(case, options.inertia_s), guards.CERTIFICATE

@@ -86,7 +86,7 @@ class Bench:
 
     @cached_property
     def module(self) -> ModuleType:
-        return load_generated(self.folder, "supervisor")
+        return load_generated(self.folder, "supervisor", direct=True)
 
     @property
     def finest(self) -> Detail:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from freqguard.errors import InputError
 from freqguard.simulation.integrator import GUST_STEP_S
@@ -52,6 +51,8 @@ class Wander:
 
     def course(self, from_s: float, duration_s: float) -> Signal:
         """A smooth curve that never passes the readings. After the last, it stays."""
+        from scipy.interpolate import PchipInterpolator  # which is slow to import
+
         if not from_s < self.time_s[-1]:
             raise InputError(
                 f"wander_from_s: is {from_s:g}, but {self.path} lasts {self.time_s[-1]:g} s"
