@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -50,7 +51,7 @@ def _marked(function: Callable[..., Any]) -> Callable[..., Any]:
 def _rehearse(logic: dict[str, ast.FunctionDef], namespace: dict[str, Any]) -> None:
     """Lower every public function into nothing, while numba could still take over."""
     module, state = ir.Module(), namespace.get("_STATE", namespace.get("State"))
-    if not logic or not hasattr(state, "itemsize"):
+    if not logic or not isinstance(state, np.dtype):
         raise lowering.OutsideTheSubset("no state")
     caller = ir.Function(module, ir.FunctionType(ir.VoidType(), []), "caller")
     builder = ir.IRBuilder(caller.append_basic_block())
