@@ -13,6 +13,7 @@ STAGES = [
     "processes",
     "progress",
     "files",
+    "linear_system",
     "case",
     "models",
     "fitting",

@@ -8,7 +8,6 @@ from freqguard.case import case_to_table
 from freqguard.design.events import lowest
 from freqguard.design.modes import Modes
 from freqguard.models import linear_plant
-from freqguard.models.response import advance
 
 STEAM = {"droop": 0.0833, "governor": "reheat", "high_pressure_fraction": 0.3}
 STEAM |= {"governor_time_s": 0.2, "turbine_time_s": 0.3, "reheat_time_s": 7}
@@ -68,7 +67,7 @@ def nadir(plant, mode, inertia_s, loss_pu):
 def test_anderson_and_mirheydars_published_response():
     lags = {"governor_time_s": 0, "turbine_time_s": 0, "reheat_time_s": 8}
     plant = plant_of(STEAM | lags | {"droop": 0.05 / 0.95})
-    falls = [advance(plant.closed_loop(1), np.zeros(3), 0.3, time_s)[0] for time_s in (1, 2)]
+    falls = [plant.closed_loop(1).after(np.zeros(3), 0.3, time_s)[0] for time_s in (1, 2)]
     assert falls == pytest.approx([-1.47391, -1.92460], abs=1e-5)
     assert nadir(plant, 1, 4, 0.3).value == pytest.approx(-1.9497, abs=1e-4)
     assert nadir(plant, 1, 4, 0.1).value == pytest.approx(-0.6499, abs=1e-4)

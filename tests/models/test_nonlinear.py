@@ -5,7 +5,6 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
 from freqguard.models import linear_plant, nonlinear
-from freqguard.models.response import advance
 
 REAL = {"model": "type4", "preset": "nrel_5mw", "rating_pu": 0.5, "wind_m_s": 9}
 SOURCES = [
@@ -79,7 +78,7 @@ def test_nadirs_on_the_dae(case, mode, nadir):
 def test_a_small_loss_moves_every_state_as_the_linear_plant_does(case, source):
     small = case(safety={"loss_pu": 0.002}, turbine=source)
     (farm,), plant = nonlinear.nonlinear_sources(small), linear_plant(small, False)
-    linear = advance(plant.closed_loop(5), np.zeros(len(plant.states)), 0.002, 1.0)
+    linear = plant.closed_loop(5).after(np.zeros(len(plant.states)), 0.002, 1.0)
     state = integrate(small, 5, 1)(1.0)
     assert state[:3] == pytest.approx(linear[:3], rel=1e-3)
     moved = state[3:] - farm.z0[: farm.state_count]

@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from freqguard.design.estimator import held
 from freqguard.design.modes import Modes
 from freqguard.errors import InputError
+from freqguard.linear_system import LinearSystem
 
 
 def check_command_loop(modes: Modes) -> None:
@@ -44,7 +44,7 @@ def _transition(modes: Modes, mode: int, lag_s: float, delay_s: float) -> np.nda
     idle = np.zeros((size + 1, size + 1))
     idle[:size, :size] = a - drive @ plant.open_loop(mode).command
     idle[size, [0, size]] = np.array([1, -1]) / (lag_s or settings.sample_s)
-    moved, by_command = held(idle, np.vstack([drive, np.zeros(count)]), settings.sample_s)
+    moved = LinearSystem(idle, np.vstack([drive, np.zeros(count)])).sampled(settings.sample_s)
 
     queue = count * math.ceil(delay_s / settings.sample_s - 1e-9)
     unit = np.eye(size + 3 + queue)
@@ -53,5 +53,5 @@ def _transition(modes: Modes, mode: int, lag_s: float, delay_s: float) -> np.nda
     rate = rate + share * ((reading - last) / settings.sample_s - rate)
     newest = np.outer(gains.k_inertia, rate) + np.outer(gains.k_droop, reading)
     commands = np.vstack([newest, unit[size + 3 :]])
-    plant_rows = moved @ unit[: size + 1] + by_command @ commands[-count:]
+    plant_rows = moved @ np.vstack([unit[: size + 1], commands[-count:]])
     return np.vstack([plant_rows, reading, rate, commands[:queue]])

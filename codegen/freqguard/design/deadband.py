@@ -7,11 +7,11 @@ than the design contingency or comes in two steps. This is a search, and proves 
 import math
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.design.futures import LOSS, Detail, Plant, at_rest, clock_for, fall_time_s
 from freqguard.design.misjudgement import horizon_s
 from freqguard.design.modes import Modes
+from freqguard.linear_system import LinearSystem
 
 _SAMPLES = 48  # of a history
 _FINER = 16  # and between the two at which waiting ends
@@ -35,16 +35,18 @@ def widest_deadband_hz(modes: Modes, inertia_s: float, any_loss: bool = True) ->
 
     times, states = modes.held(1, inertia_s).samples
     step_s = 3 * min(times[states[:, 0].argmin()], 10 * fall_time_s(modes)) / _SAMPLES
-    move = expm(plant.matrix(1) * step_s / _FINER).T
+    system = LinearSystem(plant.matrix(1))
     losses = _WHOLE_LOSS + (_SMALLER_LOSSES + _TWO_STEPS) * any_loss
-    histories = _histories(modes, np.linalg.matrix_power(move, _FINER), losses)
+    histories = _histories(modes, system, step_s, losses)
     due = margin_hz(histories) <= 0
     if due[0].any():
         return 0.0
     (which,) = np.nonzero(due.any(axis=0))
     if not len(which):
         return math.inf
-    finer = _run(histories[due.argmax(axis=0)[which] - 1, which], move, _FINER)
+    finer = system.free_response(
+        histories[due.argmax(axis=0)[which] - 1, which], step_s / _FINER, _FINER
+    )
     margins, readings = margin_hz(finer), -finer @ plant.reading
     margins[-1] = np.minimum(margins[-1], 0)
     after, each = (margins <= 0).argmax(axis=0).clip(1), np.arange(len(which))
@@ -53,22 +55,17 @@ def widest_deadband_hz(modes: Modes, inertia_s: float, any_loss: bool = True) ->
     return max(float(last_hz.min()) - settings.noise_hz, 0.0)
 
 
-def _histories(modes: Modes, move: np.ndarray, losses: tuple[tuple[float, int], ...]) -> np.ndarray:
+def _histories(
+    modes: Modes, system: LinearSystem, step_s: float, losses: tuple[tuple[float, int], ...]
+) -> np.ndarray:
     """[sample, history, entry], in mode 1."""
     starts = np.array([at_rest(modes)] * 2)
     starts[1, LOSS] += modes.case.safety.loss_pu
-    calm, lost = _run(starts, move, _SAMPLES).swapaxes(0, 1)
-    response = np.vstack([np.zeros((_SAMPLES + 1, len(move))), lost - calm])
+    calm, lost = system.free_response(starts, step_s, _SAMPLES).swapaxes(0, 1)
+    response = np.vstack([np.zeros((_SAMPLES + 1, len(system.a))), lost - calm])
     now = response[_SAMPLES + 1 :]
     parts = [
         calm + share * now + (1 - share) * response[_SAMPLES + 1 - later :][: _SAMPLES + 1]
         for share, later in losses
     ]
     return np.stack(parts, axis=1)
-
-
-def _run(starts: np.ndarray, move: np.ndarray, count: int) -> np.ndarray:
-    vectors = [starts]
-    for _ in range(count):
-        vectors.append(vectors[-1] @ move)
-    return np.array(vectors)

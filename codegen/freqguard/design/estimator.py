@@ -5,9 +5,9 @@ speed, which the wind moves too.
 """
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.design.modes import Modes
+from freqguard.linear_system import LinearSystem
 
 
 def command_filter_s(modes: Modes) -> float:
@@ -34,7 +34,9 @@ def estimator(modes: Modes, mode: int | None) -> np.ndarray:
     count = len(balance)
     whole = np.zeros((count + 1, count + 1))
     whole[:size, :count], whole[count, :count] = rates, balance / sample_s
-    changes = (expm(whole * sample_s) - np.eye(count + 1))[[*range(size), count], :count]
+    changes = (LinearSystem(whole).transition(sample_s) - np.eye(count + 1))[
+        [*range(size), count], :count
+    ]
     changes[0] = np.eye(count)[size]  # the frequency is its reading, without rounding
     return changes
 
@@ -45,20 +47,10 @@ def forgetting_rate(modes: Modes, states: range) -> float:
     return float(-np.linalg.eigvals(block).real.max(initial=-np.inf)) if states else np.inf
 
 
-def held(a: np.ndarray, b: np.ndarray, time_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """For x' = a·x + b·u with u constant: x(time_s) = first·x(0) + second·u."""
-    size, columns = len(a), b.reshape(len(a), -1)
-    whole = np.zeros((size + columns.shape[1],) * 2)
-    whole[:size] = np.hstack([a, columns])
-    moved = expm(whole * time_s)[:size]
-    return moved[:, :size], moved[:, size:].reshape(b.shape)
-
-
 def prediction(modes: Modes, mode: int, inertia_s: float, time_s: float) -> np.ndarray:
     """Each state's change in `time_s`, from the states, the loss and a constant 1."""
     field, size = modes.field(mode, inertia_s), modes.size
-    moved, by_inputs = held(field[:, :size], field[:, size:], time_s)
-    return np.hstack([moved - np.eye(size), by_inputs])
+    return LinearSystem(field[:, :size], field[:, size:]).sampled(time_s) - np.eye(size, size + 2)
 
 
 def look_ahead_s(modes: Modes) -> float:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.linalg import expm
 
 from freqguard.case import Case
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, Test
+from freqguard.linear_system import LinearSystem
 from freqguard.models.automaton import lower_modes
 from freqguard.synthesis.oracle import Oracle, flow
 
@@ -98,10 +98,8 @@ def lowest(leg: Leg, state: int) -> Lowest:
     least = int(states[:, state].argmin())
     before, after = max(least - 1, 0), min(least + 1, len(times) - 1)
     step_s = (times[after] - times[before]) / _FINE_STEPS
-    offsets, jump = [states[before] - leg.mode.equilibrium], expm(leg.mode.a * step_s)
-    for _ in range(_FINE_STEPS):
-        offsets.append(jump @ offsets[-1])
-    values = np.array(offsets)[:, state]
+    offset = states[before] - leg.mode.equilibrium
+    values = LinearSystem(leg.mode.a).free_response(offset, step_s, _FINE_STEPS)[:, state]
     if values.min() >= -1e-12 * abs(leg.start - leg.mode.equilibrium).max():
         return Lowest(final, math.inf)
     return Lowest(final + float(values.min()), float(times[before] + step_s * values.argmin()))

@@ -9,9 +9,9 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.design.modes import Modes
+from freqguard.linear_system import LinearSystem
 
 METER, DELAY, DELAY_RATE, FILTER, ERROR, LOSS, ONE = range(-7, 0)
 _STEPS_PER_DOUBLING = 16
@@ -112,14 +112,17 @@ class Plant:
         oracle = self.modes.oracle(mode, self.inertia_s)
         rows = np.zeros((len(oracle.bounds), self.size))
         rows[:, : self.modes.size], rows[:, ONE] = oracle.normals, -oracle.bounds
-        views, move = [np.delete(rows, 1, axis=0)], expm(self.matrix(mode) * self.clock.step_s)
+        views, move = (
+            [np.delete(rows, 1, axis=0)],
+            LinearSystem(self.matrix(mode)).transition(self.clock.step_s),
+        )
         for doubling in range(self.clock.doublings + 1):
             for _ in range(_STEPS_PER_DOUBLING * (1 if doubling else 2)):
                 views.append(views[-1] @ move)
             move = move @ move
         stacked = np.stack(views, axis=1)
         if first:
-            stacked = stacked @ expm(self.matrix(first) * for_s)
+            stacked = stacked @ LinearSystem(self.matrix(first)).transition(for_s)
         room = np.maximum(np.delete(oracle.room, 1), 1e-9)
         return Future(stacked, self.modes.loss_pu, room[0] / room, self.detail)
 

@@ -11,7 +11,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.design.futures import (
     LOSS,
@@ -27,6 +26,7 @@ from freqguard.design.futures import (
 from freqguard.design.modes import Modes
 from freqguard.design.monitor import Monitor, Question, monitor_fields
 from freqguard.design.supervisor_tables import MonitorTables
+from freqguard.linear_system import LinearSystem
 
 _SAMPLES = 48  # of a history
 _FINER = 16  # and between the two at which waiting ends
@@ -166,10 +166,8 @@ class Encounter:
         return matrix
 
     def run(self, starts: np.ndarray, mode: int, count: int, step_s: float = 0.0) -> np.ndarray:
-        move, vectors = expm(self._matrix(mode) * (step_s or self.judge.sample_s)).T, [starts]
-        for _ in range(count):
-            vectors.append(vectors[-1] @ move)
-        return np.array(vectors)
+        system = LinearSystem(self._matrix(mode))
+        return system.free_response(starts, step_s or self.judge.sample_s, count)
 
     def _waiting(self, histories: np.ndarray, mode: int) -> tuple[float, float, np.ndarray]:
         """The room misjudged, the least deviation read, and where the first histories end."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
-from scipy.linalg import expm
 
 from freqguard.case import Case
 from freqguard.design.switching import Leg
+from freqguard.linear_system import LinearSystem
 from freqguard.models import LinearPlant, linear_plant
 from freqguard.models.stability import inertia_points
 from freqguard.proof.algebra import Polynomial, rational, ring, total
@@ -201,8 +201,9 @@ class Modes:
     def mean_rate(self, mode: int, inertia_s: float) -> np.ndarray:
         """Of the frequency over the window that begins now, from the states and a constant 1."""
         window_s = self.case.safety.rocof_window_s
-        whole = np.vstack([self._under_loss(mode, inertia_s), np.zeros(self.size + 1)])
-        return (expm(whole * window_s) - np.eye(self.size + 1))[0] / window_s
+        field = self._under_loss(mode, inertia_s)
+        moved = LinearSystem(field[:, :-1], field[:, -1]).sampled(window_s)
+        return (moved[0] - np.eye(self.size + 1)[0]) / window_s
 
     def oracle(self, mode: int, inertia_s: float) -> Oracle:
         if (mode, inertia_s) not in self._oracles:

@@ -13,12 +13,12 @@ from functools import cached_property, lru_cache, partial
 from itertools import product
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.case import Case
 from freqguard.design.advice import assignment, boundary
 from freqguard.design.modes import Modes
 from freqguard.design.ranges import Point, vertices
+from freqguard.linear_system import LinearSystem
 
 QUIET_SHARE = 0.4  # of the design loss: one of this size should call no support
 _LEAST_SHARE = 0.1  # with a lower threshold, a grid's ordinary wander would call support
@@ -141,9 +141,8 @@ class _Plant:
         if modes.commanded:
             own = np.column_stack([plant.open_loop(mode).command, 0 * direct, law.constant_pu])
             field = field - inputs[:, : len(direct)] @ own
-        whole = np.hstack([field, inputs])
-        whole = np.vstack([whole, np.zeros((whole.shape[1] - size, whole.shape[1]))])
-        move = expm(whole * self.step_s)[:size].T
+        system = LinearSystem(field[:, :size], np.hstack([field[:, size:], inputs]))
+        move = system.sampled(self.step_s).T
         governors_hz = np.array([fleet.deadband_hz for fleet in case.grid.fleets])
         k_inertia, k_droop, widths_hz = map(np.array, (law.k_inertia, law.k_droop, law.deadband_hz))
         caps = np.array([source.power_limit_pu or math.inf for source in case.sources])

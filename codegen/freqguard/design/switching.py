@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
+from freqguard.linear_system import LinearSystem
 from freqguard.synthesis.oracle import Oracle, flow
 
 Test = Callable[[np.ndarray], np.ndarray]  # rows of states → whether each is safe
@@ -31,7 +31,10 @@ class Leg:
 
     def at(self, time: float) -> np.ndarray:
         offset = self.start - self.mode.equilibrium
-        return self.mode.equilibrium + expm(self.mode.a * (time - self.begins)) @ offset
+        return (
+            self.mode.equilibrium
+            + LinearSystem(self.mode.a).transition(time - self.begins) @ offset
+        )
 
     def then(self, mode: Oracle, time: float) -> "Leg":
         return Leg(mode, self.at(time), time)

@@ -64,7 +64,7 @@ def _last_mode(
         by_model = vectors.reshape(len(vectors), -1, plant.size).swapaxes(0, 1)
         return by_model[1:, :, : modes.size].copy()
 
-    fall = np.hstack(run.design_event(step_s, _STEPS))
+    fall = np.hstack(list(run.design_event(step_s, _STEPS)))
     asked = Question(estimates(fall), event.side, 0.0, -wider_hz)
     waits = monitor.risk_of_running(asked, 1) <= 0
     if waits.all():

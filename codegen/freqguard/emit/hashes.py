@@ -10,7 +10,8 @@ from typing import Any
 from freqguard.files.shipped import shipped
 
 # All that lies between a manifest with its certificate and the bytes of a folder.
-_STAGES = ("files", "case", "models", "proof", "problem", "synthesis/oracle.py", "design", "emit")
+_STAGES: tuple[str, ...] = ("files", "linear_system.py", "case", "models", "proof", "problem")
+_STAGES += ("synthesis/oracle.py", "design", "emit")
 _NOT_IN_A_FOLDER = {"hosts", "report"}
 _SOURCES = {".py", ".j2", ".in"}
 

@@ -1,10 +1,10 @@
 """The frequency after a step of loss, in mode 1."""
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.signal import convolve
 
 from freqguard.case import Case
+from freqguard.linear_system import LinearSystem
 from freqguard.models import linear_plant
 
 _WILDEST_HZ = 10.0  # stands for the response of an unstable trial
@@ -21,11 +21,10 @@ class Response:
         drive, direct, self._gains = plant.governor_inputs()
         inputs = np.column_stack([b, drive - np.outer(b, direct)])
         size, more = inputs.shape
-        jump = expm(step_s * np.block([[a, inputs], [np.zeros((more, size + more))]]))
-        rows = np.eye(1, size + more)
-        while len(rows) < count:
-            rows, jump = np.concatenate([rows, rows @ jump]), jump @ jump
-        steps = np.nan_to_num(rows[:count, size:], nan=1e9).clip(-1e9, 1e9).T
+        # The frequency after each step of every input: a free response of the transposed system.
+        whole = np.block([[a, inputs], [np.zeros((more, size + more))]])
+        rows = LinearSystem(whole.T).free_response(np.eye(size + more)[0], step_s, count - 1)
+        steps = np.nan_to_num(rows[:, size:], nan=1e9).clip(-1e9, 1e9).T
         self._per_loss, self._per_demand = steps[0], np.diff(steps[1:])
         self._fleets = case.grid.fleets
 

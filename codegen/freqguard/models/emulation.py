@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
-from scipy.linalg import expm
 
 from freqguard.case import Case
+from freqguard.linear_system import LinearSystem
 from freqguard.models.frequency_response import frequency_response
 from freqguard.models.reduction import System
 
@@ -52,4 +52,4 @@ def _step(system: System, time_s: float) -> float:
     a, b, c, d = system
     if not len(a):
         return d
-    return float(d + c @ np.linalg.solve(a, expm(a * time_s) @ b - b))
+    return float(d + c @ LinearSystem(a, b).sampled(time_s)[:, -1])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from freqguard.case import Case
+from freqguard.linear_system import LinearSystem
 from freqguard.models.frequency_response import FrequencyResponse, frequency_response
 from freqguard.models.states import Array, State, frozen
 
@@ -13,13 +14,6 @@ from freqguard.models.states import Array, State, frozen
 class Rotor(NamedTuple):
     index: int  # type: ignore[assignment]  # of its speed deviation among the plant's states
     speed_hz: float  # absolute, before the fault
-
-
-class ClosedLoop(NamedTuple):
-    """dx/dt = a·x + b·loss"""
-
-    a: Array
-    b: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +88,11 @@ class LinearPlant:
         boosts = np.array(self.model.case.modes[mode - 1].boost_pu)
         return drive @ boosts + per_imbalance * (direct @ boosts)
 
-    def closed_loop(self, mode: int, inertia_s: float | None = None) -> ClosedLoop:
+    def closed_loop(self, mode: int, inertia_s: float | None = None) -> LinearSystem:
+        """With the loss as its input."""
         loop = self.open_loop(mode)
         per_imbalance = self.rate_gain(mode, inertia_s) * loop.rate_input
-        return ClosedLoop(loop.a + np.outer(per_imbalance, loop.balance), 0.0 - per_imbalance)
+        return LinearSystem(loop.a + np.outer(per_imbalance, loop.balance), 0.0 - per_imbalance)
 
 
 def linear_plant(case: Case, reduced: bool = False) -> LinearPlant:

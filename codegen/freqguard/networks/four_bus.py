@@ -16,7 +16,6 @@ from scipy.optimize import root
 
 from freqguard.case import Grid, example_path, load_case
 from freqguard.models import linear_plant
-from freqguard.models.response import advance
 from freqguard.networks import two_axis as unit
 
 UNITS = 4
@@ -52,7 +51,7 @@ def compare(unit_mva: float = 1000 / 3) -> Comparison:
     two_axis = grid.nominal_hz * _speeds(grid, unit_mva / 1000, loss_pu, time_s)
     loop = linear_plant(case, reduced=True).closed_loop(1)
     rest, since_s = np.zeros(len(loop.b)), np.maximum(time_s - _LOSS_AT_S, 0)
-    aggregate = grid.nominal_hz + np.array([advance(loop, rest, loss_pu, t)[0] for t in since_s])
+    aggregate = grid.nominal_hz + np.array([loop.after(rest, loss_pu, t)[0] for t in since_s])
     gap_hz, nadirs = abs(two_axis - aggregate).max(), (two_axis.min(), aggregate.min())
     return Comparison(
         float(gap_hz), float(nadirs[0]), float(nadirs[1]), time_s, two_axis, aggregate

@@ -8,7 +8,8 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.linalg import expm
+
+from freqguard.linear_system import LinearSystem
 
 _PHASE_STEP = 0.02  # radians of the fastest live mode; a peak is then missed by under 5e-5 of it
 _OFF_CHORD = 2e-5  # of the most that a state ever adds toward a limit
@@ -34,13 +35,8 @@ def flow(a: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Times from 0, and e^{a·t}·start at each of them."""
     times, values = [np.zeros(1)], [start.T.reshape(1, -1, len(a))]  # [time, column, state]
     for length, count in time_steps(a):
-        leap = expm(a * length).T
-        run = values[-1][-1] @ leap
-        columns = len(run)
-        while (missing := count * columns - len(run)) > 0:  # each pass doubles the run
-            run, leap = np.vstack([run, run[:missing] @ leap]), leap @ leap
         times.append(times[-1][-1] + length * np.arange(1, count + 1))
-        values.append(run.reshape(count, columns, -1))
+        values.append(LinearSystem(a).free_response(values[-1][-1], length, count)[1:])
     return np.concatenate(times), np.concatenate(values).transpose(0, 2, 1).reshape(
         -1, *start.shape
     )

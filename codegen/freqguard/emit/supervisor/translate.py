@@ -251,9 +251,9 @@ class Translator:
             case ast.Call(ast.Name("abs" as name), [_] as arguments, []) | ast.Call(
                 ast.Name("min" | "max" as name), [_, _] as arguments, []
             ):
-                kind = "real" if self._is_real(node) else "long"
-                self._built_ins.add((kind, name))
-                return f"{self.local(f'{kind}_{name}')}({', '.join(map(show, arguments))})", "atom"
+                of = "real" if self._is_real(node) else "long"
+                self._built_ins.add((of, name))
+                return f"{self.local(f'{of}_{name}')}({', '.join(map(show, arguments))})", "atom"
             case ast.Call(ast.Name(name) as callee, arguments, []) if self._is_function(callee):
                 return f"{self._callee(name)}({', '.join(map(show, arguments))})", "atom"
             case ast.UnaryOp(operator, value) if type(operator) in _OPERATORS:

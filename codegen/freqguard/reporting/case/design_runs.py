@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.case import Case
 from freqguard.design.corners import Corners
 from freqguard.design.figures import LOSS_AT_S, Deadband, Window, deadbands, windows
 from freqguard.design.modes import Modes
 from freqguard.design.switching import Leg, Test, reference_entry
+from freqguard.linear_system import LinearSystem
 from freqguard.reporting import palette
 from freqguard.reporting.content import Rule
 from freqguard.reporting.guard_values import Guards
@@ -127,11 +127,9 @@ def follow(leg: Leg, until_s: float, count: int = 2000) -> tuple[np.ndarray, np.
     """Evenly spaced times on the clock, from the leg's start to `until_s`, and the states."""
     begins = leg.begins + LOSS_AT_S
     times = np.linspace(begins, max(begins, until_s), count)
-    offsets = (leg.start - leg.mode.equilibrium)[None]
-    jump = expm(leg.mode.a * (times[1] - times[0])).T
-    while len(offsets) < count:
-        offsets, jump = np.concatenate([offsets, offsets @ jump]), jump @ jump
-    return times, offsets[:count] + leg.mode.equilibrium
+    offset = leg.start - leg.mode.equilibrium
+    offsets = LinearSystem(leg.mode.a).free_response(offset, times[1] - times[0], count - 1)
+    return times, offsets + leg.mode.equilibrium
 
 
 def history(legs: list[Leg], until_s: float) -> tuple[np.ndarray, np.ndarray]:

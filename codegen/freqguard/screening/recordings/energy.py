@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag
 
 from freqguard.case import Case
+from freqguard.linear_system import LinearSystem
 from freqguard.models.sources import source_model
 from freqguard.screening.results import Floats
 from freqguard.simulation.compiling import compiled
@@ -33,8 +34,7 @@ def _model(case: Case) -> tuple[Floats, Floats, Floats, Floats]:
     systems = [source_model(case, n, False).system for n in range(len(case.sources))]
     a = block_diag(*(system.a for system in systems))
     b = block_diag(*(system.b[:, None] for system in systems))
-    joined = np.vstack([np.hstack([a, b]), np.zeros((len(systems), len(a) + len(systems)))])
-    step = expm(joined * case.supervisor.sample_s)[: len(a)]
+    step = LinearSystem(a, b).sampled(case.supervisor.sample_s)
     power = np.concatenate([*(system.c for system in systems), [system.d for system in systems]])
     laws = [(m.k_inertia, m.k_droop, m.boost_pu, m.deadband_hz) for m in case.modes]
     limits = [source.power_limit_pu or math.inf for source in case.sources]

@@ -7,8 +7,9 @@ reaches the same accuracy with fewer variables, and each variable multiplies the
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm, solve_continuous_lyapunov
+from scipy.linalg import solve_continuous_lyapunov
 
+from freqguard.linear_system import LinearSystem
 from freqguard.synthesis.oracle import Oracle, time_steps
 
 
@@ -32,7 +33,9 @@ class Truncation:
             real = corner.normals / corner.room[:, None]
             shadow, gaps = real @ self.restore, []
             for length, count in time_steps(corner.a, phase_step=0.25):
-                real_step, shadow_step = expm(corner.a * length), expm(small * length)
+                real_step, shadow_step = (
+                    LinearSystem(a).transition(length) for a in (corner.a, small)
+                )
                 for _ in range(count):
                     gaps.append(real - shadow @ self.project)
                     real, shadow = real @ real_step, shadow @ shadow_step
