@@ -15,6 +15,7 @@ _READING: dict[str, dict[str, Any]] = {
     "--encoding": {"dest": "encoding"},
     "--threshold": {"dest": "threshold_hz", "type": float, "metavar": "HZ"},
     "--inertia": {"dest": "inertia_s", "type": float, "metavar": "S"},
+    "--deadband": {"dest": "deadband_hz", "action": "append", "type": float, "metavar": "HZ"},
 }
 
 

@@ -9,14 +9,17 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from freqguard.case import case_from_table
 from freqguard.emit.bundle import read_bundle
+from freqguard.emit.stored import stored_deadband_hz
 from freqguard.errors import InputError
 from freqguard.files.atomic import write_file
 from freqguard.interrupts import interruptible
 from freqguard.jobs.verify import verify
-from freqguard.reporting.content import Page, Section
+from freqguard.reporting.content import Page
 from freqguard.reporting.document import check_destination, render_page
 from freqguard.reporting.record import failure_page, qualified
+from freqguard.screening import Screening
 from freqguard.verification.results import Verification
 
 Place = str | PathLike[str]
@@ -74,26 +77,36 @@ def _page(check: Verification, recordings: list[Place], reading: Mapping[str, An
     from freqguard.jobs.simulate import simulate
     from freqguard.jobs.stress import stress
     from freqguard.reporting.case.page import case_page
+    from freqguard.reporting.case.trigger import trigger_levels
     from freqguard.reporting.problem.page import problem_page
+    from freqguard.reporting.recordings import recordings_section
 
-    # First, so that a mistyped name is refused before the slow part.
-    screened = [_screened(check.folder, recordings, reading)] if recordings else []
     bundle = read_bundle(check.folder)
-    if bundle.manifest.case is None:
+    table, triggers_hz = bundle.manifest.case, []
+    if table is not None:
+        case = case_from_table(table, str(check.folder / "manifest.json"))
+        triggers_hz = trigger_levels(case, stored_deadband_hz(check.folder))
+    # First, so that a mistyped name is refused before the slow part.
+    screening = _screened(check.folder, recordings, reading, triggers_hz) if recordings else None
+    if table is None:
         page = problem_page(check, bundle)
     else:
         jobs = partial(simulate, check.folder), partial(stress, check.folder)
-        page = case_page(check, bundle, *jobs)
+        page = case_page(check, bundle, *jobs, triggers_hz, screening.usage if screening else ())
+    screened = [recordings_section(screening)] if screening else []
     *body, source = page.sections
     verdict = qualified(page.verdict, check)
     return replace(page, verdict=verdict, sections=(*body, *screened, source))
 
 
-def _screened(folder: Path, recordings: list[Place], reading: Mapping[str, Any]) -> Section:
-    from freqguard.jobs.screen import screen
-    from freqguard.reporting.recordings import recordings_section
+def _screened(
+    folder: Path, recordings: list[Place], reading: Mapping[str, Any], triggers_hz: list[float]
+) -> Screening:
+    from freqguard.jobs.screen import screen, several
 
-    screening = screen(folder, recordings, **reading)
+    # The last trigger is the widest safe deadband, which is replayed anyway.
+    deadbands_hz = (*several(reading.get("deadband_hz")), *triggers_hz[:-1])
+    screening = screen(folder, recordings, **{**reading, "deadband_hz": deadbands_hz})
     if faults := [file.error for file in screening.files if file.error]:
         raise InputError("\n".join(faults))
-    return recordings_section(screening)
+    return screening

@@ -76,7 +76,7 @@ def screen(
         encoding=encoding,
         threshold_hz=threshold_hz,
         inertia_s=inertia_s,
-        deadbands_hz=_several(deadband_hz),
+        deadbands_hz=several(deadband_hz),
         threads=jobs or _cores(),
     )
     context = read_context(Path(folder), options)
@@ -103,7 +103,7 @@ def screen(
     )
 
 
-def _several(widths: Any) -> tuple[float, ...]:
+def several(widths: Any) -> tuple[float, ...]:
     many = isinstance(widths, Iterable) and not isinstance(widths, str)
     return tuple(widths) if many else () if widths is None else (widths,)
 

@@ -109,7 +109,9 @@ class Page:
     sections: tuple[Section, ...]
     certificate_sha256: str | None  # None for a parameter study, which proves nothing
     kind: str = ""  # shown above the name, if it is neither a safety report nor a study
+    lead: Figure | None = None  # shown with the verdict
 
     @property
     def figures(self) -> list[Figure]:
-        return [b for section in self.sections for b in section.blocks if isinstance(b, Figure)]
+        blocks = (self.lead, *(block for section in self.sections for block in section.blocks))
+        return [block for block in blocks if isinstance(block, Figure)]

@@ -19,6 +19,7 @@ from freqguard.reporting.content import (
     Table,
 )
 from freqguard.screening import Event, FileResult, Limits, Screening
+from freqguard.screening.recordings.usage import usage_table
 
 _LISTED, _DRAWN, _FILES_LISTED = 10, 4, 40
 
@@ -39,6 +40,15 @@ def _blocks(screening: Screening) -> Iterator[Block]:
     more = f"And {len(files) - _FILES_LISTED} more." if len(files) > _FILES_LISTED else ""
     header = ("File", "Holds", "Valid samples", "Lowest (Hz)", "Highest (Hz)")
     yield Table("Files screened", header, tuple(map(_file_row, files[:_FILES_LISTED])), more, 2)
+    beyond = [
+        f"{_name(file)}: {line}" for file in files[:_FILES_LISTED] for line in file.beyond_case
+    ]
+    if beyond:
+        yield Items("Beyond the case", tuple(beyond))
+    if screening.usage:
+        header, *rows = usage_table(screening.usage)
+        capitals = tuple(name[0].upper() + name[1:] for name in header)
+        yield Table("Support given", capitals, tuple(rows), " ".join(screening.usage_basis))
     if events and screening.limits is not None:
         yield _events_table(events[:_LISTED])
         panels = tuple(

@@ -1,4 +1,4 @@
-"""The generated supervisor in closed loop, beside no support and a fixed deadband."""
+"""The generated supervisor in closed loop, beside no support and fixed deadbands."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ from freqguard.simulation.results import Run, Simulation, Trace
 
 _MOST_SAMPLES = 40_000  # of one run
 _LONGEST_S = 600.0
-_PENS = (palette.UNSUPPORTED, palette.DEADBAND, palette.MAIN)
+_RIVALS_PENS = (palette.UNSUPPORTED, palette.DEADBAND, palette.WIDEST)
 
 Simulator = Callable[..., Simulation]  # `simulate`, with its folder given
 
@@ -33,7 +33,7 @@ class Trial:
 
     @property
     def runs(self) -> tuple[Run, ...]:
-        return (*self.result.comparisons, self.result)
+        return (*self.result.rivals, self.result)
 
     @property
     def failed(self) -> bool:
@@ -88,11 +88,13 @@ def _trial(simulate: Simulator, name: str, loss: float, duration_s: float) -> Tr
     except PlantError:
         return Trial(name, attempt(True, "linear"), stall, supervisor_stalled=True)
     # Only a rival stalled, so the supervisor keeps its result on the nonlinear plant.
-    return Trial(name, replace(alone, comparisons=attempt(True, "linear").comparisons), stall)
+    linear = attempt(True, "linear")
+    rivals = {"comparisons": linear.comparisons, "widest_deadband": linear.widest_deadband}
+    return Trial(name, replace(alone, **rivals), stall)
 
 
-def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section:
-    design, case = trials[0], design_runs.case
+def glance(design_runs: DesignRuns, design: Trial) -> Figure:
+    case = design_runs.case
     setting = f"on the {design.result.plant} plant at {design_runs.label}"
     if case.grid.inertia_bands > 1:
         setting += ", which the supervisor is not told"
@@ -100,13 +102,16 @@ def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section
         setting += ", at the weakest corner, with any range of meter or deadband at its worst"
     if case.safety.offset_hz:
         setting += f", from a standing offset of {case.safety.offset_hz:g} Hz"
-    glance = Figure(
+    return Figure(
         "glance",
         "The design loss at a glance",
         f"Simulated {setting}. The supervisor waits as long as its guards allow, so it may come "
         "close to the limit, and it steps down once they allow that too.",
         {(): (_frequency(design_runs, design, early=True), *_sources(design_runs, design)[-1:])},
     )
+
+
+def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section:
     whole = Figure(
         "recovery",
         "Through the recovery",
@@ -115,7 +120,7 @@ def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section
         dict(view for trial in trials for view in _recovery(design_runs, trial)),
         ("Event", "Showing"),
     )
-    blocks: list[Block] = [glance, whole, _table(design_runs, trials)]
+    blocks: list[Block] = [whole, _table(design_runs, trials), *_against_widest(trials[0])]
     blocks += [
         f"On the nonlinear plant, {t.stall}. That run is shown on the linear plant."
         for t in trials
@@ -124,10 +129,24 @@ def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section
     return Section("closed-loop", "Closed loop", tuple(blocks))
 
 
+def _against_widest(design: Trial) -> Iterator[str]:
+    ours, fixed = design.result, design.result.widest_deadband
+    if fixed and fixed.switches and ours.switches and fixed.energy_lent_pu_s > 0:
+        later_mhz = 1e3 * (fixed.switches[0].frequency_hz - ours.switches[0].frequency_hz)
+        yield (
+            f"The fair comparison is with the {fixed.policy}. In the design loss, the supervisor "
+            f"enters {abs(later_mhz):.0f} mHz {'later' if later_mhz > 0 else 'sooner'} and lends "
+            f"{ours.energy_lent_pu_s / fixed.energy_lent_pu_s:.0%} of its energy. Their switches "
+            f"number {len(ours.switches)} and {len(fixed.switches)}. What the supervisor adds is "
+            "a checked way out of support, and the use of live inertia."
+        )
+
+
 def _curves(trial: Trial, signal: Callable[[Trace], np.ndarray], steps: bool = False) -> list[Mark]:
+    pens = (*_RIVALS_PENS[: len(trial.runs) - 1], palette.MAIN)
     return [
         Curve(run.policy, run.trace.time_s, signal(run.trace), pen, "steps" if steps else "line")
-        for run, pen in zip(trial.runs, _PENS, strict=True)
+        for run, pen in zip(trial.runs, pens, strict=True)
     ]
 
 
@@ -186,6 +205,7 @@ def _table(design_runs: DesignRuns, trials: list[Trial]) -> Table:
             f"{run.nadir_hz if trial.result.loss_pu > 0 else run.peak_hz:.3f}",
             "CROSSED" if run.crossed_limit else "held",
             f"{run.support_s:.1f}",
+            str(len(run.switches)),
             *[f"{round(run.rotor_excursion_hz, 2) + 0.0:.2f}"] * has_rotor,
             f"{round(run.energy_lent_mws or 0):,}"
             if in_mws
@@ -202,6 +222,7 @@ def _table(design_runs: DesignRuns, trials: list[Trial]) -> Table:
         "Extreme (Hz)",
         "Limit",
         "In support (s)",
+        "Switches",
         *["Rotor change (Hz)"] * has_rotor,
         energy,
     )

@@ -1,6 +1,6 @@
 """The page about a case: its verdict, and the order of its sections."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from freqguard.design.corners import Corners
 from freqguard.design.figures import LOSS_AT_S
@@ -23,11 +23,13 @@ from freqguard.reporting.case.responses import responses_section
 from freqguard.reporting.case.stress import Stresser, crossings, short_stress, stress_section
 from freqguard.reporting.case.supervisor import supervisor_section
 from freqguard.reporting.case.switches import switches_section
+from freqguard.reporting.case.trigger import trigger_sections
 from freqguard.reporting.case.units import power
 from freqguard.reporting.case.wind import wind_sections
 from freqguard.reporting.content import Page, Section, Verdict
 from freqguard.reporting.guard_values import Guards
 from freqguard.reporting.record import WARNING, statement_section, verification_section
+from freqguard.screening import Usage
 from freqguard.simulation.bench import Bench
 from freqguard.simulation.loop import PlantError
 from freqguard.simulation.stress.results import Stress
@@ -36,7 +38,15 @@ from freqguard.verification.results import Verification
 _UNCOVERED = "NOT COVERED: "
 
 
-def case_page(check: Verification, bundle: Bundle, simulate: Simulator, stress: Stresser) -> Page:
+def case_page(
+    check: Verification,
+    bundle: Bundle,
+    simulate: Simulator,
+    stress: Stresser,
+    triggers_hz: list[float],
+    usage: Sequence[Usage],
+) -> Page:
+    """`usage` is that of any recordings, with a fixed deadband at each of `triggers_hz`."""
     proved, bench = check.proved, Bench.of(check.folder, None)
     assert proved is not None
     case, corners = bench.design, Corners(bench.design, bundle.manifest.corners)
@@ -80,6 +90,7 @@ def case_page(check: Verification, bundle: Bundle, simulate: Simulator, stress: 
         yield verification_section(check, bundle)
         yield supervisor_section(check.folder, bench.facts, trials)
         yield closed_loop.closed_loop_section(studies[0], trials)
+        yield from trigger_sections(corners, triggers_hz, usage)
         yield stress_section(bench, stressed)
         yield demands_section(case, asked, limits.boosts, warnings)
         yield from wind_sections(corners)
@@ -95,7 +106,8 @@ def case_page(check: Verification, bundle: Bundle, simulate: Simulator, stress: 
             made.append(section)
             bar.update()
     verdict = _verdict(faults, findings, proved)
-    return Page(case.name, verdict, tuple(made), check.certificate_sha256)
+    lead = closed_loop.glance(studies[0], trials[0])
+    return Page(case.name, verdict, tuple(made), check.certificate_sha256, lead)
 
 
 def _promise(proved: Statement) -> str:

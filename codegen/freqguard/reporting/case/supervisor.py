@@ -1,6 +1,5 @@
 """Where the folder's supervisor really switches, and what holds it back."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from freqguard.design.figures import LOSS_AT_S
 from freqguard.emit.bundle import FORMAT, SupervisorFacts
+from freqguard.emit.stored import stored_deadband_hz
 from freqguard.files import records
 from freqguard.reporting.case.closed_loop import Trial
 from freqguard.reporting.content import Block, Section, Table
@@ -48,8 +48,8 @@ def _fixed_deadband(folder: Path) -> Iterator[str]:
     tables = records.read_document(folder / "supervisor.json", FORMAT, "a supervisor's tables")
     if "fixed_deadband_hz" not in tables:
         yield "This folder records no widest fixed deadband; 'freqguard upgrade' works it out."
-    elif isinstance(width_hz := tables["fixed_deadband_hz"], int | float):
-        widest = f"the widest safe one is {math.floor(width_hz * 1e3) / 1e3:.3f} Hz"
+    elif (width_hz := stored_deadband_hz(folder)) is not None:
+        widest = f"the widest safe one is {width_hz:.3f} Hz"
         yield (
             "For a plant that can only set a fixed deadband, "
             f"{widest if width_hz >= 1e-3 else 'none is safe'}. That is searched, not proved."
