@@ -1,5 +1,4 @@
 import runpy
-from itertools import pairwise
 from types import ModuleType
 
 import numpy as np
@@ -50,34 +49,6 @@ def test_the_estimated_loss(loss, screened, grid):
     assert event.direction == ("under" if loss > 0 else "over")
     assert event.crossed_limit == (abs(loss) > 0.14)
     assert (event.support_at is None) == (event.least_margin > 0 and abs(loss) < 0.11)
-
-
-@pytest.mark.parametrize("threshold", [None, 0.45, 5])
-@pytest.mark.parametrize("seed", range(3))
-def test_no_switch_is_missed_by_replaying_only_around_events(
-    seed, threshold, screened, grid, folder
-):
-    random = np.random.default_rng(seed)
-    losses = dict(
-        zip(
-            np.cumsum(random.uniform(35, 250, 8)),
-            [0.15, *random.uniform(-0.2, 0.2, 7)],
-            strict=True,
-        )
-    )
-    time, hz = grid(losses, seconds=max(losses) + 100, period=0.02)
-    result = screened(in_seconds(time, hz), threshold_hz=threshold)
-    found = sorted((s.at, s.mode) for event in result.events for s in event.switches)
-    expected = full_replay(folder, time, hz)[2]
-    # An entry into support that belongs to no event is counted, though not listed.
-    entries = [now for (_, before), now in pairwise([(0, 1), *expected]) if before == 1]
-    # What the skipped calm would have left in the estimates can move a switch by one sample.
-    matched = [min(expected, key=lambda switch: abs(switch[0] - at)) for at, _ in found]
-    assert len(set(matched)) == len(found) >= 2
-    np.testing.assert_allclose(found, matched, rtol=0, atol=0.0101)
-    found = matched
-    assert len(set(entries) - set(found)) == result.columns[0].false_alarms
-    assert all(abs(np.interp(at, time, hz) - 60) < 0.2 for at, _ in set(entries) - set(found))
 
 
 @pytest.fixture

@@ -51,24 +51,29 @@ def test_support_is_called_exactly_when_the_stored_supervisor_calls_it(
     assert column.usage[0].support_s == pytest.approx((modes != 1).sum() * module.SAMPLE_S)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_skipping_a_slow_logs_drift_misses_no_support(seed, screened, grid, folder):
-    random = np.random.default_rng(seed)
-    losses = dict(
-        zip(np.cumsum(random.uniform(300, 900, 4)), [0.15, 0.05, -0.18, 0.13], strict=True)
-    )
-    time, hz = grid(losses, seconds=max(losses) + 300, period=1)
-    hz = np.round(hz + 0.12 * np.sin(time / random.uniform(20, 60)), 4)
-    module = load_generated(folder, "supervisor")
+@pytest.mark.parametrize(("seed", "period"), [(0, 1), (1, 1), (2, 0.1), (3, 0.05)])
+def test_skipping_a_drift_misses_no_support(seed, period, screened, grid, folder, small_chunks):
+    random, module = np.random.default_rng(seed), load_generated(folder, "supervisor")
+    pauses, sizes = random.uniform(300, 1100, 4), [0.15, 0.05, -0.18, 0.13]
+    time = np.round(np.arange(0, pauses.sum() + 300, period), 2)
+    hz = 60 + 0.12 * np.sin(time / random.uniform(40, 60)) + random.normal(0, 0.0005, len(time))
+    for at_s, size in zip(np.cumsum(pauses), sizes, strict=True):
+        hz += np.interp(time - at_s, *grid({1: size}, seconds=60, noise=0)) - 60
+    hz = np.round(hz, 4)
+    hz[len(hz) // 9 :][: 60 * (period < 1)] = np.nan
     steps = np.arange(round(time[-1] / module.SAMPLE_S) + 1) * module.SAMPLE_S
-    line = np.interp(steps, time, hz)
-    supporting = module.Supervisor().run(line)[0] != 1
-    supervisor, *_, deadband = screened(in_seconds(time, hz), deadband_hz=0.1).columns[0].usage
-    assert screened(in_seconds(time, hz)).columns[0].usage[0].entries == supervisor.entries > 0
-    assert supervisor.entries == (np.diff(supporting, prepend=False) & supporting).sum()
-    assert supervisor.support_s == pytest.approx(supporting.sum() * module.SAMPLE_S, abs=0.1)
-    assert deadband.support_s == pytest.approx(
-        (abs(line - 60) > 0.1 + 1e-9).sum() * module.SAMPLE_S
+    fed = hz[np.searchsorted(time, steps + 1e-9) - 1] if period < 1 else np.interp(steps, time, hz)
+    modes = module.Supervisor().run(fed)[0]
+    small_chunks(200_000)
+    result = screened(text := in_seconds(time, hz))
+    supervisor, supporting = result.columns[0].usage[0], modes != 1
+    assert supervisor.entries == (np.diff(supporting, prepend=False) & supporting).sum() > 0
+    assert supervisor.support_s == pytest.approx(supporting.sum() * module.SAMPLE_S)
+    switches = {(round(steps[k], 6), modes[k]) for k in np.flatnonzero(np.diff(modes)) + 1}
+    assert {(s.at, s.mode) for event in result.events for s in event.switches} <= switches
+    outside_s = (abs(fed - 60) > 0.1 + 1e-9).sum() * module.SAMPLE_S
+    assert screened(text, deadband_hz=0.1).columns[0].usage[-1].support_s == pytest.approx(
+        outside_s
     )
 
 

@@ -25,6 +25,7 @@ class Probed:
     sample_s: float
     quiet_hz: tuple[float, float]  # the band's edges, which cross if there is none
     drift_hz_s: float
+    jitter_hz: float  # by which held readings may differ within a second; negative if not at all
     loss_response: Floats  # its estimate of the loss in mode 1, after a step of 1 Hz
 
 
@@ -40,17 +41,33 @@ def probe(module: ModuleType, limits: Limits, inertia_s: float | None) -> Probed
             supervisor.set_inertia(inertia_s)
         return supervisor
 
-    def stays(share: float) -> bool:
+    def stays(share: float, jitter_hz: float = 0.0) -> bool:
         """Through a drift from edge to edge of this share of the band, with a rest at each."""
         levels = np.repeat([0, *share / _SPARE * band[[0, 1, 0]]], 2)
         times = np.cumsum(np.abs(np.diff(levels, prepend=0)) / drift_hz_s + [0, _DRIFT_S] * 4)
         signal = np.interp(np.arange(0, times[-1], module.SAMPLE_S), times, levels)
+        if jitter_hz:
+            signal = _metered(signal, jitter_hz / _SPARE, module.SAMPLE_S)
         return bool((start().run(nominal + signal)[0] == 1).all())
 
     widest = next((share for share in np.arange(10, 0, -1) / 10 if stays(share)), -1)
     low, high = nominal + widest * band
+    jitter_hz = next((hz for hz in drift_hz_s * 0.7 ** np.arange(8) if stays(widest, hz)), -1)
     response = _loss_response(start(), module)
-    return Probed(module, start, module.SAMPLE_S, (low, high), drift_hz_s, response)
+    return Probed(module, start, module.SAMPLE_S, (low, high), drift_hz_s, jitter_hz, response)
+
+
+def _metered(signal: Floats, jitter_hz: float, sample_s: float) -> Floats:
+    """As from a meter that is noisy at one time, gives frames at another, and then stands still."""
+    random, places = np.random.default_rng(0), np.arange(len(signal))
+    seconds = (places * sample_s / 2).astype(int)
+    frames = np.ceil(random.choice([0, 0, 0.04, 0.2, 0.5], seconds[-1] + 1) / sample_s).clip(1)
+    held = np.maximum.accumulate(places - places % frames[seconds].astype(int))
+    errors = (random.uniform(-1, 1, len(signal)) * jitter_hz).clip(-jitter_hz / 2, jitter_hz / 2)
+    ending = signal[-1] + errors[: round(1 / sample_s)]
+    return np.concatenate(
+        [(signal + errors)[held], ending, np.full(round(_DRIFT_S / sample_s), ending[-1])]
+    )
 
 
 def _loss_response(supervisor: Any, module: ModuleType) -> Floats:

@@ -14,10 +14,10 @@ from freqguard.screening.results import Floats, Limits
 Mask = NDArray[np.bool_]
 
 LONGEST_PERIOD_S = 60.0  # samples further apart are not replayed
-_LEAD_S = 30.0  # replayed before a slow log leaves its quiet band, for the estimates to settle
-_RECOVERY_S = 120.0  # in mode 1 after support, for the rotor to regain its speed
+_LEAD_S = 120.0  # replayed on each side of a reading that is not quiet, for estimates to settle
+_RECOVERY_S = 300.0  # in mode 1 after support, for the rotor to regain its speed
 _PRIMING_S = 20.0
-_SLOW_SLICE, _HELD_SLICE = 2000, 50_000  # steps
+_SLICE_STEPS = 5000
 _MAX_HISTORY = 1_000_000
 _DOUBTS = ("BAD_FREQUENCY", "BAD_ROTOR", "WARMING_UP", "BEYOND_DESIGN")
 
@@ -56,15 +56,14 @@ class Replay:
     """The supervisor gets each reading as recorded, faults too, until the next: as from a meter.
 
     Readings too far apart for any controller's meter are a log of a frequency that moved between
-    them. They are interpolated, and skipped while they only drift near nominal. The result is the
-    same however the readings are cut up.
+    them. They are interpolated. Long stretches of mere drift near nominal, which this supervisor
+    was seen to ignore, are skipped. The result is the same however the readings are cut up.
     """
 
     def __init__(self, probed: Probed, limits: Limits, period_s: float, ledger: Ledger) -> None:
         self._ledger = ledger
         self._probed, self._limits, self._period_s = probed, limits, period_s
         self._held_up_to_s = limits.rate_window_s + 1e-7
-        self._slice = _HELD_SLICE if period_s <= self._held_up_to_s else _SLOW_SLICE
         self._sample_s = probed.sample_s
         self._doubts = sum(getattr(probed.module, flag) for flag in _DOUBTS)
         self.ways: set[str] = set()
@@ -74,6 +73,7 @@ class Replay:
         """Forget the past, at a hole in the readings."""
         self._time, self._hz = np.empty(0), np.empty(0)
         self._supervisor: Any = None
+        self._running = False
         self._step = 0  # the next to run; step k is at k·sample_s
         self._until_s = -math.inf
         self._mode = 1
@@ -91,24 +91,26 @@ class Replay:
         # A reading stands for the whole interval that leads up to it.
         since, until = time[np.maximum(needed - 1, 0)], time[needed] + _LEAD_S
         last_step = math.floor(time[-1] / self._sample_s + 1e-6)
-        while self._step <= last_step or self._supervisor is None:
-            if self._supervisor is None:
+        while self._step <= last_step or not self._running:
+            if not self._running:
                 following = np.searchsorted(until, self._until_s, side="right")
                 if following == len(since):
                     break
-                self._begin(max(since[following] - _LEAD_S, time[0]), time, hz)
-                self._until_s = until[following]
+                start_s = max(since[following] - _LEAD_S, time[0])
+                if self._supervisor is None or start_s > self._step * self._sample_s:
+                    self._begin(start_s, time, hz)
+                self._running, self._until_s = True, until[following]
                 continue
-            if self._step % self._slice == 0:
+            if self._step % _SLICE_STEPS == 0:
                 now = self._step * self._sample_s
                 if begun := np.searchsorted(since, now):
                     self._until_s = max(self._until_s, until[begun - 1])
                 if now > self._until_s:
-                    self._supervisor = None
+                    self._running = False
                     continue
-            end = min(last_step + 1, (self._step // self._slice + 1) * self._slice)
+            end = min(last_step + 1, (self._step // _SLICE_STEPS + 1) * _SLICE_STEPS)
             self._run(end, time, hz, slow, out)
-        if self._supervisor is not None and len(until):
+        if self._running and len(until):
             self._until_s = max(self._until_s, until[-1])
         kept = recent(time, _LEAD_S)
         self._time, self._hz = time[kept].copy(), hz[kept].copy()
@@ -124,13 +126,20 @@ class Replay:
         return slow
 
     def _quiet(self, time: Floats, hz: Floats, slow: Mask) -> Mask:
-        """The readings of a slow log that a mere drift near nominal led to."""
-        if not slow.any():
-            return slow
-        low, high = self._probed.quiet_hz
-        drifted = slow[:-1] & (np.abs(np.diff(hz)) <= self._probed.drift_hz_s * np.diff(time))
-        inside = np.abs(hz - self._limits.nominal_hz) <= self._ledger.narrowest_hz
-        return np.append(slow[0], drifted) & (hz > low) & (hz < high) & inside
+        """The readings that a mere drift near nominal led to. The first is not one."""
+        probed, nominal_hz, width_hz = (
+            self._probed,
+            self._limits.nominal_hz,
+            self._ledger.narrowest_hz,
+        )
+        quiet = hz > max(probed.quiet_hz[0], nominal_hz - width_hz)
+        quiet &= hz < min(probed.quiet_hz[1], nominal_hz + width_hz)
+        allowed_hz = np.where(slow[:-1], probed.drift_hz_s * np.diff(time), probed.jitter_hz)
+        per_second = math.ceil(1 / self._period_s)
+        for lag in {min(4**power, per_second) for power in range(10)}:
+            quiet[lag:] &= np.abs(hz[lag:] - hz[:-lag]) <= allowed_hz[lag - 1 :]
+        quiet[0] = False
+        return quiet
 
     def _begin(self, start_s: float, time: Floats, hz: Floats) -> None:
         """A recording's start is no power-up: off nominal, the supervisor is led up to it."""
