@@ -86,7 +86,11 @@ def test_the_comparison_and_its_trace(cli, shipped, tmp_path):
     alone, fixed = run["comparisons"]
     assert status == 0 and alone["nadir_hz"] == pytest.approx(60 - 0.5714, abs=1e-4)
     assert fixed["energy_lent_pu_s"] > 10 * run["energy_lent_pu_s"] > 0
+    widest = run["widest_deadband"]
+    assert 59.5 < widest["nadir_hz"] < 59.52 and not widest["crossed_limit"]
+    assert widest["energy_lent_pu_s"] < fixed["energy_lent_pu_s"] / 10
     rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert min(float(row["widest_deadband_frequency_hz"]) for row in rows) < 59.52
     assert len(rows) == 1001 and {row["mode"] for row in rows} == {"1", "3", "5"}
     assert min(float(row["frequency_hz"]) for row in rows) == pytest.approx(
         run["nadir_hz"], abs=1e-4

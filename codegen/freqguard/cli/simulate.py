@@ -20,7 +20,7 @@ _NUMBERS = {
     "--latency": ("latency_s", "S", "default: the case's"),
     "--noise": ("noise_hz", "HZ", "uniform noise on the frequency, up to this; default: none"),
     "--inertia": ("inertia_s", "S", "the grid's H, which the supervisor is told"),
-    "--deadband": ("deadband_hz", "HZ", "the fixed deadband to compare with; default: 0.15"),
+    "--deadband": ("deadband_hz", "HZ", "to compare with, beside the widest safe; default: 0.15"),
 }
 _LISTS = (
     (
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, dest=name, type=parse, action="append", metavar=metavar, help=about)
     add("--seed", type=int, default=0, help="of the noise and the gusts")
     add("--sampled-command", action="store_true", help="apply the supervisor's own power command")
-    add("--compare", action="store_true", help="also run no support, and a fixed deadband")
+    add("--compare", action="store_true", help="also run no support, and fixed deadbands")
     add("--trace", type=Path, metavar="FILE", help="write every sample as CSV")
     group = parser.add_argument_group(
         "with --plant andes",
@@ -124,7 +124,7 @@ def _text(result: Simulation) -> str:
         *(_network_lines(result.network) if result.network else ()),
         *(f"Outside the proof: {reason}." for reason in result.outside_proof),
         "",
-        table(header, map(_row, (result, *result.comparisons))),
+        table(header, map(_row, (result, *result.rivals))),
         "",
         *(
             f"{switch.time_s:8.3f} s  mode {switch.mode}  at {switch.frequency_hz:.4f} Hz"

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from freqguard.arguments import within
 from freqguard.case import Case
+from freqguard.emit.stored import stored_deadband_hz, widest_name
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.models.demands import demands
@@ -71,8 +72,8 @@ def simulate(
     The step comes at `loss_at_s`. Readings get uniform noise of up to `noise_hz`, from `seed`.
     `inertia_s` is the grid's, and the supervisor is told; without it, the grid has the case's
     lowest and the supervisor is not told. `sampled_command` drives the sources with the
-    supervisor's own power command. `compare` adds runs with no support and with a fixed
-    `deadband_hz`. `trace` names a CSV file to write.
+    supervisor's own power command. `compare` adds runs with no support, with a fixed
+    `deadband_hz`, and with the widest safe one. `trace` names a CSV file to write.
 
     `against` is a case file with the same modes, which then gives the plant and the limits.
     `values` sets numbers of the plant and its meter by the case's dotted keys, such as
@@ -165,6 +166,8 @@ def simulate(
         judged = replace(bench, case=case) if site else bench
         main = judged.run(replace(trial, scenario=scenario), plant=grid)
         rivals = {"no support": math.inf, f"deadband {deadband_hz:g} Hz": deadband_hz}
+        if compare and (widest_hz := stored_deadband_hz(Path(folder))):
+            rivals[widest_name(widest_hz)] = widest_hz
         plain = replace(scenario, sampled_command=False)
         comparisons = tuple(
             run(case, fresh_plant(), fixed_deadband(case, width), label, plain)
@@ -181,7 +184,8 @@ def simulate(
         limits_hz=(nominal_hz - case.safety.below_hz, nominal_hz + case.safety.above_hz),
         flags=tuple(bench.facts.raised(int(np.bitwise_or.reduce(main.trace.flags)))),
         outside_proof=(*(site.outside_proof() if site else ()), *outside),
-        comparisons=comparisons,
+        comparisons=comparisons[:2],
+        widest_deadband=comparisons[2] if comparisons[2:] else None,
         network=site.figures(scenario) if site else None,
         demands=demands(case, main.peak_powers_pu, main.governors_peak_pu, main.lowest_rotors_hz),
     )

@@ -95,3 +95,9 @@ class Simulation(Run):
     comparisons: tuple[Run, ...]
     network: OnNetwork | None = None
     demands: Demands | None = None
+    widest_deadband: Run | None = None  # the widest safe fixed one, where the folder has one
+
+    @property
+    def rivals(self) -> tuple[Run, ...]:
+        """Every run that the supervisor's is compared with."""
+        return (*self.comparisons, *filter(None, [self.widest_deadband]))

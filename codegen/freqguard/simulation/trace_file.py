@@ -15,10 +15,11 @@ def write_trace(path: Path, runs: Sequence[Run]) -> None:
     """The first run's columns, then those of the runs that it is compared with."""
     columns = {"time_s": runs[0].trace.time_s} | _columns(runs[0])
     columns |= {"margin": runs[0].trace.margin, "flags": runs[0].trace.flags}
-    for other in runs[1:]:
-        prefix = "unsupported" if other.policy == "no support" else "deadband"
+    for prefix, other in zip(("unsupported", "deadband"), runs[1:], strict=False):
         columns |= {f"{prefix}_{name}": values for name, values in _columns(other).items()}
     columns |= {name: getattr(runs[0].trace, name) for name in ("measured_hz", "governors_pu")}
+    for widest in runs[3:]:  # last, so that every other column has the same place without it
+        columns |= {f"widest_deadband_{name}": values for name, values in _columns(widest).items()}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
