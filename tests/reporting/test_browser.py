@@ -52,6 +52,8 @@ def test_desktop_controls_and_print(browser, four_bus, markup):
     with opened(browser, four_bus.result.path) as page:
         assert_every_plot_is_drawn(page, len(four_bus.result.figures))
         assert page.locator("#verdict").bounding_box()["y"] < 200
+        first_plot = page.locator("#figure-glance .plot").first.bounding_box()
+        assert first_plot["y"] + first_plot["height"] < 600
         assert markup in page.locator("#recordings").inner_text()
 
         regions = page.locator("#figure-regions")

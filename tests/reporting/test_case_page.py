@@ -59,6 +59,8 @@ def test_curves_reach_the_known_nadirs(four_bus):
     assert nadirs[:2] == pytest.approx([-0.5714, -0.4637], abs=2e-4)
     runs = {name: min(each["y"]) for name, each in four_bus.page.curves("glance", "", 0).items()}
     assert runs["no support"] < 59.5 < runs["supervisor"] < runs["deadband 0.15 Hz"]
+    (widest,) = (hz for name, hz in runs.items() if name.startswith("widest safe deadband"))
+    assert 59.5 < widest < runs["supervisor"] + 0.01
     assert four_bus.page.row("2", "59.5183")[2:] == ["59.5363", "59.5363"]
     modes = four_bus.page.curves("recovery", "0,0", 1)["supervisor"]["y"]
     assert modes[0] == modes[-1] == 1 and 5 in modes
@@ -167,3 +169,10 @@ def test_a_guard_that_beats_the_exact_limit_is_reported():
         "At H = 4 s, a guard allows an unsafe step down from mode 2 to mode 1.",
         "At H = 4 s, a guard allows an unsafe step down from mode 3 to mode 1.",
     ]
+
+
+def test_a_sooner_trigger_holds_more_and_activates_more(four_bus):
+    buys, costs = (four_bus.page.curves("trigger", "", n)["with a trigger"] for n in range(2))
+    assert buys["x"] == sorted(buys["x"]) and buys["y"][0] > buys["y"][-1] > 0
+    assert costs["x"] == buys["y"] and costs["y"][0] > costs["y"][-1] > 0
+    assert "The yearly figures are those of" in four_bus.page.text

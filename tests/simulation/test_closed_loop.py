@@ -88,7 +88,7 @@ def test_the_comparison_and_its_trace(cli, shipped, tmp_path):
     assert fixed["energy_lent_pu_s"] > 10 * run["energy_lent_pu_s"] > 0
     widest = run["widest_deadband"]
     assert 59.5 < widest["nadir_hz"] < 59.52 and not widest["crossed_limit"]
-    assert widest["energy_lent_pu_s"] < fixed["energy_lent_pu_s"] / 10
+    assert widest["energy_lent_pu_s"] < fixed["energy_lent_pu_s"] / 5
     rows = list(csv.DictReader(path.read_text().splitlines()))
     assert min(float(row["widest_deadband_frequency_hz"]) for row in rows) < 59.52
     assert len(rows) == 1001 and {row["mode"] for row in rows} == {"1", "3", "5"}

@@ -132,13 +132,13 @@ def closed_loop_section(design_runs: DesignRuns, trials: list[Trial]) -> Section
 def _against_widest(design: Trial) -> Iterator[str]:
     ours, fixed = design.result, design.result.widest_deadband
     if fixed and fixed.switches and ours.switches and fixed.energy_lent_pu_s > 0:
-        later_mhz = 1e3 * (fixed.switches[0].frequency_hz - ours.switches[0].frequency_hz)
         yield (
-            f"The fair comparison is with the {fixed.policy}. In the design loss, the supervisor "
-            f"enters {abs(later_mhz):.0f} mHz {'later' if later_mhz > 0 else 'sooner'} and lends "
-            f"{ours.energy_lent_pu_s / fixed.energy_lent_pu_s:.0%} of its energy. Their switches "
-            f"number {len(ours.switches)} and {len(fixed.switches)}. What the supervisor adds is "
-            "a checked way out of support, and the use of live inertia."
+            f"The fair comparison is with the {fixed.policy}. In the design loss, the supervisor's "
+            f"support acts at {ours.switches[0].frequency_hz:.3f} Hz, and that deadband's at "
+            f"{fixed.switches[0].frequency_hz:.3f} Hz. The supervisor lends "
+            f"{ours.energy_lent_pu_s / fixed.energy_lent_pu_s:.2f} times the energy, and its "
+            f"switches number {len(ours.switches)} to the deadband's {len(fixed.switches)}. What "
+            "it adds is a checked way out of support, and the use of live inertia."
         )
 
 

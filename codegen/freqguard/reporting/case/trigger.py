@@ -66,7 +66,7 @@ def trigger_sections(
         else "Give --recordings to see the cost in activations a year."
     )
     caption = (
-        "The guards wait as long as the design loss allows, which leaves next to nothing for a "
+        "The guards wait as long as the design loss allows, which leaves little for a "
         f"larger one. supervisor.trigger_hz calls support sooner, and more often. {source}"
     )
     columns = [triggers, extra, least, *[counts] * bool(usage)]
@@ -79,7 +79,8 @@ def trigger_sections(
         ),
         "The extra loss comes in one step with the design loss, at the standing offset, on the "
         f"linear model at the proved corners; up to {MOST_LOSS:g} times the design loss is tried. "
-        "It is searched, not proved. The smallest loss is from nominal, at the weakest corner.",
+        "Support is taken to stay on. This is searched, not proved. The smallest loss is from "
+        "nominal, at the weakest corner.",
         words=0,
     )
     figure = Figure("trigger", "Activations against the extra loss held", caption, {(): panels})

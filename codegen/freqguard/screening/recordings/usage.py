@@ -139,7 +139,7 @@ def usage_table(usages: Sequence[Usage]) -> list[tuple[str, ...]]:
 
     unit = "pu s" if usages[0].energy_lent_mwh_per_year is None else "MWh"
     header = ("policy", "activations", "entries", "activations a year", "hours in support a year")
-    return [(*header, f"{unit} lent a year")] + [
+    return [(*header, f"energy lent a year ({unit})")] + [
         (
             each.policy,
             f"{each.activations:,}",
