@@ -45,6 +45,10 @@ def event(folder: Path) -> bytes:
     frequency, mode, power = rows = figure.subplots(3, sharex=True, height_ratios=(5, 2, 3))
     frequency.plot(trace.time_s, trace.frequency_hz, color=palette.BLUE, label="supervisor")
     frequency.plot(bare.time_s, bare.frequency_hz, ":", color=palette.BLACK, label="no support")
+    if widest := run.widest_deadband:
+        fixed, look = widest.trace, {"color": palette.GREEN, "linewidth": 1, "zorder": 1}
+        frequency.plot(fixed.time_s, fixed.frequency_hz, label=widest.policy, **look)
+        power.plot(fixed.time_s, fixed.power_pu[:, 0], **look)
     frequency.axhline(run.limits_hz[0], linestyle="--", color=palette.VERMILION, label="limit")
     frequency.set(ylabel="frequency (Hz)")
     frequency.legend(frameon=False, loc="upper right")

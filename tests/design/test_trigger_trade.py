@@ -18,11 +18,16 @@ CASE = {
 
 
 def fall_hz(loss_pu, trigger_hz):
-    """Support acts a sample and the latency after the frequency passes the trigger."""
+    """Support acts a sample and the latency after the frequency passes the trigger.
+
+    Its command follows the frequency by the latency and half a sample.
+    """
+    past = [0.0] * 105
     hz = governors = lowest = since_s = 0.0
     for _ in range(8000):
         since_s += 1e-3 * (since_s > 0 or hz < -trigger_hz)
-        support = -0.2 * hz * (since_s > 0.11)
+        support = -0.2 * past[-105] * (since_s > 0.11)
+        past.append(hz)
         hz += 1e-3 * 50 / 8 * (governors + support - loss_pu - hz / 50)
         governors += 1e-3 / 3 * (-hz / (0.05 * 50) - governors)
         lowest = min(lowest, hz)

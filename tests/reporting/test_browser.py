@@ -10,6 +10,8 @@ import pytest
 from freqguard.reporting import content, palette
 from freqguard.reporting.document import render_page
 
+pytestmark = pytest.mark.slow
+
 DRAWN = """figure => [...figure.querySelectorAll('.plot')].map(plot =>
     [...plot.querySelectorAll('.scatterlayer path')].map(p => p.getAttribute('d')).join(''))"""
 OVERFLOWING = """() => {

@@ -20,6 +20,8 @@ from freqguard.reporting.case.design_runs import DesignRuns
 from freqguard.reporting.case.limits import contradictions
 from freqguard.simulation.loop import PlantError
 
+pytestmark = pytest.mark.slow
+
 
 def points(trace):
     return np.array([trace["x"], trace["y"]], float).T
@@ -29,8 +31,8 @@ def test_opens_with_the_verdict_and_is_small(four_bus):
     result, text = four_bus.result, four_bus.page.text
     assert result and result.size_bytes == result.path.stat().st_size < 10e6
     proved = result.verification.proved
-    order = [result.verdict, proved.model[1:], *proved.assumptions, *proved.not_proved]
-    order += ["1 → 2", f"SHA-256 {result.verification.certificate_sha256}", result.figures[0]]
+    order = [result.verdict, result.figures[0], proved.model[1:], *proved.assumptions]
+    order += [*proved.not_proved, "1 → 2", f"SHA-256 {result.verification.certificate_sha256}"]
     places = [text.index(words) for words in order]
     assert places == sorted(places) and places[0] < 150
     assert str(four_bus.folder.parent) not in text
@@ -152,7 +154,7 @@ def test_a_stall_fails_the_design_only_if_it_is_the_supervisors(four_bus, monkey
 
     study = DesignRuns(Modes(load_case(example_path("four_bus"))), None)
     trial = next(closed_loop.run_trials(study, partial(stalling, four_bus.folder)))
-    assert trial.failed != only_rival and len(trial.runs) == 3
+    assert trial.failed != only_rival and len(trial.runs) == 4
     assert trial.result.plant == ("nonlinear" if only_rival else "linear")
     assert "its rotor has stalled" in closed_loop.closed_loop_section(study, [trial]).blocks[-1]
 
@@ -174,5 +176,7 @@ def test_a_guard_that_beats_the_exact_limit_is_reported():
 def test_a_sooner_trigger_holds_more_and_activates_more(four_bus):
     buys, costs = (four_bus.page.curves("trigger", "", n)["with a trigger"] for n in range(2))
     assert buys["x"] == sorted(buys["x"]) and buys["y"][0] > buys["y"][-1] > 0
-    assert costs["x"] == buys["y"] and costs["y"][0] > costs["y"][-1] > 0
+    assert costs["x"] == buys["y"] and costs["y"] == sorted(costs["y"], reverse=True)
+    counted = four_bus.page.row(f"deadband {buys['x'][0]:g} Hz")[3]
+    assert costs["y"][0] == pytest.approx(float(counted.replace(",", "")), rel=0.005)
     assert "The yearly figures are those of" in four_bus.page.text

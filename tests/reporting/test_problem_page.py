@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def extent(trace, axis):
     values = np.array(trace[axis], float)

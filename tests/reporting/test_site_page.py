@@ -20,6 +20,8 @@ from freqguard.reporting.case.regions import regions_section
 from freqguard.reporting.guard_values import Guards
 from freqguard.verification.derivation import corners_of
 
+pytestmark = pytest.mark.slow
+
 RESPONSE = "grid.governors[1].response_mw_per_hz"
 
 

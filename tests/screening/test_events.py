@@ -142,6 +142,7 @@ def test_only_the_worst_events_keep_a_trace(screened):
     assert [event.trace is not None for event in events] == [n < TRACES_KEPT for n in range(30)]
 
 
+@pytest.mark.slow
 def test_the_example_is_what_its_script_makes(root, tmp_path):
     example = root / "examples" / "recordings" / "synthetic_60hz.csv"
     runpy.run_path(str(example.with_name("make_synthetic.py")))["main"](tmp_path / "made.csv")

@@ -11,6 +11,8 @@ from freqguard.case import case_from_table, case_to_table, example_path
 from freqguard.emit.loading import load_generated
 from freqguard.screening.context import Context
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def banded(tmp_path_factory):

@@ -1,6 +1,6 @@
 import pytest
 
-from freqguard import screen
+from freqguard import load_case, screen
 
 
 @pytest.fixture
@@ -73,3 +73,19 @@ def test_each_comtrade_sample_opens_and_lists_its_channels(real, shared):
         if path.suffix == ".cff" or path.with_suffix(".dat").exists():
             # Reading a channel's values shows that the samples open too.
             assert f"column '{channel}" in real(path, columns="2", unit="pu").error
+
+
+@pytest.mark.slow
+def test_the_british_week_against_its_case(shared, root):
+    path = shared / "recordings" / "great_britain_2026-06_1s.parquet"
+    result = screen(root / "generated" / "uncertain", path)
+    assert result.files[0].outside_offset_share == pytest.approx(0.65, abs=0.01)
+    assert result.usage[0].activations == 0
+    shown_hz = result.files[0].columns[0].survey.offset_hz
+    assert 0.15 < shown_hz <= load_case(root / "examples" / "great_britain.toml").safety.offset_hz
+
+
+@pytest.mark.slow
+def test_glitches_of_the_mains_are_no_events(real):
+    result = real("wuhan_mains_50fps.parquet")
+    assert (result.error, result.events, result.columns[0].dead_meter) == (None, (), 0)

@@ -31,6 +31,7 @@ def test_processes_give_the_local_results(folder, recordings, local):
     assert screen(folder, recordings, jobs=2) == local
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(folder, recordings, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -54,6 +55,7 @@ def test_a_file_that_kills_its_process_does_not_stop_the_rest(folder, recordings
     assert "its process died" in first.error and second.error is None
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(folder, recordings, local):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

@@ -107,7 +107,7 @@ def case_page(
             bar.update()
     verdict = _verdict(faults, findings, proved)
     lead = closed_loop.glance(studies[0], trials[0])
-    return Page(case.name, verdict, tuple(made), check.certificate_sha256, lead)
+    return Page(case.name, verdict, tuple(made), check.certificate_sha256, lead=lead)
 
 
 def _promise(proved: Statement) -> str:

@@ -55,7 +55,7 @@ def trigger_sections(
 
     triggers = np.array(levels_hz)
     buys = (*marks(triggers, extra), Rule("the design loss", "y", 0, palette.ZERO))
-    cost_label, cost = ("activations a year", counts) if usage else (least_label, least)
+    cost_label, cost = ("activations (a year)", counts) if usage else (least_label, least)
     panels = (
         Panel("What a sooner trigger buys", "trigger_hz (Hz)", extra_label, buys),
         Panel("What it costs", extra_label, cost_label, marks(extra, cost)),

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
 
@@ -105,7 +105,8 @@ def _with_owners(upper: list[str], names: list[str]) -> list[str]:
     quantities = all(" in " in name for name in own)
     if not any(upper[1:]) or _filled_width(upper) > len(names) or not (repeats or quantities):
         return names
-    merged = accumulate([*upper, *[""] * len(names)], lambda left, cell: cell or left)
+    padded = upper + [""] * len(names)
+    merged: Iterator[str] = accumulate(padded, lambda left, cell: cell or left)  # as merged cells
     return [
         f"{owner} {name}".strip() if name else ""
         for owner, name in zip(merged, names, strict=False)

@@ -150,13 +150,14 @@ def _keeps_time(column: pl.Series, named: bool) -> bool:
     if not len(steps):
         return named
     if not named:
-        return np.mean(steps > 0) >= 0.9 and not (values[0] in (0, 1) and (steps == 1).all())
+        counts_rows = values[0] in (0, 1) and (steps == 1).all()
+        return bool(np.mean(steps > 0) >= 0.9 and not counts_rows)
     spacing, (fewer, more) = (
         np.diff(np.sort(values)),
         sorted([(steps > 0).sum(), (steps < 0).sum()]),
     )
     shuffled = np.mean(np.abs(spacing - np.median(spacing)) < spacing / 10) >= 0.9
-    return shuffled or more > 4 * fewer
+    return bool(shuffled or more > 4 * fewer)
 
 
 def _plus(clock: Clock, name: str, unit: int, span: int) -> Clock:

@@ -33,7 +33,7 @@ class Tally:
             self._note_dead(judged)
             self._beyond += count_beyond(hz[~judged.valid], limits)
             # A logger's mark for no reading, such as -999, is the same each time.
-            self._implausible += np.count_nonzero(np.diff(hz[verdicts == Verdict.OUT_OF_RANGE]))
+            self._implausible += int((np.diff(hz[verdicts == Verdict.OUT_OF_RANGE]) != 0).sum())
             time, hz = time[judged.valid], hz[judged.valid]
         if len(hz):
             low, high = np.argmin(hz), np.argmax(hz)

@@ -12,7 +12,8 @@ from freqguard.screening.results import Floats, Usage
 
 YEAR_S = 365.25 * 86400
 SEPARATE_S = 10.0  # an entry sooner than this after support belongs to the same activation
-_PLAUSIBLE = 0.1  # of nominal: a fixed deadband ignores a reading further out
+_PLAUSIBLE = 0.05  # of nominal: generators disconnect further out, so such a reading is ignored
+_BRIDGED_S = 1.0  # for so long, the last plausible reading stands in for it
 _FILTER_MEMORY = 20  # time constants
 
 
@@ -50,11 +51,13 @@ class Ledger:
         """Take the readings and the supervisor's modes at each step from `first` on."""
         nominal_hz, lead = self._case.grid.nominal_hz, len(self._lead)
         deviation = np.concatenate([self._lead, frequency_hz - nominal_hz])
-        size = np.abs(deviation)
+        memory_s = _FILTER_MEMORY * self._filter_s + _BRIDGED_S
+        self._lead, size = deviation[-math.ceil(memory_s / self._sample_s) :], np.abs(deviation)
         if not (plausible := size < _PLAUSIBLE * nominal_hz).all():
-            latest = np.maximum.accumulate(np.arange(1, len(size) + 1) * plausible)
+            places = np.arange(1, len(size) + 1)
+            latest = np.maximum.accumulate(places * plausible)
+            latest *= (places - latest) * self._sample_s <= _BRIDGED_S
             deviation, size = np.append(0, deviation)[latest], np.where(plausible, size, 0)
-        self._lead = deviation[-math.ceil(_FILTER_MEMORY * self._filter_s / self._sample_s) :]
         for account in self._accounts:
             modes, width_hz = supervised, account.policy.deadband_hz
             if width_hz is not None:
@@ -134,7 +137,7 @@ def _figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}"
 
 
-def usage_table(usages: Sequence[Usage]) -> list[tuple[str, ...]]:
+def usage_table(usages: Sequence[Usage]) -> Sequence[tuple[str, ...]]:
     """A header, and a row for each policy."""
 
     unit = "pu s" if usages[0].energy_lent_mwh_per_year is None else "MWh"
