@@ -92,6 +92,7 @@ def test_a_notebook_shows_latex():
     assert "A &= A_{s} - B_{s} D_{s}^{-1} C_{s}" in source.kron._repr_latex_()
 
 
+@pytest.mark.slow
 def test_the_notebook_goes_from_equations_to_a_guard(root, tmp_path, monkeypatch):
     pytest.importorskip("control")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

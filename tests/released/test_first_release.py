@@ -84,6 +84,7 @@ def test_a_checkout_with_windows_line_ends_verifies(copy):
     assert stored_supervisor(folder).raised(9) == ("BAD_FREQUENCY", "BEYOND_DESIGN")
 
 
+@pytest.mark.slow
 def test_another_blas_agrees_and_no_solver_is_imported(released, tmp_path):
     freqguard.upgrade(released / "banded32", tmp_path / "here")
     script = (
@@ -99,6 +100,7 @@ def test_another_blas_agrees_and_no_solver_is_imported(released, tmp_path):
     assert subprocess.check_output(command, env=environment, text=True) == "[(), ()] set()\n"
 
 
+@pytest.mark.slow
 def test_simulate_screen_and_report_run_the_stored_code(released, root, tmp_path, cli):
     folder, recording = released / "case", root / "examples" / "recordings" / "synthetic_60hz.csv"
     before = contents(folder)

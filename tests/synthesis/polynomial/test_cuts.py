@@ -27,6 +27,7 @@ def test_invariant_curves_and_conserved_quantities_are_found(system):
     assert cubics and all(p.derivative(0) * y == p.derivative(1) * (x - x**2) for p in cubics)
 
 
+@pytest.mark.slow
 def test_the_checker_holds_each_stage_to_its_own_conditions(frame):
     fitted = frame(*TILTED, EITHER)
     barrier = in_stages(fitted, "global", [1, 2], None)

@@ -148,6 +148,7 @@ def test_sets_that_only_touch_meet(frame):
     [(["1 - x"], ["-x^2"], ["x - 1"]), (["-x"], ["0 <= x <= 1"], ["x - 1 - 1e-20"])],
     ids=["approached for ever", "closer than a float can tell"],
 )
+@pytest.mark.slow
 def test_a_near_miss_is_not_called_unsafe(frame, parts):
     assert decide(frame(*parts), [2], False, "clarabel").violation is None
 
