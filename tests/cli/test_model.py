@@ -31,7 +31,7 @@ def test_text_and_json_agree(cli, name):
     if reduced := document["sources"][0]["reduced"]:
         assert f"{reduced['b']:.6f}" in text
     else:
-        assert "state_space" in text
+        assert "Reduced coefficients" not in text
     assert all(f"{mode['nadir_hz']:.4f}" in text for mode in document["modes"])
 
 
