@@ -67,6 +67,7 @@ class _Event:
     def energy_pu_s(self, source: int) -> float:
         """The most that the source has given or taken, until support has ended."""
         modes, inertia_s, most = self.modes, self.inertia_s, 0.0
+        online = modes.case.sources[source].available
         # A step down is asked for hysteresis beside the allowance.
         spare_hz = self.allowance_hz + 4 * modes.case.supervisor.noise_hz
         room_hz = modes.oracle(1, inertia_s).room[0]
@@ -79,6 +80,8 @@ class _Event:
             for (mode, leg), end_s in zip(stays, ends_s, strict=True):
                 times, states = leg.samples
                 powers = source_powers(modes, mode, inertia_s, states)[:, source]
+                gain = modes.case.modes[mode - 1].k_droop[source]
+                powers += abs(gain) * online * modes.case.supervisor.noise_hz  # the meter may err
                 until = np.append(times[times < end_s], end_s)
                 run = given + cumulative_trapezoid(
                     np.interp(until, times, powers), until, initial=0

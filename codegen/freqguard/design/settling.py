@@ -33,7 +33,8 @@ def _settled_hz(case: Case) -> float:
             a, b, c, d = source_model(case, n, reduced=False).system
             if share := source.available * float(d - c @ np.linalg.solve(a, b) if len(a) else d):
                 most = abs(share) * _or_unlimited(source.power_limit_pu)
-                parts.append((-share * first.k_droop[n], first.deadband_hz[n], most))
+                deadband_hz = first.deadband_hz[n] + case.supervisor.noise_hz  # its meter may err
+                parts.append((-share * first.k_droop[n], deadband_hz, most))
 
     def supply_pu(hz: float) -> float:
         return sum(min(gain * max(hz - deadband, 0), most) for gain, deadband, most in parts)
