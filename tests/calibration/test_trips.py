@@ -83,11 +83,25 @@ def test_a_trip_of_unknown_size_gives_only_ratios(trips, grids):
     assert result.events[0].rocof_hz_s == pytest.approx(-0.0165 * 50 / 8, rel=0.08)
 
 
-def test_slow_readings_give_no_inertia(trips, grids):
-    trips([grids["slow"].but(loss_pu=0.2)], frame_s=15)
+@pytest.mark.parametrize(("name", "frame_s"), [("slow", 15), ("island", 2)])
+def test_slow_readings_give_no_inertia(trips, grids, name, frame_s):
+    trips([grids[name].but(loss_pu=0.2)], frame_s=frame_s)
     result = run()
     assert (result.changes, result.plot) == ((), None)
-    assert "15 s apart give no inertia" in result.unfixed["grid.inertia_s"]
+    assert f"{frame_s} s apart give no inertia" in result.unfixed["grid.inertia_s"]
+
+
+@pytest.mark.parametrize("before_s", [0, 2])
+def test_a_recording_that_is_nearly_all_event(trips, grids, before_s):
+    grid, time_s = grids["national"], np.arange(0, 22, 0.1)
+    trips([grid])
+    hz = 50.02 - grid.fall_hz(0.0165, time_s - before_s)
+    np.savetxt("trip0.csv", np.c_[time_s, hz], "%.4f", ",", header="time_s,hz", comments="")
+    result = run()
+    if before_s:
+        assert 1 <= weakest_hz(result.case, grid) / grid.deepest_hz() < 1.15
+    else:
+        assert "starts or ends at the onset" in result.unfixed["grid.inertia_s"]
 
 
 def test_two_events_in_one_file_need_their_times(trips, grids):
@@ -100,7 +114,7 @@ def test_two_events_in_one_file_need_their_times(trips, grids):
     with pytest.raises(InputError, match=r"row 2: both.csv: holds several events.*10:00:30"):
         run()
     Path("events.csv").write_text(
-        "file,loss_mw,at\nboth.csv,60,10:02\nboth.csv,50,2025-03-01 10:00\n"
+        "file,loss_mw,at\nboth.csv,60,10:02\nboth.csv,50,3/1/2025 10:00\n"
     )
     onsets = np.array([event.onset for event in run().events], "M8[ms]") - stamps[0]
     assert onsets.astype(int) == pytest.approx([140710, 30330], abs=20)

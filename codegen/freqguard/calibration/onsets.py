@@ -9,7 +9,7 @@ from scipy.signal import find_peaks
 _SPAN_S = 3.0  # over which the slopes before and after are compared
 _FINEST_S = 0.1
 _APART_S = 20.0  # nearer onsets are one event, whose swings turn too
-_LEAST_HZ = 0.02
+_LEAST_HZ, _SURELY_HZ = 0.02, 0.06
 _OVER_WANDER = 8.0  # times the median turn; a normal one is that large once in ten million
 
 
@@ -36,7 +36,8 @@ def find_onsets(time_s: np.ndarray, hz: np.ndarray, frame_s: float) -> list[Onse
         turn = after - before
         size = np.where(after * turn > 0, np.minimum(abs(turn), abs(after)), 0)
         turns_hz.append(abs(turn))
-        for n in find_peaks(size, _LEAST_HZ, distance=max(round(_APART_S / step_s), 2))[0]:
+        apart = max(round(_APART_S / step_s), 2)
+        for n in find_peaks(np.pad(size, 1), _LEAST_HZ, distance=apart)[0] - 1:
             near = slice(max(n - span // 3, 0), n + span + 1)
             onset_s = _departure_s(grid_s[near], np.sign(turn[n]) * (even[near] - even[near][0]))
             found.append(Onset(onset_s, float(np.copysign(size[n], turn[n]))))
@@ -44,7 +45,8 @@ def find_onsets(time_s: np.ndarray, hz: np.ndarray, frame_s: float) -> list[Onse
         return []
     # In a short file the event itself fills much of the time, so the calmest quarter counts.
     usual_hz = 2.1 * np.quantile(np.concatenate(turns_hz), 0.25)
-    clear = [each for each in found if abs(each.turn_hz) > _OVER_WANDER * usual_hz]
+    least_hz = min(_OVER_WANDER * usual_hz, _SURELY_HZ)
+    clear = [each for each in found if abs(each.turn_hz) > least_hz]
     return sorted(clear, key=lambda each: -abs(each.turn_hz))
 
 

@@ -1,7 +1,11 @@
 """Each event's readings, cut out around its onset and averaged to a few hundred points."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +19,16 @@ from freqguard.screening.readings import Readings
 
 BEFORE_S, LONGEST_S = 30.0, 60.0
 _NEAR_S = 60.0  # `at` may be given to the minute
+_DAY_S = 86400.0
+_DATES = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%Y", "%Y/%m/%d", "%d %b %Y")
+_CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
 _RIVAL = 0.5  # an onset this large beside the largest may be the one that is meant
 # Around the onset a meter shows the phase's jump and its own lag, which are not the grid's.
 _UNSEEN_S = (-0.2, 0.4)
 _EDGES_S = np.concatenate(
     [np.arange(-BEFORE_S, -5, 1), np.arange(-5, 5, 0.25), np.arange(5, 20, 0.5), np.arange(20, 61)]
 )
+_SLOW_S, _FRAMES_TO_NADIR = 1.05, 2.5  # slower readings must show the way down
 _LEAST_AFTER = 4  # readings in the first ten seconds
 
 
@@ -61,11 +69,12 @@ class Trip:
         """Why its readings cannot show the grid's inertia, if they cannot."""
         if not self.is_whole:
             return "the recording starts or ends at the onset"
-        if ((self.time_s > 0) & (self.time_s <= 10)).sum() >= _LEAST_AFTER:
-            return None
-        if (frame_s := self.readings.survey.frame_s) > 1:
+        are_few = ((self.time_s > 0) & (self.time_s <= 10)).sum() < _LEAST_AFTER
+        frame_s = self.readings.survey.frame_s
+        misses_nadir = self.time_s[self.furthest] < _FRAMES_TO_NADIR * frame_s
+        if frame_s > _SLOW_S and (are_few or misses_nadir):
             return f"readings {frame_s:.3g} s apart give no inertia, nor the governors' lags"
-        return "too few readings follow the onset"
+        return "too few readings follow the onset" if are_few else None
 
 
 def onsets_in(readings: Readings) -> list[Onset]:
@@ -145,11 +154,24 @@ def _meant(event: Event, readings: Readings, onsets: list[Onset]) -> Onset:
 
 
 def _moment_s(at: str, readings: Readings) -> float:
-    moment_s, (first_s, last_s) = readings.seconds(at), readings.time_s[[0, -1]]
-    if ":" in at and 0 < 86400 - moment_s <= _NEAR_S and moment_s > last_s:
-        moment_s -= 86400  # a time of day, rounded to before the first reading
-    if not first_s - _NEAR_S <= moment_s <= last_s + _NEAR_S:
+    """A date such as 03/02/2025 is read in the way that puts it within the recording."""
+    first_s, last_s = readings.time_s[[0, -1]]
+    moments_s = {readings.seconds(form) for form in _as_iso(at) or [at]}
+    if re.match(r"\d\d?:", at):  # a time of day may be rounded to before the first reading
+        moments_s = {s - _DAY_S if s > last_s + _NEAR_S else s for s in moments_s}
+    within = [s for s in moments_s if first_s - _NEAR_S <= s <= last_s + _NEAR_S]
+    if len(within) != 1:
+        cause = "may have its day or its month first" if within else "is not within it"
         raise InputError(
-            f"at: {at} is not within it, from {readings.label(first_s)} to {readings.label(last_s)}"
+            f"at: {at} {cause}; it runs from {readings.label(first_s)} to {readings.label(last_s)}"
         )
-    return moment_s
+    return within[0]
+
+
+def _as_iso(at: str) -> list[str]:
+    """Each reading of a date and time as a spreadsheet may have saved it."""
+    found = []
+    for date, clock in product(_DATES, _CLOCKS):
+        with suppress(ValueError):
+            found.append(datetime.strptime(at, f"{date} {clock}").isoformat())
+    return found
