@@ -1,0 +1,205 @@
+"""Checks that the frequency of a closed loop never reaches its limits. It trusts no solver.
+
+The proof is an induction over the samples. Suppose that at every earlier one the frequency was
+within its limits, and the rate and the reading were within the envelope.
+1. Each earlier command was some mode's law or, if clamped, between that and 0. So it lay between
+   the envelope's planes, however the modes were switched.
+2. `history` then shows that the envelope and the opposite limit hold at this sample too.
+3. At the last earlier sample at which the monitor passed, one of the event's `passes` held, and
+   every command since has been support's. `future` shows from this that none of those was
+   clamped, and that the frequency is within its limit.
+Both limits are tightened by the most that the frequency can sag between two samples.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
+from freqguard.proof.enclosure import require
+from freqguard.proof.loop.balls import ROUNDING, Ball, above
+from freqguard.proof.loop.certificate import Envelope, EventProof, Witnesses
+from freqguard.proof.loop.future import Future, future
+from freqguard.proof.loop.history import History, Inputs
+from freqguard.proof.loop.sampling import Loop, Supervisor
+
+MOST_LEVELS = 13
+MOST_KNOTS = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """What is known at a sample: rows·(ξ, unknowns, 1) ≤ 0, for some unknowns."""
+
+    name: str
+    rows: Ball
+    unknowns: np.ndarray  # each is between 0 and its entry
+    commanded: bool = True  # false if no support has been given so far
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """From a steady state, the frequency stays in (−limit, opposite)."""
+
+    limit: float
+    opposite: float
+    steady: float  # the most that the frequency and the reading are from 0 at the start
+
+
+class Argument:
+    """For one loop. Raises ValueError if the parts do not fit together."""
+
+    def __init__(self, loop: Loop, event: Event, envelope: Envelope, levels: int) -> None:
+        require(0 < levels <= MOST_LEVELS, "the length of its history is out of range")
+        self.loop, self.event, self.envelope = loop, event, envelope
+        self.history = History(loop, _inputs(loop, event, envelope), levels)
+        inputs, unit = self.history.inputs, np.eye(len(self.history.box))
+        self.sag = loop.sag(self.history.box, inputs.low, inputs.high)
+        self.frequency, self.signals = unit[0], unit[loop.own][:2]
+        start = above(event.steady * abs(np.array(envelope.normals)[:, 1]))
+        require(
+            bool((start < envelope.offsets).all())
+            and event.steady + self.sag < min(event.limit, event.opposite),
+            "its start is outside its envelope",
+        )
+
+    @cached_property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Step 2: rows on X, and what each must stay below."""
+        rows = np.vstack([self.envelope.normals @ self.signals, self.frequency])
+        return rows, np.append(self.envelope.offsets, self.event.opposite - self.sag)
+
+    def limits(self, knots: tuple[int, ...]) -> list[tuple[str, Future, float]]:
+        """Step 3: each output's name and future, and what it must stay below."""
+        supervisor, history = self.loop.supervisor, self.history
+        outputs = [("the frequency", -self.frequency, self.event.limit - self.sag)]
+        for law, clamp in zip(supervisor.laws[supervisor.support], supervisor.clamps, strict=True):
+            outputs += [
+                ("a command", side * law @ self.signals, clamp)
+                for side in (1, -1)
+                if not _most(self.envelope, side * law) < clamp
+            ]
+        return [(name, future(history, row, knots), limit) for name, row, limit in outputs]
+
+    def premises(self, way: Pass) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As on_state·X + on_unknowns·unknowns ≤ offsets, with room for all rounding."""
+        rows, own = way.rows, self.loop.own
+        size = own.stop - own.start
+        on_state = np.zeros((len(rows.mid), len(self.history.box)))
+        on_state[:, own] = rows.mid[:, :size]
+        largest = np.r_[self.history.box[own], way.unknowns, 1.0]
+        offsets = above((rows.rad + ROUNDING * rows.size) @ largest) - rows.mid[:, -1]
+        return on_state, rows.mid[:, size:-1], offsets
+
+    def most(self, rows: np.ndarray, way: Pass, weights: np.ndarray) -> np.ndarray:
+        """Of each of rows·X. Its weights are for the way's rows, then for each span's facts."""
+        on_state, on_unknowns, offsets = self.premises(way)
+        now, past = np.hsplit(weights, [len(offsets)])
+        past = past.reshape(len(rows), self.history.spans, -1)
+        most = self.history.most(rows - now @ on_state, past, way.commanded)
+        return most + now @ offsets + np.maximum(-now @ on_unknowns, 0) @ way.unknowns
+
+    def width(self, way: Pass) -> int:
+        return len(way.rows.mid) + self.history.spans * len(self.history.offsets)
+
+    @cached_property
+    def phases(self) -> tuple[Pass, Pass]:
+        """Before any support, nothing is known of the reading. From then on, it is at most 0."""
+        reading = np.eye(len(self.loop.supervisor.a) + 1)[[1]]
+        before = Pass("a sample before any support", Ball.of(reading[:0]), np.zeros(0), False)
+        return before, Pass("a later sample", Ball.of(reading), np.zeros(0))
+
+
+def worst_deviation(
+    loop: Loop, event: Event, ways: Sequence[Pass], proof: EventProof, witnesses: Witnesses
+) -> float:
+    """The proved bound, which is under the event's limit. Raises ValueError if a step fails.
+
+    A comparison with a NaN is false, so each test is for what must hold.
+    """
+    knots = proof.knots
+    require(
+        1 < len(knots) <= MOST_KNOTS
+        and 0 < knots[0] <= MOST_KNOTS
+        and knots[-1] in (2**power for power in range(1, MOST_LEVELS + 4)),
+        "its knots are out of range",
+    )
+    argument = Argument(loop, event, proof.envelope, proof.levels)
+
+    def most(rows: np.ndarray, way: Pass, chosen: Sequence[int]) -> np.ndarray:
+        require(len(chosen) == len(rows), "it lacks a witness")
+        sums = [proof.multipliers[index] for index in chosen]
+        return argument.most(rows, way, dense(sums, argument.width(way)))
+
+    rows, offsets = argument.edges
+    for phase, chosen in zip(argument.phases, witnesses.envelope, strict=True):
+        inside = most(rows, phase, chosen) < offsets
+        require(bool(inside[:-1].all()), "the reading or its rate may leave their envelope")
+        require(bool(inside[-1]), "the frequency may reach the opposite limit")
+
+    limits, worst = argument.limits(knots), 0.0
+    controls = np.vstack([output.controls for _, output, _ in limits])
+    for way, chosen in zip(ways, witnesses.passes, strict=True):
+        bounds = np.split(most(controls, way, chosen), len(limits))
+        values = [output.most(each) for (_, output, _), each in zip(limits, bounds, strict=True)]
+        for (name, _, limit), value in zip(limits, values, strict=True):
+            after_s = (np.argmin(value < limit) + 1) * loop.supervisor.sample_s
+            flaw = f"{name} may reach its limit {after_s:.4g} s after {way.name}"
+            require(bool((value < limit).all()), flaw)
+        worst = max(worst, float(values[0].max()) + argument.sag)
+    return worst
+
+
+def dense(sums: Sequence[Multipliers], width: int) -> np.ndarray:
+    weights = np.zeros((len(sums), width))
+    for row, part in zip(weights, sums, strict=True):
+        for index, weight in part.weights:
+            row[index] = weight
+    require(bool((weights >= 0).all()), "a multiplier is negative")
+    return weights * float(MULTIPLIER_UNIT)
+
+
+def _inputs(loop: Loop, event: Event, envelope: Envelope) -> Inputs:
+    """Step 1. A fact is a row on the rate, the reading, the frequency and the commands."""
+    supervisor, unit = loop.supervisor, np.eye(3 + loop.sources)
+
+    def beyond(source: int, side: int, slope: Sequence[float]) -> float:
+        """The most that side·command exceeds a plane of this slope."""
+        laws = (np.zeros(2), *supervisor.laws[:, source])
+        return max(_most(envelope, side * law, slope) for law in laws)
+
+    facts = [(-unit[2], event.limit), (unit[1], _most(envelope, unit[1, :2]))]
+    for source, side, slope in envelope.slopes:
+        require(0 <= source < loop.sources and side in (1, -1), "a plane is for no command")
+        facts.append((side * unit[3 + source] - slope @ unit[:2], beyond(source, side, slope)))
+    below, over = (
+        np.minimum([beyond(n, side, (0, 0)) for n in range(loop.sources)], supervisor.clamps)
+        for side in (-1, 1)
+    )
+    return Inputs(
+        np.r_[-below, 0.0, -loop.disturbances],
+        np.r_[over, loop.plant.loss, loop.disturbances],
+        *map(np.array, zip(*facts, strict=True)),
+    )
+
+
+def _most(envelope: Envelope, row: np.ndarray, less: Sequence[float] = (0, 0)) -> float:
+    """Of (row − less)·(rate, reading) in the envelope."""
+    points = vertices(envelope)
+    rounding = ROUNDING * abs(points) @ (abs(row) + np.abs(less))
+    return float((points @ (row - less) + rounding).max())
+
+
+@lru_cache(maxsize=2)
+def vertices(envelope: Envelope) -> np.ndarray:
+    """Where each edge meets the next. Every direction lies between the normals of such a pair."""
+    pairs = zip(envelope.normals, envelope.offsets, strict=True)
+    edges, points = [tuple(map(Fraction, (*normal, offset))) for normal, offset in pairs], []
+    for (a, b, c), (d, e, f) in zip(edges, edges[1:] + edges[:1], strict=True):
+        turn = a * e - b * d
+        require(turn > 0, "its envelope is not a polygon")
+        points.append(((c * e - b * f) / turn, (a * f - c * d) / turn))
+    return np.array(points, dtype=float)

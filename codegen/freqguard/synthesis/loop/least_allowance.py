@@ -1,0 +1,110 @@
+"""The least allowances for which the closed loop's theorem holds, and its certificate.
+
+A larger allowance only tightens what a pass implies. So each is raised just when a plant needs it,
+and the multipliers found for earlier plants stay valid.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from freqguard.errors import NoProofError
+from freqguard.proof.certificate import Multipliers
+from freqguard.proof.loop.certificate import EventProof, Witnesses
+from freqguard.proof.loop.future import Future
+from freqguard.proof.loop.sampling import Loop
+from freqguard.proof.loop.theorem import MOST_LEVELS, Argument, Event, Pass, dense
+from freqguard.synthesis.loop.envelope import enclose
+from freqguard.synthesis.loop.witnesses import Memory
+
+_FORGETTING = 8  # time constants of the slowest state, in the past and in the future
+_SPARE = 1e-5  # of each limit, since the last digits vary by machine
+_LEAST_STEP, _MOST_STEP = 2.5e-4, 0.025  # of the limit, by which an allowance is raised
+
+Passes = Callable[[int, dict[int, float]], Sequence[Pass]]  # of a loop's number, and allowances
+
+
+@dataclass
+class Search:
+    passes: Passes
+    modes: Sequence[int | None]  # for each way of passing, whose allowance tightens it
+    allowances: dict[int, float]  # for each mode. They are raised in place.
+    most: float  # that any may be
+    memory: Memory = field(default_factory=Memory)
+
+    def prove(self, loops: Sequence[Loop], event: Event, fall_s: float) -> EventProof:
+        """Raises NoProofError if there is none. In `fall_s`, the loss would reach the limit."""
+        levels = _levels(loops)
+        knots, pool = _knots(loops, levels, fall_s), dict[Multipliers, int]()
+
+        def stored(chosen: Sequence[Sequence[Multipliers]]) -> tuple[tuple[int, ...], ...]:
+            return tuple(tuple(pool.setdefault(m, len(pool)) for m in row) for row in chosen)
+
+        # The first is presumably the weakest, so most cases that fail do so at once.
+        self._plant(0, enclose(loops[:1], event, levels)[0][0], knots)
+        enclosed = enclose(loops, event, levels)
+        plants = tuple(
+            Witnesses(stored(edges), stored(self._plant(number, argument, knots)))
+            for number, (argument, edges) in enumerate(enclosed)
+        )
+        return EventProof(levels, enclosed[0][0].envelope, knots, tuple(pool), plants)
+
+    def _plant(
+        self, number: int, argument: Argument, knots: tuple[int, ...]
+    ) -> list[list[Multipliers]]:
+        limits = argument.limits(knots)
+        ways = reversed(range(len(self.modes)))  # no allowance can mend the last
+        return [self._way(number, way, argument, limits) for way in ways][::-1]
+
+    def _way(
+        self, number: int, index: int, argument: Argument, limits: list[tuple[str, Future, float]]
+    ) -> list[Multipliers]:
+        controls, mode = np.vstack([output.controls for _, output, _ in limits]), self.modes[index]
+        weights = limits[0][1].weights
+
+        def excess(bounds: np.ndarray) -> np.ndarray:
+            """[output, sample], as a share of the limit."""
+            parts = zip(limits, np.split(bounds, len(limits)), strict=True)
+            return np.array([out.most(part) / limit - 1 + _SPARE for (_, out, limit), part in parts])
+
+        def too_high(bounds: np.ndarray) -> np.ndarray:
+            return ((excess(bounds)[:, :-1] >= 0) @ weights > 0).ravel()
+
+        while True:
+            way = self.passes(number, self.allowances)[index]
+            chosen, bounds = self.memory.settle(argument, way, controls, too_high)
+            over = excess(bounds)
+            if (over < 0).all():
+                return chosen
+            name = limits[int(over.max(axis=1).argmax())][0]
+            failure = NoProofError(f"{name} cannot be shown to stay within its limit after {way.name}")
+            if mode is None or not (over[:, -1] < 0).all() or self.allowances[mode] >= self.most:
+                raise failure
+
+            # With these multipliers the bounds are linear in the allowance, and new ones do better.
+            least, most = (share * argument.event.limit for share in (_LEAST_STEP, _MOST_STEP))
+            tighter = self.passes(number, self.allowances | {mode: self.allowances[mode] + least})
+            gain = over - excess(argument.most(controls, tighter[index], dense(chosen, argument.width(way))))
+            steps = (over / np.maximum(gain, 1e-12))[over >= 0].max()
+            raised = self.allowances[mode] + float(np.clip(0.8 * steps * least, least, most))
+            self.allowances[mode] = min(round(raised, 6), self.most)
+
+
+def _levels(loops: Sequence[Loop]) -> int:
+    slowest = max(abs(np.linalg.eigvals(loop.matrices[0].mid)).max() for loop in loops)
+    samples = _FORGETTING / -math.log(slowest) if slowest < 1 else math.inf
+    if samples > 2 ** (MOST_LEVELS + 3):
+        raise NoProofError("its slowest state lasts for too many samples")
+    return max(4, math.ceil(math.log2(samples)) - 3)
+
+
+def _knots(loops: Sequence[Loop], levels: int, fall_s: float) -> tuple[int, ...]:
+    """From when a command has acted, and closest together while the frequency swings."""
+    sample_s, last = loops[0].supervisor.sample_s, 2 ** (levels + 3)
+    knots = [round(max(loop.plant.delay_s for loop in loops) / sample_s) + 3]
+    while knots[-1] < last:
+        swinging = 0.5 < knots[-1] * sample_s / fall_s < 12
+        knots.append(math.ceil(knots[-1] * (1.25 if swinging else 1.6)))
+    return (*(knot for knot in knots if knot < 0.9 * last), last)
