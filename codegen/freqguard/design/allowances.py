@@ -4,7 +4,7 @@ Each is computed on the linear model, in floating point, as its worst effect on 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.linalg import expm
@@ -21,10 +21,12 @@ from freqguard.synthesis.oracle import Oracle
 
 _LEAST_DWELL_S = 0.3
 _SINGLE_PRECISION = 2.0**-20  # of nominal: sixteen times the spacing of floats there
+_ROUNDING_GAIN = 4.0  # a reading's error moves the frequency by up to about twice itself
 _MOST_TAPS = 16_384
 # Hysteresis is no matter of safety, so it need not allow for noise that is timed to the swing.
 _LIKELY_NOISE_GAIN = 2.0
 _SEARCH_FACTOR = 1.5  # on what a search finds, for what it misses
+PROVED = "closed loop"
 SEARCHED = {
     Detail.INERTIA: "inertia within a band",
     Detail.SMALLER_LOSS: "smaller losses",
@@ -35,9 +37,17 @@ SEARCHED = {
 }
 
 
-def allowances(corners: Corners) -> dict[int, tuple[Allowance, ...]]:
-    """For staying in each mode that the supervisor may wait in."""
+def allowances(
+    corners: Corners, proved_hz: Mapping[int, float] | None = None
+) -> dict[int, tuple[Allowance, ...]]:
+    """For staying in each mode that the supervisor may wait in.
+
+    The closed loop's proof gives `proved_hz`, which replaces the noise and all that is searched.
+    """
     settings = corners.case.supervisor
+    if proved_hz is not None:
+        reserved = reserved_allowances(corners)
+        return {mode: (Allowance(PROVED, hz), *reserved) for mode, hz in proved_hz.items()}
     searched = {detail: corners.misjudgements(detail) for detail in SEARCHED}
 
     def parts(mode: int) -> Iterator[tuple[str, float]]:
@@ -63,6 +73,13 @@ def allowances(corners: Corners) -> dict[int, tuple[Allowance, ...]]:
         mode: tuple(Allowance(cause, float(hz)) for cause, hz in parts(mode))
         for mode in corners.models[0].waiting
     }
+
+
+def reserved_allowances(corners: Corners) -> tuple[Allowance, ...]:
+    """For what the closed loop's proof leaves out. It is proved to stay clear of them."""
+    rounding_hz = _ROUNDING_GAIN * _SINGLE_PRECISION * corners.case.grid.nominal_hz
+    nonlinear_hz = corners.case.supervisor.nonlinear_hz
+    return Allowance("rounding", rounding_hz), Allowance("linearisation", nonlinear_hz)
 
 
 def dwell_s(modes: Modes) -> float:

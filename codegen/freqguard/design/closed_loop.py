@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from freqguard.design.allowances import reserved_allowances
 from freqguard.design.corners import Corners
 from freqguard.design.futures import fall_time_s
 from freqguard.design.modes import Band, Modes
@@ -21,7 +22,6 @@ from freqguard.proof.loop.theorem import Event, Pass
 
 DRIFT_S = 20.0  # the pre-event imbalance is any signal within its bound, through this lag
 _RATE, _READING = 0, 1  # of the supervisor's states
-_SHORTFALL, _ABSENT, _EXCESS, _ONE = range(4)  # what the monitor is given besides those
 _ROW_DOUBLINGS = 3  # a guard's rows are taken at 2³ instants, then as many twice as far apart
 _ROW_LEVELS = 5
 
@@ -64,12 +64,13 @@ class ClosedLoop:
     def sides(self) -> list[int]:
         """The surplus is the loss's mirror image, unless the case or the tables tell them apart."""
         tables = (self.constants.loss_pu, self.constants.stay_limit_hz, self.constants.least_scale)
-        same = all(np.array_equal(*np.moveaxis(table, -1, 0)) for table in tables)
-        return [0] if same and self.event(0, 0) == self.event(1, 0) else [0, 1]
-
-    def event(self, side: int, reserved_hz: float) -> Event:
-        """`reserved_hz` of each limit is kept for what is not proved."""
         safety = self.corners.case.safety
+        same = safety.loss_pu == safety.surplus_pu and all(np.array_equal(*np.moveaxis(table, -1, 0)) for table in tables)
+        return [0] if same and safety.below_hz == safety.above_hz else [0, 1]
+
+    def event(self, side: int) -> Event:
+        safety = self.corners.case.safety
+        reserved_hz = sum(part.hz for part in reserved_allowances(self.corners))
         limits = np.array([safety.below_hz, safety.above_hz]) - safety.margin_hz - reserved_hz
         steady_hz = safety.offset_hz + self.corners.case.supervisor.noise_hz
         return Event(float(limits[side]), float(limits[1 - side]), steady_hz)
@@ -110,17 +111,18 @@ class ClosedLoop:
         return [(mode, guard) for mode in waiting for guard in (self.constants.support, mode)]
 
     def passes(self, side: int, band: int, limits_hz: dict[int, float] | None = None) -> list[Pass]:
-        """One for each reason. Last, the monitor watches the other side, and tells nothing."""
+        """One for each reason. The last is for the start, and for a pass on the other side."""
         c, size = self.constants, len(self.supervisor.a)
         ways = []
         for mode, guard in self.reasons:
             limit_hz = limits_hz[mode] if limits_hz else c.stay_limit_hz[mode - 1][side]
             parts = [self._rows(side, corner, band, mode, guard, limit_hz) for corner in range(c.corners)]
             rows = Ball.block([[part] for part, _ in parts])
-            unknowns = np.r_[c.unnoticed_hz, min(most for _, most in parts), 2 * np.array(c.standing_pu)]
-            ways.append(Pass(f"B_d{guard} lets mode {mode} run", rows, above(unknowns)))
-        other = Ball.of(-np.eye(size + 1)[[_READING]])
-        return [*ways, Pass("a reading on the other side of nominal", other, np.zeros(0), False)]
+            unknowns = np.r_[c.missed_hz + c.hidden_hz, min(most for _, most in parts), 2 * np.array(c.standing_pu)]
+            ways.append(Pass(f"B_d{guard} lets mode {mode} run", rows, above(unknowns), mode - 1))
+        unit = np.eye(size + 1)
+        calm = Ball.of(-unit[[_READING]] - self.event(side).steady * unit[-1])
+        return [*ways, Pass("a reading near nominal", calm, np.zeros(0), commanded=False)]
 
     def _rows(
         self, side: int, corner: int, band: int, mode: int, guard: int, limit_hz: float

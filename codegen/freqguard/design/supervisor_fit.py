@@ -1,7 +1,7 @@
 """The supervisor's constants for a case."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -48,12 +48,15 @@ _UNLIMITED = 1e6
 _FLOAT_ROUNDING = 2.0**-23
 
 
-def fit_supervisor(corners: Corners) -> SupervisorTables:
+def fit_supervisor(
+    corners: Corners, proved_hz: Mapping[int, float] | None = None
+) -> SupervisorTables:
+    """With each waiting mode's allowance from the closed loop's proof, or else by search."""
     weakest, settings = corners.models[0], corners.case.supervisor
     for modes in corners.models:
         check_command_loop(modes)
     trigger = _trigger(weakest)
-    given_up = allowances(corners)
+    given_up = allowances(corners, proved_hz)
     totals = [sum(part.hz for part in given_up.get(mode, ())) for mode in weakest.numbers]
     searched = [found for _, found in corners.misjudgements(Detail.OTHER_VALUES)]
     deadband_hz = min(found.deadband_hz for found in searched) - settings.noise_hz

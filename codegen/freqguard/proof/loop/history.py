@@ -1,6 +1,6 @@
 """The most that row·X can be after any history of the inputs, by weak duality.
 
-At every earlier sample, facts·(rate, reading, frequency, commands) ≤ offsets. Any multipliers
+At every earlier sample, facts·outputs ≤ offsets, for the loop's `outputs`. Any multipliers
 λ ≥ 0 of those give row·X ≤ Σλ·offsets + Σ c·v + z·X₀, where c is what remains as the coefficient
 of each past input v, and z as that of the state X₀ at the start. Then each term takes its worst:
 - a bounded input, over a block of n samples: Σ|c| ≤ √(n·Σc²), and Σc² is a quadratic form;
@@ -46,13 +46,13 @@ class History:
     """Raises ValueError unless the loop is stable without its commands."""
 
     def __init__(self, loop: Loop, inputs: Inputs, levels: int) -> None:
-        (a, b), sources = loop.matrices, loop.sources
+        a, b = loop.matrices
         size, count = b.mid.shape
         self.loop, self.inputs = loop, inputs
         largest = np.maximum(-inputs.low, inputs.high)
 
         # The outputs are summed in further states, so that one power moves a row over a block.
-        picked = [loop.own.start, loop.own.start + 1, 0, *range(size, size + sources)]
+        picked = loop.outputs
         outputs, extra = np.eye(size + count)[picked], len(picked)
         step = Ball.block([[a, np.zeros((size, extra))], [-outputs[:, :size], np.eye(extra)]])
         powers = squares(step, levels + 3)

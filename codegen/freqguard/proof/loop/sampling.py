@@ -32,11 +32,11 @@ class Plant:
 
 @dataclass(frozen=True, eq=False)
 class Supervisor:
-    """ξ⁺ = a·ξ + b·(commands, disturbances, the next reading). ξ begins with rate and reading."""
+    """ξ⁺ = a·ξ + b·(commands, clipped readings, next reading). ξ begins with rate and reading."""
 
     a: np.ndarray
     b: np.ndarray
-    disturbances: np.ndarray
+    deadbands: np.ndarray  # to each of which the reading is clipped
     sample_s: float
     laws: np.ndarray  # [mode, source]: the command's gains on the rate and the reading
     support: int  # an index into `laws`
@@ -62,7 +62,20 @@ class Loop:
     def disturbances(self) -> np.ndarray:
         """Their bounds. To the supervisor, the stray of the state that it reads is noise."""
         noise = above(self.plant.noise + self.stray[self.plant.metered])
-        return np.r_[self.plant.disturbances, self.supervisor.disturbances, noise]
+        return np.r_[self.plant.disturbances, self.supervisor.deadbands, noise]
+
+    @property
+    def outputs(self) -> list[int]:
+        """In (X, v): the rate, the reading, the frequency, the commands, the clipped readings."""
+        size, inputs = self.matrices[1].mid.shape
+        clipped = range(size + len(self.plant.b.T), size + inputs - 1)
+        return [self.own.start, self.own.start + 1, 0, *range(size, size + self.sources), *clipped]
+
+    def law(self, mode: int) -> Ball:
+        """The mode's commands before they are clamped, from X."""
+        rows = np.zeros((self.sources, len(self.stray)))
+        rows[:, self.own][:, :2] = self.supervisor.laws[mode]
+        return Ball.of(rows)
 
     @cached_property
     def _field(self) -> Ball:
@@ -85,7 +98,7 @@ class Loop:
         whole, share = self._delay
         counts = [self.own.start, len(self.supervisor.a), (whole + bool(share)) * self.sources, 1]
         counts += [self.sources, len(self.plant.b.T) - self.sources]
-        unit = np.eye(sum(counts) + len(self.supervisor.disturbances) + 1)
+        unit = np.eye(sum(counts) + len(self.supervisor.deadbands) + 1)
         x, own, queue, _, command, continuous, rest = np.split(unit, np.cumsum(counts))
         return [x, own, np.vstack([command, queue]), continuous, rest]
 

@@ -22,12 +22,14 @@ from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
 from freqguard.proof.enclosure import require
 from freqguard.proof.loop.balls import ROUNDING, Ball, above
 from freqguard.proof.loop.certificate import Envelope, EventProof, Witnesses
-from freqguard.proof.loop.future import Future, future
+from freqguard.proof.loop.future import Future, Response
 from freqguard.proof.loop.history import History, Inputs
 from freqguard.proof.loop.sampling import Loop, Supervisor
 
 MOST_LEVELS = 13
 MOST_KNOTS = 128
+
+Limits = list[tuple[str, Future, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Pass:
     name: str
     rows: Ball
     unknowns: np.ndarray  # each is between 0 and its entry
+    mode: int = 0  # whose law is commanded at that sample
     commanded: bool = True  # false if no support has been given so far
 
 
@@ -72,9 +75,9 @@ class Argument:
         rows = np.vstack([self.envelope.normals @ self.signals, self.frequency])
         return rows, np.append(self.envelope.offsets, self.event.opposite - self.sag)
 
-    def limits(self, knots: tuple[int, ...]) -> list[tuple[str, Future, float]]:
-        """Step 3: each output's name and future, and what it must stay below."""
-        supervisor, history = self.loop.supervisor, self.history
+    def responses(self, count: int) -> list[tuple[str, Response, float]]:
+        """Step 3: each output's name and response, and what it must stay below."""
+        supervisor = self.loop.supervisor
         outputs = [("the frequency", -self.frequency, self.event.limit - self.sag)]
         for law, clamp in zip(supervisor.laws[supervisor.support], supervisor.clamps, strict=True):
             outputs += [
@@ -82,7 +85,18 @@ class Argument:
                 for side in (1, -1)
                 if not _most(self.envelope, side * law) < clamp
             ]
-        return [(name, future(history, row, knots), limit) for name, row, limit in outputs]
+        return [(name, Response(self.history, row, count), limit) for name, row, limit in outputs]
+
+    def limits(self, knots: tuple[int, ...], ways: Sequence[Pass]) -> dict[int, Limits]:
+        """The same after a pass, for each mode that may run."""
+        responses, supervisor = self.responses(knots[-1]), self.loop.supervisor
+        found = {}
+        for mode in {way.mode for way in ways}:
+            laws = supervisor.laws[mode]
+            largest = [max(_most(self.envelope, law), _most(self.envelope, -law)) for law in laws]
+            clipped = above(np.maximum(largest - supervisor.clamps, 0))
+            found[mode] = [(n, each.after(mode, clipped, knots), most) for n, each, most in responses]
+        return found
 
     def premises(self, way: Pass) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As on_state·X + on_unknowns·unknowns ≤ offsets, with room for all rounding."""
@@ -109,7 +123,7 @@ class Argument:
     def phases(self) -> tuple[Pass, Pass]:
         """Before any support, nothing is known of the reading. From then on, it is at most 0."""
         reading = np.eye(len(self.loop.supervisor.a) + 1)[[1]]
-        before = Pass("a sample before any support", Ball.of(reading[:0]), np.zeros(0), False)
+        before = Pass("a sample before any support", Ball.of(reading[:0]), np.zeros(0), commanded=False)
         return before, Pass("a later sample", Ball.of(reading), np.zeros(0))
 
 
@@ -140,9 +154,10 @@ def worst_deviation(
         require(bool(inside[:-1].all()), "the reading or its rate may leave their envelope")
         require(bool(inside[-1]), "the frequency may reach the opposite limit")
 
-    limits, worst = argument.limits(knots), 0.0
-    controls = np.vstack([output.controls for _, output, _ in limits])
+    after, worst = argument.limits(knots, ways), 0.0
     for way, chosen in zip(ways, witnesses.passes, strict=True):
+        limits = after[way.mode]
+        controls = np.vstack([output.controls for _, output, _ in limits])
         bounds = np.split(most(controls, way, chosen), len(limits))
         values = [output.most(each) for (_, output, _), each in zip(limits, bounds, strict=True)]
         for (name, _, limit), value in zip(limits, values, strict=True):
@@ -163,15 +178,21 @@ def dense(sums: Sequence[Multipliers], width: int) -> np.ndarray:
 
 
 def _inputs(loop: Loop, event: Event, envelope: Envelope) -> Inputs:
-    """Step 1. A fact is a row on the rate, the reading, the frequency and the commands."""
-    supervisor, unit = loop.supervisor, np.eye(3 + loop.sources)
+    """Step 1. A fact is a row on the loop's outputs."""
+    supervisor, unit = loop.supervisor, np.eye(len(loop.outputs))
 
     def beyond(source: int, side: int, slope: Sequence[float]) -> float:
         """The most that side·command exceeds a plane of this slope."""
         laws = (np.zeros(2), *supervisor.laws[:, source])
         return max(_most(envelope, side * law, slope) for law in laws)
 
-    facts = [(-unit[2], event.limit), (unit[1], _most(envelope, unit[1, :2]))]
+    lowest, highest = -_most(envelope, -unit[1, :2]), _most(envelope, unit[1, :2])
+    facts = [(-unit[2], event.limit), (unit[1], highest)]
+    for clipped, band in zip(unit[3 + loop.sources :], supervisor.deadbands, strict=True):
+        # A clipped reading lies under the line from the lowest reading's to the deadband's edge.
+        if lowest < -band:
+            rise = 2 * band / (band - lowest)
+            facts.append((clipped - rise * unit[1], band - rise * band))
     for source, side, slope in envelope.slopes:
         require(0 <= source < loop.sources and side in (1, -1), "a plane is for no command")
         facts.append((side * unit[3 + source] - slope @ unit[:2], beyond(source, side, slope)))

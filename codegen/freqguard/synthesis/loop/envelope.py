@@ -16,18 +16,18 @@ from freqguard.proof.loop.sampling import Loop, Supervisor
 from freqguard.proof.loop.theorem import Argument, Event, vertices
 from freqguard.synthesis.loop.witnesses import Memory
 
-_GROWTH = 1.04  # beyond what is needed, so that it settles soon and serves the next plant too
+_GROWTH = 1.02  # beyond what is needed, so that it settles soon and serves the next plant too
 _MOST_ROUNDS = 40  # for one plant
 
 Enclosed = tuple[Argument, list[list[Multipliers]]]  # and its multipliers, for each phase
 
 
-def enclose(loops: Sequence[Loop], event: Event, levels: int) -> list[Enclosed]:
+def enclose(loops: Sequence[Loop], event: Event, levels: int, least: Envelope | None = None) -> list[Enclosed]:
     """For each loop, all with one envelope."""
     supervisor, memory = loops[0].supervisor, Memory()
     normals = _normals(supervisor)
-    offsets = np.full(len(normals), _GROWTH * event.steady + 0.05 * event.limit)
-    offsets *= np.abs(normals).max(axis=1)
+    offsets = (_GROWTH * event.steady + 0.01 * event.limit) * np.abs(normals).max(axis=1)
+    offsets = np.array(least.offsets) if least else offsets
     envelope, found = _envelope(supervisor, normals, offsets), dict[int, Enclosed]()
     for number, loop in cycle(enumerate(loops)):
         if number in found:

@@ -13,13 +13,13 @@ import numpy as np
 from freqguard.errors import NoProofError
 from freqguard.proof.certificate import Multipliers
 from freqguard.proof.loop.certificate import EventProof, Witnesses
-from freqguard.proof.loop.future import Future
 from freqguard.proof.loop.sampling import Loop
-from freqguard.proof.loop.theorem import MOST_LEVELS, Argument, Event, Pass, dense
+from freqguard.proof.loop.theorem import MOST_KNOTS, MOST_LEVELS, Argument, Event, Limits, Pass, dense
 from freqguard.synthesis.loop.envelope import enclose
 from freqguard.synthesis.loop.witnesses import Memory
 
 _FORGETTING = 8  # time constants of the slowest state, in the past and in the future
+_SPLINE_ERROR = 1.5e-3  # of the limit
 _SPARE = 1e-5  # of each limit, since the last digits vary by machine
 _LEAST_STEP, _MOST_STEP = 2.5e-4, 0.025  # of the limit, by which an allowance is raised
 
@@ -34,17 +34,18 @@ class Search:
     most: float  # that any may be
     memory: Memory = field(default_factory=Memory)
 
-    def prove(self, loops: Sequence[Loop], event: Event, fall_s: float) -> EventProof:
-        """Raises NoProofError if there is none. In `fall_s`, the loss would reach the limit."""
-        levels = _levels(loops)
-        knots, pool = _knots(loops, levels, fall_s), dict[Multipliers, int]()
+    def prove(self, loops: Sequence[Loop], event: Event) -> EventProof:
+        """Raises NoProofError if there is none."""
+        levels, pool = _levels(loops), dict[Multipliers, int]()
 
         def stored(chosen: Sequence[Sequence[Multipliers]]) -> tuple[tuple[int, ...], ...]:
             return tuple(tuple(pool.setdefault(m, len(pool)) for m in row) for row in chosen)
 
         # The first is presumably the weakest, so most cases that fail do so at once.
-        self._plant(0, enclose(loops[:1], event, levels)[0][0], knots)
-        enclosed = enclose(loops, event, levels)
+        weakest = enclose(loops[:1], event, levels)[0][0]
+        self._plant(0, weakest, _knots([weakest], levels))
+        enclosed = enclose(loops, event, levels, weakest.envelope)
+        knots = _knots([argument for argument, _ in enclosed[:: -(-len(loops) // 5)]], levels)
         plants = tuple(
             Witnesses(stored(edges), stored(self._plant(number, argument, knots)))
             for number, (argument, edges) in enumerate(enclosed)
@@ -54,12 +55,13 @@ class Search:
     def _plant(
         self, number: int, argument: Argument, knots: tuple[int, ...]
     ) -> list[list[Multipliers]]:
-        limits = argument.limits(knots)
+        passes = self.passes(number, self.allowances)
+        after = argument.limits(knots, passes)
         ways = reversed(range(len(self.modes)))  # no allowance can mend the last
-        return [self._way(number, way, argument, limits) for way in ways][::-1]
+        return [self._way(number, way, argument, after[passes[way].mode]) for way in ways][::-1]
 
     def _way(
-        self, number: int, index: int, argument: Argument, limits: list[tuple[str, Future, float]]
+        self, number: int, index: int, argument: Argument, limits: Limits
     ) -> list[Multipliers]:
         controls, mode = np.vstack([output.controls for _, output, _ in limits]), self.modes[index]
         weights = limits[0][1].weights
@@ -100,11 +102,20 @@ def _levels(loops: Sequence[Loop]) -> int:
     return max(4, math.ceil(math.log2(samples)) - 3)
 
 
-def _knots(loops: Sequence[Loop], levels: int, fall_s: float) -> tuple[int, ...]:
-    """From when a command has acted, and closest together while the frequency swings."""
-    sample_s, last = loops[0].supervisor.sample_s, 2 ** (levels + 3)
-    knots = [round(max(loop.plant.delay_s for loop in loops) / sample_s) + 3]
-    while knots[-1] < last:
-        swinging = 0.5 < knots[-1] * sample_s / fall_s < 12
-        knots.append(math.ceil(knots[-1] * (1.25 if swinging else 1.6)))
-    return (*(knot for knot in knots if knot < 0.9 * last), last)
+def _knots(arguments: Sequence[Argument], levels: int) -> tuple[int, ...]:
+    """From when a command has acted. A span is halved until the spline follows the frequency."""
+    sample_s, last = arguments[0].loop.supervisor.sample_s, 2 ** (levels + 3)
+    knots = [round(max(each.loop.plant.delay_s for each in arguments) / sample_s) + 3]
+    while 3 * knots[-1] < last:
+        knots.append(2 * knots[-1])
+    knots.append(last)
+    responses = [argument.responses(last)[0][1] for argument in arguments]
+    allowed, unclipped = _SPLINE_ERROR * arguments[0].event.limit, np.zeros(arguments[0].loop.sources)
+    while True:
+        missed = np.max([each.after(0, unclipped, tuple(knots)).missed for each in responses], axis=0)
+        errors = np.maximum.reduceat(missed, np.array(knots[:-1]) - 1) * (np.diff(knots) > 3)
+        # One span's error spreads to its neighbours, so only the worst are halved.
+        coarse = np.flatnonzero(errors > max(allowed, errors.max() / 3))
+        if not len(coarse) or len(knots) + len(coarse) > MOST_KNOTS // 2:
+            return tuple(knots)
+        knots = sorted([*knots, *((knots[n] + knots[n + 1]) // 2 for n in coarse)])

@@ -10,7 +10,6 @@ from functools import cached_property
 import highspy
 import numpy as np
 
-from freqguard.errors import NoProofError
 from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
 from freqguard.proof.loop.history import BLOCKS_A_SPAN, History
 from freqguard.proof.loop.theorem import Argument, Pass
@@ -22,6 +21,7 @@ _OPTIONS: dict[str, bool | str | int] = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
 }
+_ANSWERS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
 _VIOLATED = 1e-5  # of the most that a constraint's variables can move it
 _ADDED_AT_ONCE = 12
 _LARGEST_WEIGHT = 1e9
@@ -113,8 +113,11 @@ class Program:
                     self._added.append(index)
                     self._add_row(self._rows[index], self._offsets[index])
             self._solver.run()
+            if self._solver.getModelStatus() not in _ANSWERS:  # the last basis was ill-conditioned
+                self._solver.clearSolver()
+                self._solver.run()
             if self._solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                return self._from_ray()
+                return self._from_ray() or likely
             solution = self._solver.getSolution()
             self.variables = np.array(solution.col_value)
             excess = self._rows @ self.variables - self._offsets
@@ -123,11 +126,11 @@ class Program:
             if not wanted:
                 return self._multipliers(-np.array(solution.row_dual) * scale)
 
-    def _from_ray(self) -> Multipliers:
+    def _from_ray(self) -> Multipliers | None:
         """The monitor cannot pass in this way at all, so any bound holds."""
         _, found, ray = self._solver.getDualRay()
         if not found:
-            raise NoProofError("a linear program could not be solved")
+            return None
         ray = abs(np.array(ray))
         return self._multipliers(ray * 1e4 / ray.max())
 
