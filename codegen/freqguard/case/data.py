@@ -225,6 +225,7 @@ class Supervisor(Ranged):
     meter_frame_s: float = 0.0
     phase_jump_deg: float = 0.0
     trigger_hz: float | None = None
+    assurance: str | None = None  # "proved" or "searched"; None: proved where that is possible
 
     @property
     def dead_time_s(self) -> float:

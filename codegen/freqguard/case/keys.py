@@ -143,6 +143,7 @@ SUPERVISOR: Keys = {
     "meter_frame_s": Key("s", 0, 2),
     "phase_jump_deg": Key("degrees", 0, 180),
     "trigger_hz": Key("Hz", 0.001, 10),
+    "assurance": Key(choices=("proved", "searched")),
     "rotor_noise_hz": Key("Hz", 0, 10),
 }
 

@@ -102,9 +102,10 @@ def _supervisor(section: Section, mode_count: int) -> Supervisor:
     numbers = {
         name: section.lag(name) if name == "meter_time_s" else section.number(name)
         for name in section.values
-        if name not in _MODE_NUMBERS
+        if name not in (*_MODE_NUMBERS, "assurance")
     }
-    supervisor = Supervisor(support, recovery, **numbers, spans=section.spans)
+    assurance = section.choice("assurance", "") if "assurance" in section else None
+    supervisor = Supervisor(support, recovery, **numbers, assurance=assurance, spans=section.spans)
     for name in ("latency_s", "meter_delay_s", "meter_frame_s"):
         if getattr(supervisor, name) > keys.MAX_LATENCY_SAMPLES * supervisor.sample_s * (1 + 1e-9):
             section.fail(name, f"may be at most {keys.MAX_LATENCY_SAMPLES} times sample_s")

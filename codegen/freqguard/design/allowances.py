@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.linalg import expm
 
+from freqguard.case import Case
 from freqguard.design.corners import Corners
 from freqguard.design.estimator import estimator, forgetting_rate, look_ahead_s
 from freqguard.design.futures import ERROR, METER, Detail, Plant, clock_for
@@ -66,8 +67,7 @@ def allowances(
             hz = max(before_hz, *(found.room_hz[mode] for _, found in searched[detail]))
             yield cause, round(_SEARCH_FACTOR * (hz - before_hz), 9)
             before_hz = hz
-        joins = " and joins between regions" * any(map(regulated, corners.case.sources))
-        yield f"linearisation{joins}", settings.nonlinear_hz
+        yield _nonlinear(corners.case)
 
     return {
         mode: tuple(Allowance(cause, float(hz)) for cause, hz in parts(mode))
@@ -78,8 +78,12 @@ def allowances(
 def reserved_allowances(corners: Corners) -> tuple[Allowance, ...]:
     """For what the closed loop's proof leaves out. It is proved to stay clear of them."""
     rounding_hz = _ROUNDING_GAIN * _SINGLE_PRECISION * corners.case.grid.nominal_hz
-    nonlinear_hz = corners.case.supervisor.nonlinear_hz
-    return Allowance("rounding", rounding_hz), Allowance("linearisation", nonlinear_hz)
+    return Allowance("rounding", rounding_hz), Allowance(*_nonlinear(corners.case))
+
+
+def _nonlinear(case: Case) -> tuple[str, float]:
+    joins = " and joins between regions" * any(map(regulated, case.sources))
+    return f"linearisation{joins}", case.supervisor.nonlinear_hz
 
 
 def dwell_s(modes: Modes) -> float:

@@ -11,7 +11,7 @@ from freqguard.design.allowances import reserved_allowances
 from freqguard.design.corners import Corners
 from freqguard.design.futures import fall_time_s
 from freqguard.design.modes import Band, Modes
-from freqguard.design.ranges import Point, in_words, vertices
+from freqguard.design.ranges import Point, in_words, inside, searched, vertices
 from freqguard.design.supervisor_tables import Constants
 from freqguard.proof.algebra import Affine
 from freqguard.proof.conditions import fields
@@ -24,6 +24,7 @@ DRIFT_S = 20.0  # the pre-event imbalance is any signal within its bound, throug
 _RATE, _READING = 0, 1  # of the supervisor's states
 _ROW_DOUBLINGS = 3  # a guard's rows are taken at 2³ instants, then as many twice as far apart
 _ROW_LEVELS = 5
+_INSIDE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +49,27 @@ class ClosedLoop:
 
     @cached_property
     def variants(self) -> list[Variant]:
-        """Every corner of the ranges, with the slowest instruments and with the quickest."""
+        """Every corner of the ranges, with the slowest instruments and with the quickest. Then
+        some plants and instruments in between."""
         case, settings = self.corners.case, self.corners.case.supervisor
         lags = [span.low for span in case.ranges if span.key.endswith("meter_time_s")]
         slowest = (settings.meter_time_s, float(f"{settings.dead_time_s:.12g}"))
-        instruments = dict.fromkeys([slowest, (min([settings.meter_time_s, *lags]), 0.0)])
+        quickest = (min([settings.meter_time_s, *lags]), 0.0)
+        instruments = dict.fromkeys([slowest, quickest])
         points = {str(sorted(p.items())): p for p in (*self.corners.points, *vertices(case))}
         inertias = [(n, end) for n, band in enumerate(case.grid.bands) for end in sorted(set(band))]
-        return [
-            Variant(point, *inertia, *timing)
-            for timing, inertia, point in product(instruments, inertias, points.values())
-        ]
+        ends = product(instruments, inertias, points.values())
+        found = [Variant(point, *inertia, *timing) for timing, inertia, point in ends]
+        count = _INSIDE if searched(case) or inertias[1:] else _INSIDE // 4
+        for point, (which, inertia, lag, delay) in inside(case, count, 4):
+            band = int(which * len(case.grid.bands))
+            spans = (case.grid.bands[band], (quickest[0], slowest[0]), (0.0, slowest[1]))
+            values = [
+                min(max(float(f"{low + share * (high - low):.3g}"), low), high)
+                for share, (low, high) in zip((inertia, lag, delay), spans, strict=True)
+            ]
+            found.append(Variant(point, band, *values))
+        return found
 
     @property
     def sides(self) -> list[int]:
@@ -80,24 +91,30 @@ class ClosedLoop:
 
     @cached_property
     def supervisor(self) -> Supervisor:
-        """Its states are the rate, the reading, and each corner's estimates of the others."""
-        c, inner = self.constants, self.constants.states - 1
-        size = 2 + c.corners * inner
-        unit = np.eye(size + c.sources + c.fleets + 1)
-        own, commands, withheld, reading = np.split(unit, np.cumsum([size, c.sources, c.fleets]))
+        """Its states: the rate, the reading, each corner's other estimates, and the powers."""
+        c = self.constants
+        size = 2 + c.corners * (c.states - 1) + c.sources
+        unit, powers = np.eye(size + c.sources + c.fleets + 1), list(range(size - c.sources, size))
+        own, commands, clipped, reading = np.split(unit, np.cumsum([size, c.sources, c.fleets]))
         change = reading - own[_READING]
         rows = [own[_RATE] + c.filtering * (change * c.sample_rate - own[_RATE]), reading]
-        for corner, tables in enumerate(c.estimator):
+        for corner, (table,) in enumerate(c.estimator):
             states = own[self._estimates(corner)]
-            given = np.vstack([states, change, withheld, commands])
-            rows.append(states[1:] + np.array(tables[0])[1 : c.states] @ given)
+            given = np.vstack([states, change, clipped, commands])
+            rows.append(states[1:] + np.array(table)[1 : c.states] @ given)
+        rows.append(commands + np.diag(c.lag_kept) @ (own[powers] - commands))
+        a, b = np.hsplit(np.vstack(rows), [size])
         return Supervisor(
-            *np.hsplit(np.vstack(rows), [size]),
+            a,
+            b,
             np.array(c.deadband_hz),
             self.corners.case.supervisor.sample_s,
             np.stack([c.k_inertia, c.k_droop], axis=-1),
+            above(np.abs(c.k_droop) * c.droop_deadband_hz),
             c.support - 1,
             np.array(c.power_limit_pu),
+            np.array(c.ramp_gap_pu),
+            powers,
         )
 
     def _estimates(self, corner: int) -> list[int]:
@@ -181,17 +198,20 @@ def _futures(modes: Modes, mode: int, band: Band) -> Iterator[Ball]:
 
 
 def _plant(modes: Modes, variant: Variant, side: int) -> Plant:
-    """Mode 1 without the command's filter, then the pre-event imbalance and the meter's lag."""
-    case, linear = modes.case, modes.plant
-    size = modes.size - bool(case.supervisor.filter_s)
-    free, by_loss = linear.closed_loop(1, variant.inertia_s)
+    """Without the filter and the lags of the commands, which are the supervisor's. Then come the
+    pre-event imbalance and the meter's lag."""
+    case, linear, ramped = modes.case, modes.plant, modes.plant.ramped()
+    first, by_loss = linear.closed_loop(1, variant.inertia_s)
     (drive, direct), (by_demand, at_once, gains) = linear.command_inputs(), linear.governor_inputs()
-    commands = drive - np.outer(by_loss, direct)
+    powers = drive - np.outer(by_loss, direct)
+    free = first - powers @ linear.open_loop(1).command
+    powers[:, list(ramped)] = free[:, list(ramped.values())]
     withheld = (by_demand - np.outer(by_loss, at_once)) * gains
-    count = size + 1 + bool(variant.lag_s)
+    kept = sorted({*range(modes.size - bool(case.supervisor.filter_s))} - {*ramped.values()})
+    size, count = len(kept), len(kept) + 1 + bool(variant.lag_s)
     a, b = np.zeros((count, count)), np.zeros((count, len(direct) + len(gains) + 2))
-    a[:size, : size + 1] = np.column_stack([free[:size, :size], by_loss[:size]])
-    b[:size, :-1] = np.column_stack([commands, by_loss, withheld])[:size]
+    a[:size, : size + 1] = np.column_stack([free[:, kept], by_loss])[kept]
+    b[:size, :-1] = np.column_stack([powers, by_loss, withheld])[kept]
     a[size, size], b[size, -1] = -1 / DRIFT_S, 1 / DRIFT_S
     if variant.lag_s:
         a[-1, [0, -1]] = 1 / variant.lag_s, -1 / variant.lag_s

@@ -70,6 +70,13 @@ def sample(case: Case, corners: Sequence[Point]) -> list[Point]:
     return _distinct([*corners, *vertices(case), *capped, *free])
 
 
+def inside(case: Case, count: int, extra: int) -> list[tuple[Point, list[float]]]:
+    """Points spread over the ranges, each with `extra` further shares between 0 and 1."""
+    spans = searched(case)
+    rows = _spread(len(spans) + extra, count)
+    return [(_at(spans, row[: len(spans)]), row[len(spans) :]) for row in rows]
+
+
 def is_within(case: Case, point: Point, earlier: Sequence[Point] = ()) -> bool:
     """Whether `point` may be a corner after those `earlier`: a plant in the ranges, saturated.
 

@@ -33,3 +33,9 @@ class EventProof:
     knots: tuple[int, ...]  # of the spline through the future, in samples
     multipliers: tuple[Multipliers, ...]
     plants: tuple[Witnesses, ...]
+
+
+@dataclass(frozen=True)
+class LoopProof:
+    allowances_hz: tuple[tuple[int, float], ...]  # a mode that may wait, and its allowance
+    events: tuple[EventProof, ...]  # the loss, then the surplus if that is not its mirror image

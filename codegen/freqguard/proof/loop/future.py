@@ -46,6 +46,7 @@ class Response:
 
         worst = np.maximum(effects.mid * low, effects.mid * high)[:, loss + 1 :].sum(axis=1)
         errors = (effects.rad + ROUNDING * effects.size) @ np.maximum(-low, high)
+        errors += self.by_command.size @ loop.supervisor.slacks[loop.supervisor.support]
         # The loss so far, which is X's last entry, stays. The rest comes at the worst moment.
         step = np.cumsum(effects.mid[:, loss])
         peak = np.maximum(np.maximum.accumulate(step), 0)
@@ -53,7 +54,7 @@ class Response:
         self.added = np.cumsum(worst + above(errors + closed.size @ loop.stray)) + peak * high[loss]
 
     def after(self, mode: int, clipped: np.ndarray, knots: tuple[int, ...]) -> Future:
-        """The first command is the mode's law, give or take what the clamps have `clipped`."""
+        """The first command is the mode's law, give or take `clipped`."""
         loop, box = self.history.loop, self.history.box
         rows = self.rows + self.by_command @ loop.law(mode)
         added = self.added + above(self.by_command.size @ clipped)

@@ -43,7 +43,10 @@ class Block:
 
 
 class History:
-    """Raises ValueError unless the loop is stable without its commands."""
+    """Raises ValueError unless the loop is stable without its commands.
+
+    `inputs` always hold. Each bound may be given narrower ones, with the same facts' rows.
+    """
 
     def __init__(self, loop: Loop, inputs: Inputs, levels: int) -> None:
         a, b = loop.matrices
@@ -62,9 +65,7 @@ class History:
             strays.append(above(strays[-1] + power.size @ strays[-1]))
         forced = above(np.resize(largest, len(responses.mid)) @ responses.size + strays[-1])
         self.box = _invariant_box(powers[-1].size[:size, :size], forced[:size])
-        self.offsets = inputs.offsets + ROUNDING * (
-            abs(inputs.offsets) + abs(inputs.facts) @ np.r_[self.box, largest][picked]
-        )
+        self._rounding = ROUNDING * abs(inputs.facts) @ np.r_[self.box, largest][picked]
 
         self.blocks: list[Block] = []
         for level, power in enumerate(powers[:levels]):
@@ -97,12 +98,12 @@ class History:
             yield block, whole
             rows = whole @ block.leap
 
-    def most(self, rows: np.ndarray, weights: np.ndarray, commanded: bool) -> np.ndarray:
-        """Of each of rows·X. `weights` is [row, span, fact]. Unless `commanded`, commands are 0."""
-        low, high, loss = self.inputs.low, self.inputs.high, self.loop.sources
-        bounded = np.r_[[commanded] * loss, False, [True] * (len(low) - loss - 1)]
+    def most(self, rows: np.ndarray, weights: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """Of each of rows·X. `weights` is [row, span, fact]."""
+        low, high, loss = inputs.low, inputs.high, self.loop.sources
+        bounded = np.arange(len(low)) != loss
         centre, radius = bounded * (low + high) / 2, bounded * (high - low) / 2
-        total = weights.sum(axis=1) @ self.offsets
+        total = weights.sum(axis=1) @ (inputs.offsets + ROUNDING * abs(inputs.offsets) + self._rounding)
         running, peak = np.zeros((2, len(rows)))
         for block, whole in self.sweep(rows, weights @ self.inputs.facts):
             sums = whole @ block.sums

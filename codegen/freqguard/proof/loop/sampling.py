@@ -1,6 +1,6 @@
 """A continuous plant and a sampled supervisor, joined in one discrete-time system.
 
-The joint state X is taken just after a reading: the plant's states, the supervisor's, the commands
+The joint state X is taken just after a reading: the plant's states, the supervisor's, the powers
 still on their way, and the last sample's mean loss. Then X⁺ = a·X + b·v + e, with |e| ≤ stray.
 The inputs v are the commands, the mean loss, and the disturbances, of which the plant's are means
 over the sample. What the loss and those do beyond their means is e.
@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from freqguard.proof.enclosure import require
 from freqguard.proof.loop.balls import EPS, Ball, above, exponential, orbit, squares
 
 _HALVINGS = 11  # of a sample, for the frequency between its ends
@@ -19,7 +20,7 @@ _HALVINGS = 11  # of a sample, for the frequency between its ends
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """dx/dt = a·x + b·(commands, loss, disturbances). The first state is the frequency."""
+    """dx/dt = a·x + b·(powers, loss, disturbances). The first state is the frequency."""
 
     a: np.ndarray
     b: np.ndarray
@@ -39,8 +40,11 @@ class Supervisor:
     deadbands: np.ndarray  # to each of which the reading is clipped
     sample_s: float
     laws: np.ndarray  # [mode, source]: the command's gains on the rate and the reading
-    support: int  # an index into `laws`
-    clamps: np.ndarray  # [source]
+    slacks: np.ndarray  # [mode, source]: a command is its law, give or take this
+    support: int  # an index into `laws`. The supervisor starts in mode 0.
+    clamps: np.ndarray  # [source]: each command is clamped to ± this,
+    gaps: np.ndarray  # and then to within this of the last power
+    powers: list[int]  # [source]: the state of ξ that the plant is given, once it is updated
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,24 +98,27 @@ class Loop:
 
     @cached_property
     def _parts(self) -> list[np.ndarray]:
-        """The rows that pick each part from (X, v). The commands run from the newest back."""
+        """The rows that pick each part from (X, v). The powers run from the newest back."""
         whole, share = self._delay
         counts = [self.own.start, len(self.supervisor.a), (whole + bool(share)) * self.sources, 1]
         counts += [self.sources, len(self.plant.b.T) - self.sources]
         unit = np.eye(sum(counts) + len(self.supervisor.deadbands) + 1)
         x, own, queue, _, command, continuous, rest = np.split(unit, np.cumsum(counts))
-        return [x, own, np.vstack([command, queue]), continuous, rest]
+        given, supervisor = np.vstack([own, command, rest]), self.supervisor
+        newest = np.hstack([supervisor.a, supervisor.b])[supervisor.powers]
+        require(not newest[:, -1].any(), "a power depends on the next reading")
+        return [x, given, np.vstack([newest @ given, queue]), continuous]
 
     @cached_property
     def _legs(self) -> tuple[list[tuple[Fraction, Fraction, Ball]], Ball]:
-        """Until a new command acts, and after: the start and length in samples, and the plant's
+        """Until a new power acts, and after: the start and length in samples, and the plant's
         states and inputs then. Last, its states at the end of the sample."""
-        (whole, share), (x, _, commands, continuous, _) = self._delay, self._parts
-        older, newer = commands[-self.sources :], commands[whole * self.sources :][: self.sources]
+        (whole, share), (x, _, powers, continuous) = self._delay, self._parts
+        older, newer = powers[-self.sources :], powers[whole * self.sources :][: self.sources]
         legs, states = [], Ball.of(x)
-        for start, length, command in ((Fraction(0), share, older), (share, 1 - share, newer)):
+        for start, length, power in ((Fraction(0), share, older), (share, 1 - share, newer)):
             if length:
-                legs.append((start, length, Ball.block([[states], [command], [continuous]])))
+                legs.append((start, length, Ball.block([[states], [power], [continuous]])))
                 states = self._flow(length)[: len(x)] @ legs[-1][2]
         return legs, states
 
@@ -121,11 +128,11 @@ class Loop:
     @cached_property
     def matrices(self) -> tuple[Ball, Ball]:
         """a and b."""
-        (_, own, commands, continuous, rest), moved = self._parts, self._legs[1]
-        reading = moved[[self.plant.metered]] + Ball.of(rest[-1:])
-        given = Ball.block([[own], [commands[: self.sources]], [rest[:-1]], [reading]])
-        updated = Ball.block([[self.supervisor.a, self.supervisor.b]]) @ given
-        joint = Ball.block([[moved], [updated], [commands[: -self.sources]], [continuous[:1]]])
+        (_, given, powers, continuous), moved = self._parts, self._legs[1]
+        reading = moved[[self.plant.metered]] + Ball.of(given[-1:])
+        update = Ball.block([[self.supervisor.a, self.supervisor.b]])
+        updated = update @ Ball.block([[given[:-1]], [reading]])
+        joint = Ball.block([[moved], [updated], [powers[: -self.sources]], [continuous[:1]]])
         return joint[:, : len(joint.mid)], joint[:, len(joint.mid) :]
 
     @cached_property
@@ -151,7 +158,8 @@ class Loop:
             shares = float(start) + float(length) * np.arange(count)[:, None] / count
             chord = first + Ball(shares, 4 * EPS + 0 * shares) * (end[:1] - first)
             on_grid.append((path - chord).size @ largest)
-        pushes = b @ largest[len(box) :][: len(b.T)]
+        powers = box[self.own][self.supervisor.powers]
+        pushes = b @ np.r_[powers, largest[len(box) + self.sources :]][: len(b.T)]
         fastest = a[0] @ self._reach @ (box[: len(a)] + sample_s * pushes) + pushes[0]
 
         # Their swings about the means add at most h/4 times the swing of the rate that they cause.

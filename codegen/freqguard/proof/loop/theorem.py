@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -58,7 +59,8 @@ class Argument:
     def __init__(self, loop: Loop, event: Event, envelope: Envelope, levels: int) -> None:
         require(0 < levels <= MOST_LEVELS, "the length of its history is out of range")
         self.loop, self.event, self.envelope = loop, event, envelope
-        self.history = History(loop, _inputs(loop, event, envelope), levels)
+        self.inputs = {each: _inputs(loop, event, envelope, each) for each in (False, True)}
+        self.history = History(loop, self.inputs[True], levels)
         inputs, unit = self.history.inputs, np.eye(len(self.history.box))
         self.sag = loop.sag(self.history.box, inputs.low, inputs.high)
         self.frequency, self.signals = unit[0], unit[loop.own][:2]
@@ -77,14 +79,15 @@ class Argument:
 
     def responses(self, count: int) -> list[tuple[str, Response, float]]:
         """Step 3: each output's name and response, and what it must stay below."""
-        supervisor = self.loop.supervisor
+        loop, supervisor, support = self.loop, self.loop.supervisor, self.loop.supervisor.support
         outputs = [("the frequency", -self.frequency, self.event.limit - self.sag)]
-        for law, clamp in zip(supervisor.laws[supervisor.support], supervisor.clamps, strict=True):
-            outputs += [
-                ("a command", side * law @ self.signals, clamp)
-                for side in (1, -1)
-                if not _most(self.envelope, side * law) < clamp
-            ]
+        powers = np.eye(len(self.frequency))[loop.own][supervisor.powers]
+        for source, side in product(range(loop.sources), (1, -1)):
+            row, slack = side * loop.law(support).mid[source], supervisor.slacks[support, source]
+            if not _most(self.envelope, side * supervisor.laws[support, source]) + slack < supervisor.clamps[source]:
+                outputs.append(("a command", row, supervisor.clamps[source] - slack))
+            if not self._swings[source] < supervisor.gaps[source]:
+                outputs.append(("a ramp", row - side * powers[source], supervisor.gaps[source] - slack))
         return [(name, Response(self.history, row, count), limit) for name, row, limit in outputs]
 
     def limits(self, knots: tuple[int, ...], ways: Sequence[Pass]) -> dict[int, Limits]:
@@ -92,11 +95,16 @@ class Argument:
         responses, supervisor = self.responses(knots[-1]), self.loop.supervisor
         found = {}
         for mode in {way.mode for way in ways}:
-            laws = supervisor.laws[mode]
-            largest = [max(_most(self.envelope, law), _most(self.envelope, -law)) for law in laws]
-            clipped = above(np.maximum(largest - supervisor.clamps, 0))
+            clamped = np.maximum(_largest(supervisor, self.envelope, mode) - supervisor.clamps, 0)
+            ramped = np.maximum(self._swings - supervisor.gaps, 0)
+            clipped = above(supervisor.slacks[mode] + clamped + ramped)
             found[mode] = [(n, each.after(mode, clipped, knots), most) for n, each, most in responses]
         return found
+
+    @property
+    def _swings(self) -> np.ndarray:
+        """The most that a command can be from the last power, which is a mean of earlier ones."""
+        return above(self.history.inputs.high - self.history.inputs.low)[: self.loop.sources]
 
     def premises(self, way: Pass) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As on_state·X + on_unknowns·unknowns ≤ offsets, with room for all rounding."""
@@ -113,11 +121,11 @@ class Argument:
         on_state, on_unknowns, offsets = self.premises(way)
         now, past = np.hsplit(weights, [len(offsets)])
         past = past.reshape(len(rows), self.history.spans, -1)
-        most = self.history.most(rows - now @ on_state, past, way.commanded)
+        most = self.history.most(rows - now @ on_state, past, self.inputs[way.commanded])
         return most + now @ offsets + np.maximum(-now @ on_unknowns, 0) @ way.unknowns
 
     def width(self, way: Pass) -> int:
-        return len(way.rows.mid) + self.history.spans * len(self.history.offsets)
+        return len(way.rows.mid) + self.history.spans * len(self.history.inputs.offsets)
 
     @cached_property
     def phases(self) -> tuple[Pass, Pass]:
@@ -177,15 +185,22 @@ def dense(sums: Sequence[Multipliers], width: int) -> np.ndarray:
     return weights * float(MULTIPLIER_UNIT)
 
 
-def _inputs(loop: Loop, event: Event, envelope: Envelope) -> Inputs:
+def _inputs(loop: Loop, event: Event, envelope: Envelope, commanded: bool) -> Inputs:
     """Step 1. A fact is a row on the loop's outputs."""
-    supervisor, unit = loop.supervisor, np.eye(len(loop.outputs))
+    supervisor, unit, sources = loop.supervisor, np.eye(len(loop.outputs)), range(loop.sources)
+    unclamped = np.minimum(supervisor.clamps, supervisor.gaps / 2)
+    require(bool((_largest(supervisor, envelope, 0) < unclamped).all()), "mode 1 may be clamped")
 
-    def beyond(source: int, side: int, slope: Sequence[float]) -> float:
-        """The most that side·command exceeds a plane of this slope."""
-        laws = (np.zeros(2), *supervisor.laws[:, source])
-        return max(_most(envelope, side * law, slope) for law in laws)
+    def beyond(source: int, side: int, slope: Sequence[float] = (0, 0)) -> float:
+        """The most that side·command exceeds a plane of this slope, unless it was ramped."""
+        laws = list(zip(supervisor.laws[:, source], supervisor.slacks[:, source], strict=True))
+        possible = [*laws, (np.zeros(2), 0.0)] if commanded else laws[:1]
+        return max(_most(envelope, side * law, slope) + slack for law, slack in possible)
 
+    ends = {
+        side: above(np.clip([beyond(source, side) for source in sources], 0, supervisor.clamps))
+        for side in (1, -1)
+    }
     lowest, highest = -_most(envelope, -unit[1, :2]), _most(envelope, unit[1, :2])
     facts = [(-unit[2], event.limit), (unit[1], highest)]
     for clipped, band in zip(unit[3 + loop.sources :], supervisor.deadbands, strict=True):
@@ -194,17 +209,22 @@ def _inputs(loop: Loop, event: Event, envelope: Envelope) -> Inputs:
             rise = 2 * band / (band - lowest)
             facts.append((clipped - rise * unit[1], band - rise * band))
     for source, side, slope in envelope.slopes:
-        require(0 <= source < loop.sources and side in (1, -1), "a plane is for no command")
-        facts.append((side * unit[3 + source] - slope @ unit[:2], beyond(source, side, slope)))
-    below, over = (
-        np.minimum([beyond(n, side, (0, 0)) for n in range(loop.sources)], supervisor.clamps)
-        for side in (-1, 1)
-    )
+        require(source in sources and side in (1, -1), "a plane is for no command")
+        offset = beyond(source, side, slope)
+        if not above(ends[1] + ends[-1])[source] < supervisor.gaps[source]:
+            offset = ends[side][source] + _most(envelope, np.zeros(2), slope)
+        facts.append((side * unit[3 + source] - slope @ unit[:2], offset))
     return Inputs(
-        np.r_[-below, 0.0, -loop.disturbances],
-        np.r_[over, loop.plant.loss, loop.disturbances],
+        np.r_[-ends[-1], 0.0, -loop.disturbances],
+        np.r_[ends[1], loop.plant.loss, loop.disturbances],
         *map(np.array, zip(*facts, strict=True)),
     )
+
+
+def _largest(supervisor: Supervisor, envelope: Envelope, mode: int) -> np.ndarray:
+    """The size of each of the mode's commands, before it is clamped."""
+    sizes = [max(_most(envelope, law), _most(envelope, -law)) for law in supervisor.laws[mode]]
+    return sizes + supervisor.slacks[mode]
 
 
 def _most(envelope: Envelope, row: np.ndarray, less: Sequence[float] = (0, 0)) -> float:

@@ -22,12 +22,11 @@ _MOST_ROUNDS = 40  # for one plant
 Enclosed = tuple[Argument, list[list[Multipliers]]]  # and its multipliers, for each phase
 
 
-def enclose(loops: Sequence[Loop], event: Event, levels: int, least: Envelope | None = None) -> list[Enclosed]:
+def enclose(loops: Sequence[Loop], event: Event, levels: int) -> list[Enclosed]:
     """For each loop, all with one envelope."""
     supervisor, memory = loops[0].supervisor, Memory()
     normals = _normals(supervisor)
     offsets = (_GROWTH * event.steady + 0.01 * event.limit) * np.abs(normals).max(axis=1)
-    offsets = np.array(least.offsets) if least else offsets
     envelope, found = _envelope(supervisor, normals, offsets), dict[int, Enclosed]()
     for number, loop in cycle(enumerate(loops)):
         if number in found:
@@ -66,7 +65,8 @@ def _envelope(supervisor: Supervisor, normals: tuple[Pair, ...], offsets: np.nda
     for source, side in product(range(len(supervisor.clamps)), (1, -1)):
         most = (side * points @ supervisor.laws[:, source].T).max(axis=1, initial=0.0)
         hull = ConvexHull(np.vstack([np.c_[points, most], [0, 0, -1 - most.max()]]))
-        for a, b, up, _ in hull.equations:
+        # Before any support, the first mode's law holds exactly.
+        for a, b, up in (*hull.equations[:, :3], (*-side * supervisor.laws[0, source], 1.0)):
             if up > 1e-6 and max(abs(a), abs(b)) > 1e-9:
                 slopes.add((source, side, (float(f"{-a / up:.5g}"), float(f"{-b / up:.5g}"))))
     return Envelope(normals, polygon.offsets, tuple(sorted(slopes)))

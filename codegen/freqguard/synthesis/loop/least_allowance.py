@@ -26,12 +26,17 @@ _LEAST_STEP, _MOST_STEP = 2.5e-4, 0.025  # of the limit, by which an allowance i
 Passes = Callable[[int, dict[int, float]], Sequence[Pass]]  # of a loop's number, and allowances
 
 
+class TooTight(Exception):
+    def __init__(self, mode: int) -> None:
+        self.mode = mode  # whose allowance would have to pass its most
+
+
 @dataclass
 class Search:
     passes: Passes
     modes: Sequence[int | None]  # for each way of passing, whose allowance tightens it
     allowances: dict[int, float]  # for each mode. They are raised in place.
-    most: float  # that any may be
+    most: dict[int, float]  # that each may be
     memory: Memory = field(default_factory=Memory)
 
     def prove(self, loops: Sequence[Loop], event: Event) -> EventProof:
@@ -41,10 +46,7 @@ class Search:
         def stored(chosen: Sequence[Sequence[Multipliers]]) -> tuple[tuple[int, ...], ...]:
             return tuple(tuple(pool.setdefault(m, len(pool)) for m in row) for row in chosen)
 
-        # The first is presumably the weakest, so most cases that fail do so at once.
-        weakest = enclose(loops[:1], event, levels)[0][0]
-        self._plant(0, weakest, _knots([weakest], levels))
-        enclosed = enclose(loops, event, levels, weakest.envelope)
+        enclosed = enclose(loops, event, levels)
         knots = _knots([argument for argument, _ in enclosed[:: -(-len(loops) // 5)]], levels)
         plants = tuple(
             Witnesses(stored(edges), stored(self._plant(number, argument, knots)))
@@ -80,10 +82,11 @@ class Search:
             over = excess(bounds)
             if (over < 0).all():
                 return chosen
-            name = limits[int(over.max(axis=1).argmax())][0]
-            failure = NoProofError(f"{name} cannot be shown to stay within its limit after {way.name}")
-            if mode is None or not (over[:, -1] < 0).all() or self.allowances[mode] >= self.most:
-                raise failure
+            if mode is None or not (over[:, -1] < 0).all():
+                name = limits[int(over.max(axis=1).argmax())][0]
+                raise NoProofError(f"{name} may reach its limit even with support from the start")
+            if self.allowances[mode] >= self.most[mode]:
+                raise TooTight(mode)
 
             # With these multipliers the bounds are linear in the allowance, and new ones do better.
             least, most = (share * argument.event.limit for share in (_LEAST_STEP, _MOST_STEP))
@@ -91,7 +94,7 @@ class Search:
             gain = over - excess(argument.most(controls, tighter[index], dense(chosen, argument.width(way))))
             steps = (over / np.maximum(gain, 1e-12))[over >= 0].max()
             raised = self.allowances[mode] + float(np.clip(0.8 * steps * least, least, most))
-            self.allowances[mode] = min(round(raised, 6), self.most)
+            self.allowances[mode] = min(round(raised, 6), self.most[mode])
 
 
 def _levels(loops: Sequence[Loop]) -> int:

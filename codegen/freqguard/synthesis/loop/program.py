@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
-from freqguard.proof.loop.history import BLOCKS_A_SPAN, History
+from freqguard.proof.loop.history import BLOCKS_A_SPAN, History, Inputs
 from freqguard.proof.loop.theorem import Argument, Pass
 
 _OPTIONS: dict[str, bool | str | int] = {
@@ -59,13 +59,10 @@ class Histories:
         each = np.arange(len(history.inputs.low)) == history.loop.sources
         return np.r_[np.tile(each, history.spans * BLOCKS_A_SPAN), np.zeros(len(history.box), bool)]
 
-    def ends(self, commanded: bool) -> np.ndarray:
+    def ends(self, narrower: Inputs) -> np.ndarray:
         """The least and the most of each variable."""
-        history, sources = self.history, self.history.loop.sources
-        low, high = history.inputs.low[:sources], history.inputs.high[:sources]
-        each = np.indices((2, len(history.inputs.low)), float)[0]
-        if not commanded:
-            each[:, :sources] = -low / np.maximum(high - low, 1e-12)
+        history, (low, high) = self.history, (self.history.inputs.low, self.history.inputs.high)
+        each = (np.array([narrower.low, narrower.high]) - low) / np.maximum(high - low, 1e-12)
         return np.c_[np.tile(each, len(history.blocks)), np.indices((2, len(history.box)))[0]]
 
     def inputs(self, variables: np.ndarray) -> np.ndarray:
@@ -81,14 +78,14 @@ class Program:
     """For one way of passing. Each row starts from the last one's solution."""
 
     def __init__(self, argument: Argument, histories: Histories, way: Pass) -> None:
-        state, facts = histories.maps
+        (state, facts), inputs = histories.maps, argument.inputs[way.commanded]
         on_state, on_unknowns, offsets = argument.premises(way)
         whole = np.vstack([on_state @ state, facts])
         unknowns = np.vstack([on_unknowns * way.unknowns, np.zeros((len(facts), len(way.unknowns)))])
         rows = np.hstack([whole[:, :-1], unknowns])
         self._scales = abs(rows).sum(axis=1) + 1e-12
         self._rows = rows / self._scales[:, None]
-        offsets = np.r_[offsets, np.tile(argument.history.offsets, argument.history.spans)]
+        offsets = np.r_[offsets, np.tile(inputs.offsets, argument.history.spans)]
         self._offsets = (offsets - whole[:, -1]) / self._scales
         self._state = np.pad(state[:, :-1], ((0, 0), (0, len(way.unknowns))))
         self._columns = np.arange(rows.shape[1], dtype=np.int32)
@@ -96,7 +93,7 @@ class Program:
         self._solver = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._solver.setOptionValue(name, value)
-        ends = histories.ends(way.commanded)
+        ends = histories.ends(inputs)
         self._solver.addVars(rows.shape[1], *np.c_[ends, np.indices((2, len(way.unknowns)))[0]])
         self._add_row(np.pad(histories.is_loss * 1.0, (0, len(way.unknowns))), 1.0)
         self.variables = np.zeros(rows.shape[1])

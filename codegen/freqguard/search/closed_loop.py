@@ -1,0 +1,92 @@
+"""The supervisor with the least allowances for which its closed loop is proved."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from freqguard.design.assurance import affordable_hz, loop_failures, obstacle
+from freqguard.design.closed_loop import ClosedLoop, Variant
+from freqguard.design.corners import Corners
+from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
+from freqguard.design.supervisor_tables import SupervisorTables
+from freqguard.errors import NoProofError
+from freqguard.proof.loop.certificate import EventProof, LoopProof
+from freqguard.proof.loop.theorem import Pass
+from freqguard.synthesis.loop.least_allowance import Search, TooTight
+
+_MOST_ALLOWANCE = 0.25  # of the limit
+
+
+@dataclass(frozen=True)
+class Assured:
+    corners: Corners  # with the part of the allowance that the guards carry
+    tables: SupervisorTables
+    proof: LoopProof
+
+
+def prove_loop(corners: Corners) -> Assured:
+    """Raises NoProofError, with the reason alone, if it cannot be proved at a fair price."""
+    corners, allowances = try_loop(corners)
+    events = _search(corners, allowances, weakest_only=False)
+    proof = LoopProof(tuple(allowances.items()), events)
+    tables = fit_supervisor(corners, allowances)
+    for failure in loop_failures(corners, tables.constants, proof):
+        raise NoProofError(failure)
+    return Assured(corners, tables, proof)
+
+
+def try_loop(corners: Corners) -> tuple[Corners, dict[int, float]]:
+    """The same for the weakest plant alone, where most cases that fail do so within seconds."""
+    if reason := obstacle(corners):
+        raise NoProofError(reason)
+    case, allowances = corners.case, dict.fromkeys(corners.models[0].waiting, 0.0)
+    if case.synthesis.allowance_hz:  # what the guards are to carry must be known before its price
+        _search(corners, allowances, weakest_only=True, priced=False)
+        corners, _ = carried_by_guards(corners, fit_supervisor(corners, allowances))
+    _search(corners, allowances, weakest_only=True)
+    return corners, allowances
+
+
+def _search(
+    corners: Corners, allowances: dict[int, float], weakest_only: bool, priced: bool = True
+) -> tuple[EventProof, ...]:
+    """Raises the allowances as far as is needed."""
+    safety, constants = corners.case.safety, fit_supervisor(corners, allowances).constants
+    most = dict.fromkeys(allowances, _MOST_ALLOWANCE * min(safety.below_hz, safety.above_hz))
+    beyond = "too little of the limit is left"
+    if priced:
+        more_hz, beyond = affordable_hz(corners, constants, most[1] - allowances[1])
+        most[1] = allowances[1] + more_hz
+    closed = ClosedLoop(corners, constants)
+    variants = closed.variants[:1] if weakest_only else closed.variants
+    try:
+        return tuple(_event(closed, variants, side, allowances, most) for side in closed.sides)
+    except TooTight as error:
+        effect = beyond if error.mode == 1 else "too little of the limit is left"
+        raise NoProofError(
+            f"it needs an allowance of over {most[error.mode] * 1e3:.0f} mHz in mode "
+            f"{error.mode}, and then {effect}"
+        ) from None
+    except ValueError as error:
+        raise NoProofError(str(error)) from None
+
+
+def _event(
+    closed: ClosedLoop,
+    variants: list[Variant],
+    side: int,
+    allowances: dict[int, float],
+    most: dict[int, float],
+) -> EventProof:
+    event = closed.event(side)
+
+    @cache
+    def passes(band: int, given_up: tuple[tuple[int, float], ...]) -> list[Pass]:
+        return closed.passes(side, band, {mode: event.limit - hz for mode, hz in given_up})
+
+    search = Search(
+        lambda number, given_up: passes(variants[number].band, tuple(given_up.items())),
+        [*(mode for mode, _ in closed.reasons), None],
+        allowances,
+        most,
+    )
+    return search.prove([closed.loop(variant, side) for variant in variants], event)
