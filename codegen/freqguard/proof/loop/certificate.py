@@ -18,9 +18,10 @@ class Envelope:
 
 @dataclass(frozen=True)
 class Witnesses:
-    """For one plant. Each entry is an index into `EventProof.multipliers`."""
+    """For one plant. Each witness is an index into `EventProof.multipliers`."""
 
-    envelope: tuple[tuple[int, ...], ...]  # before support and after: for each edge
+    envelope: int  # an index into `EventProof.envelopes`
+    edges: tuple[tuple[int, ...], ...]  # before support and after: for each edge
     passes: tuple[tuple[int, ...], ...]  # for each way of passing: for each limit and control row
 
 
@@ -29,7 +30,7 @@ class EventProof:
     """For an imbalance of one sign."""
 
     levels: int  # how often the blocks of the past double in length
-    envelope: Envelope
+    envelopes: tuple[Envelope, ...]
     knots: tuple[int, ...]  # of the spline through the future, in samples
     multipliers: tuple[Multipliers, ...]
     plants: tuple[Witnesses, ...]

@@ -17,8 +17,7 @@ from freqguard.proof.enclosure import require
 from freqguard.proof.loop.balls import ROUNDING, Ball, above, orbit, squares
 from freqguard.proof.loop.sampling import Loop
 
-BLOCKS_A_LEVEL = 8  # a block of level p is 2^p samples long
-BLOCKS_A_SPAN = 4  # over a span, the multipliers are constant
+BLOCKS_A_LEVEL = 6  # a block of level p is 2^p samples long
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class History:
     def __init__(self, loop: Loop, inputs: Inputs, levels: int) -> None:
         a, b = loop.matrices
         size, count = b.mid.shape
-        self.loop, self.inputs = loop, inputs
+        self.loop, self.inputs, self.levels = loop, inputs, levels
         largest = np.maximum(-inputs.low, inputs.high)
 
         # The outputs are summed in further states, so that one power moves a row over a block.
@@ -85,21 +84,20 @@ class History:
                 length, power.mid[:, :size], series.sum(axis=1).T, np.hstack(gramians), errors
             )
             self.blocks += [block] * BLOCKS_A_LEVEL
-        self.spans = len(self.blocks) // BLOCKS_A_SPAN
 
     def sweep(self, rows: np.ndarray, weights: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
         """Back from the present: each block, and the rows at its later end.
 
-        `weights` is [row, span, output], and multiplies the output's mean over the span.
+        `weights` is [row, block, output], and multiplies the output's mean over the block.
         """
         for number, block in enumerate(self.blocks):
-            each = weights[:, number // BLOCKS_A_SPAN] / (block.length * BLOCKS_A_SPAN)
+            each = weights[:, number] / block.length
             whole = np.hstack([rows, each])
             yield block, whole
             rows = whole @ block.leap
 
     def most(self, rows: np.ndarray, weights: np.ndarray, inputs: Inputs) -> np.ndarray:
-        """Of each of rows·X. `weights` is [row, span, fact]."""
+        """Of each of rows·X. `weights` is [row, block, fact]."""
         low, high, loss = inputs.low, inputs.high, self.loop.sources
         bounded = np.arange(len(low)) != loss
         centre, radius = bounded * (low + high) / 2, bounded * (high - low) / 2

@@ -117,15 +117,15 @@ class Argument:
         return on_state, rows.mid[:, size:-1], offsets
 
     def most(self, rows: np.ndarray, way: Pass, weights: np.ndarray) -> np.ndarray:
-        """Of each of rows·X. Its weights are for the way's rows, then for each span's facts."""
+        """Of each of rows·X. Its weights are for the way's rows, then for each block's facts."""
         on_state, on_unknowns, offsets = self.premises(way)
         now, past = np.hsplit(weights, [len(offsets)])
-        past = past.reshape(len(rows), self.history.spans, -1)
+        past = past.reshape(len(rows), len(self.history.blocks), -1)
         most = self.history.most(rows - now @ on_state, past, self.inputs[way.commanded])
         return most + now @ offsets + np.maximum(-now @ on_unknowns, 0) @ way.unknowns
 
     def width(self, way: Pass) -> int:
-        return len(way.rows.mid) + self.history.spans * len(self.history.inputs.offsets)
+        return len(way.rows.mid) + len(self.history.blocks) * len(self.history.inputs.offsets)
 
     @cached_property
     def phases(self) -> tuple[Pass, Pass]:
@@ -149,7 +149,7 @@ def worst_deviation(
         and knots[-1] in (2**power for power in range(1, MOST_LEVELS + 4)),
         "its knots are out of range",
     )
-    argument = Argument(loop, event, proof.envelope, proof.levels)
+    argument = Argument(loop, event, proof.envelopes[witnesses.envelope], proof.levels)
 
     def most(rows: np.ndarray, way: Pass, chosen: Sequence[int]) -> np.ndarray:
         require(len(chosen) == len(rows), "it lacks a witness")
@@ -157,7 +157,7 @@ def worst_deviation(
         return argument.most(rows, way, dense(sums, argument.width(way)))
 
     rows, offsets = argument.edges
-    for phase, chosen in zip(argument.phases, witnesses.envelope, strict=True):
+    for phase, chosen in zip(argument.phases, witnesses.edges, strict=True):
         inside = most(rows, phase, chosen) < offsets
         require(bool(inside[:-1].all()), "the reading or its rate may leave their envelope")
         require(bool(inside[-1]), "the frequency may reach the opposite limit")

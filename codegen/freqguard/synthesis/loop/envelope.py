@@ -1,53 +1,52 @@
-"""An envelope of the rate and the reading that holds for every plant.
+"""An envelope of the rate and the reading.
 
 A wider envelope allows more commands, which widen it. So it is grown until it holds itself.
 """
 
-from collections.abc import Sequence
-from itertools import cycle, product
+from itertools import product
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from freqguard.errors import NoProofError
-from freqguard.proof.certificate import Multipliers
 from freqguard.proof.loop.certificate import Envelope, Pair
 from freqguard.proof.loop.sampling import Loop, Supervisor
 from freqguard.proof.loop.theorem import Argument, Event, vertices
 from freqguard.synthesis.loop.witnesses import Memory
 
-_GROWTH = 1.02  # beyond what is needed, so that it settles soon and serves the next plant too
-_MOST_ROUNDS = 40  # for one plant
+_GROWTH = 1.015  # beyond what is needed, so that it settles and serves the next plant too
+_MOST_ROUNDS = 30
+_RUNAWAY = 1.8  # times the steepest fall without support: a rate bound that high proves nothing
 
-Enclosed = tuple[Argument, list[list[Multipliers]]]  # and its multipliers, for each phase
 
-
-def enclose(loops: Sequence[Loop], event: Event, levels: int) -> list[Enclosed]:
-    """For each loop, all with one envelope."""
-    supervisor, memory = loops[0].supervisor, Memory()
-    normals = _normals(supervisor)
+def enclose(loop: Loop, event: Event, levels: int, start: Envelope | None) -> Argument:
+    """With a small envelope that holds for this loop. `start` is one for a similar loop."""
+    supervisor, normals = loop.supervisor, _normals(loop.supervisor)
     offsets = (_GROWTH * event.steady + 0.01 * event.limit) * np.abs(normals).max(axis=1)
-    envelope, found = _envelope(supervisor, normals, offsets), dict[int, Enclosed]()
-    for number, loop in cycle(enumerate(loops)):
-        if number in found:
+    least, memory, rise = offsets, Memory(), np.zeros(len(normals))
+    if start:
+        offsets = np.array(start.offsets)
+    else:
+        offsets = np.where(np.array(normals)[:, 1] < 0, event.limit, offsets)
+    for round_ in range(_MOST_ROUNDS):
+        argument = Argument(loop, event, _envelope(supervisor, normals, offsets), levels)
+        rows, allowed = argument.edges
+        calm, later = (memory.least(argument, phase, rows) for phase in argument.phases)
+        needed = np.maximum(calm, later)
+        if not needed[-1] < allowed[-1]:
+            raise NoProofError("the rebound cannot be shown to stay within the opposite limit")
+        if (needed < allowed).all() and (round_ or (1.08 * needed > allowed)[0]):
+            return argument
+        if needed[0] > _RUNAWAY * calm[len(normals) // 2]:
             break
-        for _ in range(_MOST_ROUNDS):
-            argument = Argument(loop, event, envelope, levels)
-            rows, allowed = argument.edges
-            settled = [memory.settle(argument, p, rows, allowed.__le__) for p in argument.phases]
-            needed = np.max([bounds for _, bounds in settled], axis=0)
-            if not needed[-1] < allowed[-1]:
-                raise NoProofError("the rebound cannot be shown to stay within the opposite limit")
-            if (needed < allowed).all():
-                found[number] = argument, [chosen for chosen, _ in settled]
-                break
-            # Multipliers that only just served say little of the next envelope.
-            needed = np.max([Memory().settle(argument, p, rows, np.isfinite)[1] for p in argument.phases], axis=0)
-            offsets, found = np.maximum(offsets, _GROWTH * needed[:-1]), {}
-            envelope = _envelope(supervisor, normals, offsets)
-        else:
-            raise NoProofError("the commands of all the ways of switching cannot be bounded")
-    return [found[number] for number in range(len(loops))]
+        # The rises shrink about geometrically, so a part of those to come is taken at once.
+        last, rise = rise, np.maximum(needed[:-1] - offsets, 0)
+        ahead = rise * np.minimum(rise / np.maximum(last, 1e-12), 0.6) * (round_ > 2)
+        offsets = np.maximum(offsets if round_ else least, _GROWTH * needed[:-1] + ahead)
+    raise NoProofError(
+        "the emulated inertia is too large beside the grid's to bound the commands of every "
+        "sequence of switches"
+    )
 
 
 def _normals(supervisor: Supervisor) -> tuple[Pair, ...]:

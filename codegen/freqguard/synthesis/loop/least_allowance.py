@@ -23,6 +23,7 @@ _SPLINE_ERROR = 1.5e-3  # of the limit
 _SPARE = 1e-5  # of each limit, since the last digits vary by machine
 _LEAST_STEP, _MOST_STEP = 2.5e-4, 0.025  # of the limit, by which an allowance is raised
 
+Chosen = list[list[Multipliers]]
 Passes = Callable[[int, dict[int, float]], Sequence[Pass]]  # of a loop's number, and allowances
 
 
@@ -46,25 +47,50 @@ class Search:
         def stored(chosen: Sequence[Sequence[Multipliers]]) -> tuple[tuple[int, ...], ...]:
             return tuple(tuple(pool.setdefault(m, len(pool)) for m in row) for row in chosen)
 
-        enclosed = enclose(loops, event, levels)
-        knots = _knots([argument for argument, _ in enclosed[:: -(-len(loops) // 5)]], levels)
-        plants = tuple(
-            Witnesses(stored(edges), stored(self._plant(number, argument, knots)))
-            for number, (argument, edges) in enumerate(enclosed)
-        )
-        return EventProof(levels, enclosed[0][0].envelope, knots, tuple(pool), plants)
+        argument, envelopes, plants = enclose(loops[0], event, levels, None), [], []
+        some = loops[:: -(-len(loops) // 4)]
+        knots = _knots([Argument(loop, event, argument.envelope, levels) for loop in some], loops)
+        for number, loop in enumerate(loops):
+            argument, edges, passes = self._plant(number, loop, argument, knots)
+            if argument.envelope not in envelopes:
+                envelopes.append(argument.envelope)
+            index = envelopes.index(argument.envelope)
+            plants.append(Witnesses(index, stored(edges), stored(passes)))
+        return EventProof(levels, tuple(envelopes), knots, tuple(pool), tuple(plants))
 
     def _plant(
-        self, number: int, argument: Argument, knots: tuple[int, ...]
-    ) -> list[list[Multipliers]]:
-        passes = self.passes(number, self.allowances)
-        after = argument.limits(knots, passes)
-        ways = reversed(range(len(self.modes)))  # no allowance can mend the last
-        return [self._way(number, way, argument, after[passes[way].mode]) for way in ways][::-1]
+        self, number: int, loop: Loop, last: Argument, knots: tuple[int, ...]
+    ) -> tuple[Argument, Chosen, Chosen]:
+        """The last plant's envelope serves if it can. Only with its own is an allowance raised."""
+        event, levels = last.event, last.history.levels
+        if loop is not last.loop:
+            argument = Argument(loop, event, last.envelope, levels)
+            if found := self._witnesses(number, argument, knots, may_raise=False):
+                return argument, *found
+            last = enclose(loop, event, levels, last.envelope)
+        if found := self._witnesses(number, last, knots, may_raise=True):
+            return last, *found
+        raise NoProofError("a linear program could not be solved")
+
+    def _witnesses(
+        self, number: int, argument: Argument, knots: tuple[int, ...], may_raise: bool
+    ) -> tuple[Chosen, Chosen] | None:
+        rows, allowed = argument.edges
+        edges = [self.memory.settle(argument, p, rows, allowed.__le__) for p in argument.phases]
+        if not all((bounds < allowed).all() for _, bounds in edges):
+            return None
+        ways, passes = self.passes(number, self.allowances), []
+        after = argument.limits(knots, ways)
+        for index in reversed(range(len(ways))):  # no allowance can mend the last
+            chosen = self._way(number, index, argument, after[ways[index].mode], may_raise)
+            if chosen is None:
+                return None
+            passes.insert(0, chosen)
+        return [chosen for chosen, _ in edges], passes
 
     def _way(
-        self, number: int, index: int, argument: Argument, limits: Limits
-    ) -> list[Multipliers]:
+        self, number: int, index: int, argument: Argument, limits: Limits, may_raise: bool
+    ) -> list[Multipliers] | None:
         controls, mode = np.vstack([output.controls for _, output, _ in limits]), self.modes[index]
         weights = limits[0][1].weights
 
@@ -82,6 +108,8 @@ class Search:
             over = excess(bounds)
             if (over < 0).all():
                 return chosen
+            if not may_raise:
+                return None
             if mode is None or not (over[:, -1] < 0).all():
                 name = limits[int(over.max(axis=1).argmax())][0]
                 raise NoProofError(f"{name} may reach its limit even with support from the start")
@@ -105,10 +133,10 @@ def _levels(loops: Sequence[Loop]) -> int:
     return max(4, math.ceil(math.log2(samples)) - 3)
 
 
-def _knots(arguments: Sequence[Argument], levels: int) -> tuple[int, ...]:
+def _knots(arguments: Sequence[Argument], loops: Sequence[Loop]) -> tuple[int, ...]:
     """From when a command has acted. A span is halved until the spline follows the frequency."""
-    sample_s, last = arguments[0].loop.supervisor.sample_s, 2 ** (levels + 3)
-    knots = [round(max(each.loop.plant.delay_s for each in arguments) / sample_s) + 3]
+    sample_s, last = loops[0].supervisor.sample_s, 2 ** (arguments[0].history.levels + 3)
+    knots = [round(max(loop.plant.delay_s for loop in loops) / sample_s) + 3]
     while 3 * knots[-1] < last:
         knots.append(2 * knots[-1])
     knots.append(last)

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
-from freqguard.proof.loop.history import BLOCKS_A_SPAN, History, Inputs
+from freqguard.proof.loop.history import History, Inputs
 from freqguard.proof.loop.theorem import Argument, Pass
 
 _OPTIONS: dict[str, bool | str | int] = {
@@ -38,26 +38,26 @@ class Histories:
 
     @cached_property
     def maps(self) -> tuple[np.ndarray, np.ndarray]:
-        """From the variables and a constant 1: the state, and each span's mean of each fact."""
+        """From the variables and a constant 1: the state, and each block's mean of each fact."""
         history, size = self.history, len(self.history.box)
         inputs, loss, (count, outputs) = history.inputs, history.loop.sources, history.inputs.facts.shape
-        total = size + history.spans * outputs
+        total = size + len(history.blocks) * outputs
         rows, weights = np.hsplit(np.eye(total), [size])
-        swept = list(history.sweep(rows, weights.reshape(total, history.spans, outputs)))
+        swept = list(history.sweep(rows, weights.reshape(total, len(history.blocks), outputs)))
         sums = np.stack([whole @ block.sums for block, whole in swept], axis=1)
         start = swept[-1][1] @ swept[-1][0].leap * history.box
         constant = sums.sum(axis=1) @ inputs.low - start.sum(axis=1)
         sums[..., loss] = sums[..., loss].cumsum(axis=1)
         scaled = (sums * (inputs.high - inputs.low)).reshape(total, -1)
         state, means = np.vsplit(np.column_stack([scaled, 2 * start, constant]), [size])
-        facts = -inputs.facts @ means.reshape(history.spans, outputs, -1)
-        return state, facts.reshape(history.spans * count, -1)
+        facts = -inputs.facts @ means.reshape(len(history.blocks), outputs, -1)
+        return state, facts.reshape(len(history.blocks) * count, -1)
 
     @cached_property
     def is_loss(self) -> np.ndarray:
         history = self.history
         each = np.arange(len(history.inputs.low)) == history.loop.sources
-        return np.r_[np.tile(each, history.spans * BLOCKS_A_SPAN), np.zeros(len(history.box), bool)]
+        return np.r_[np.tile(each, len(history.blocks)), np.zeros(len(history.box), bool)]
 
     def ends(self, narrower: Inputs) -> np.ndarray:
         """The least and the most of each variable."""
@@ -85,7 +85,7 @@ class Program:
         rows = np.hstack([whole[:, :-1], unknowns])
         self._scales = abs(rows).sum(axis=1) + 1e-12
         self._rows = rows / self._scales[:, None]
-        offsets = np.r_[offsets, np.tile(inputs.offsets, argument.history.spans)]
+        offsets = np.r_[offsets, np.tile(inputs.offsets, len(argument.history.blocks))]
         self._offsets = (offsets - whole[:, -1]) / self._scales
         self._state = np.pad(state[:, :-1], ((0, 0), (0, len(way.unknowns))))
         self._columns = np.arange(rows.shape[1], dtype=np.int32)

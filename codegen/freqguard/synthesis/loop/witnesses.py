@@ -16,6 +16,10 @@ _NONE = Multipliers(())
 class Memory:
     last: dict[Hashable, list[Multipliers]] = field(default_factory=dict)
 
+    def least(self, argument: Argument, way: Pass, rows: np.ndarray) -> np.ndarray:
+        """The lowest bounds."""
+        return self.settle(argument, way, rows, np.isfinite)[1]
+
     def settle(
         self,
         argument: Argument,
