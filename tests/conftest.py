@@ -67,7 +67,7 @@ def retuned(shipped, tmp_path_factory):
     """A shipped folder again with other [supervisor] settings, which need no new proof."""
     from dataclasses import replace
 
-    from freqguard.emit.bundle import read_bundle
+    from freqguard.emit.bundle import Bundle, read_bundle
     from freqguard.emit.folder import write_folder
     from freqguard.verification.derivation import refitted
 
@@ -75,7 +75,8 @@ def retuned(shipped, tmp_path_factory):
         bundle, folder = read_bundle(shipped(name)), tmp_path_factory.mktemp(name)
         table = dict(bundle.manifest.case)
         table["supervisor"] = table["supervisor"] | settings
-        changed = replace(bundle, manifest=replace(bundle.manifest, case=table))
+        guards_only = replace(bundle.certificate, closed_loop=None)
+        changed = Bundle(replace(bundle.manifest, case=table), guards_only)
         write_folder(folder, refitted(changed, name))
         return folder
 

@@ -51,6 +51,10 @@ def _paragraphs(result: Generated, full: bool) -> Iterator[str]:
     lines = [
         str(result.unsupported),
         *_switching(result.figures),
+        *(
+            ["The closed loop is proved too, from the meter to the grid."]
+            * bool(result.proved.closed_loop)
+        ),
         f"Settings: {', '.join(settings)}.",
     ]
     yield "\n".join(map(_wrapped, lines))
@@ -67,6 +71,8 @@ def _details(result: Generated) -> Iterator[str]:
     figures, proved = result.figures, result.proved
     yield _wrapped(f"Proved {', '.join(result.guards)} exactly, on {proved.model}.")
     yield "\n".join(_wrapped(f"{name} <= 0: {text}") for name, text in proved.promises.items())
+    if proved.closed_loop:
+        yield _wrapped(proved.closed_loop)
     for title, lines in (("Assumed:", proved.assumptions), ("Not proved:", proved.not_proved)):
         yield "\n".join([title, *(_wrapped(f"- {line}") for line in lines)])
     yield "The guards alone, with the loss at t = 1 s:"

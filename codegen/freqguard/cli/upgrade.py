@@ -19,5 +19,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
     lines = [
         f"Wrote {len(result.files)} files to {result.folder}, from the proofs in {result.source}.",
         "The code is today's, and may differ from what you have tested: start with its README.md.",
+        *result.notes,
     ]
     return Outcome(result, "\n".join(lines))

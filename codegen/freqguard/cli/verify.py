@@ -30,6 +30,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         result.code_check,
         f"Model: {proved.model}",
         *(f"{guard} <= 0: {promise}" for guard, promise in proved.promises.items()),
+        *([f"Supervisor: {proved.closed_loop}"] if result.supervisor_proved else []),
         *(f"Assumed: {line}" for line in proved.assumptions),
         *(line if line.startswith("NOT ") else f"Not proved: {line}" for line in proved.not_proved),
         *(f"Warning: {line}" for line in result.warnings),

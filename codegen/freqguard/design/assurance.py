@@ -11,7 +11,7 @@ from freqguard.design.corners import Corners
 from freqguard.design.entries import Accepts, entries, lack_of_room
 from freqguard.design.supervisor_tables import Constants, table
 from freqguard.design.switching import Test, truly_safe
-from freqguard.proof.loop.certificate import LoopProof
+from freqguard.proof.certificate import LoopProof
 from freqguard.proof.loop.theorem import worst_deviation
 
 LEAST_ENTRY = 0.9  # of the latest safe deviation

@@ -24,6 +24,7 @@ DRIFT_S = 20.0  # the pre-event imbalance is any signal within its bound, throug
 _RATE, _READING = 0, 1  # of the supervisor's states
 _ROW_DOUBLINGS = 3  # a guard's rows are taken at 2³ instants, then as many twice as far apart
 _ROW_LEVELS = 5
+_MOST_ENDS = 128
 _INSIDE = 8
 
 
@@ -58,8 +59,16 @@ class ClosedLoop:
         instruments = dict.fromkeys([slowest, quickest])
         points = {str(sorted(p.items())): p for p in (*self.corners.points, *vertices(case))}
         inertias = [(n, end) for n, band in enumerate(case.grid.bands) for end in sorted(set(band))]
-        ends = product(instruments, inertias, points.values())
-        found = [Variant(point, *inertia, *timing) for timing, inertia, point in ends]
+        others = list(product(instruments, inertias))
+        # With very many, only the guards' own corners meet them all. Each other point meets the
+        # first, which is presumably the worst, and one more in turn.
+        few, own = len(others) * len(points) <= _MOST_ENDS, len(self.corners.points)
+        found = [
+            Variant(point, *inertia, *timing)
+            for which, (timing, inertia) in enumerate(others)
+            for number, point in enumerate(points.values())
+            if few or number < own or which in (0, 1 + number % max(len(others) - 1, 1))
+        ]
         count = _INSIDE if searched(case) or inertias[1:] else _INSIDE // 4
         for point, (which, inertia, lag, delay) in inside(case, count, 4):
             band = int(which * len(case.grid.bands))
@@ -76,7 +85,9 @@ class ClosedLoop:
         """The surplus is the loss's mirror image, unless the case or the tables tell them apart."""
         tables = (self.constants.loss_pu, self.constants.stay_limit_hz, self.constants.least_scale)
         safety = self.corners.case.safety
-        same = safety.loss_pu == safety.surplus_pu and all(np.array_equal(*np.moveaxis(table, -1, 0)) for table in tables)
+        same = safety.loss_pu == safety.surplus_pu and all(
+            np.array_equal(*np.moveaxis(table, -1, 0)) for table in tables
+        )
         return [0] if same and safety.below_hz == safety.above_hz else [0, 1]
 
     def event(self, side: int) -> Event:
@@ -93,6 +104,8 @@ class ClosedLoop:
     def supervisor(self) -> Supervisor:
         """Its states: the rate, the reading, each corner's other estimates, and the powers."""
         c = self.constants
+        require(not c.ideal_derivative and not np.any(c.boost_pu), "its command is not linear")
+        require(not c.rate_noise_hz_s, "so little margin is left that noise at rest is discounted")
         size = 2 + c.corners * (c.states - 1) + c.sources
         unit, powers = np.eye(size + c.sources + c.fleets + 1), list(range(size - c.sources, size))
         own, commands, clipped, reading = np.split(unit, np.cumsum([size, c.sources, c.fleets]))
@@ -133,9 +146,15 @@ class ClosedLoop:
         ways = []
         for mode, guard in self.reasons:
             limit_hz = limits_hz[mode] if limits_hz else c.stay_limit_hz[mode - 1][side]
-            parts = [self._rows(side, corner, band, mode, guard, limit_hz) for corner in range(c.corners)]
+            parts = [
+                self._rows(side, corner, band, mode, guard, limit_hz) for corner in range(c.corners)
+            ]
             rows = Ball.block([[part] for part, _ in parts])
-            unknowns = np.r_[c.missed_hz + c.hidden_hz, min(most for _, most in parts), 2 * np.array(c.standing_pu)]
+            unknowns = np.r_[
+                c.missed_hz + c.hidden_hz,
+                min(most for _, most in parts),
+                2 * np.array(c.standing_pu),
+            ]
             ways.append(Pass(f"B_d{guard} lets mode {mode} run", rows, above(unknowns), mode - 1))
         unit = np.eye(size + 1)
         calm = Ball.of(-unit[[_READING]] - self.event(side).steady * unit[-1])
@@ -147,14 +166,18 @@ class ClosedLoop:
         """What `risk` ≤ 0 implies at one corner, and the most excess that leaves it any room."""
         c, size = self.constants, len(self.supervisor.a)
         unit = np.eye(size + 3 + c.corners)
-        shortfall, excess, absent, one = (Ball.of(unit[[i]]) for i in (size, size + 1, size + 2 + corner, -1))
+        shortfall, excess, absent, one = (
+            Ball.of(unit[[i]]) for i in (size, size + 1, size + 2 + corner, -1)
+        )
         state = Ball.of(unit[self._estimates(corner)]) - Ball.of(np.eye(c.states, 1)) @ shortfall
         loss = one * Ball.of(c.loss_pu[corner][side]) - absent + excess
         more = loss - one * Ball.of(c.loss_pu[corner][0])
         if guard != mode:
             ahead = Ball.of(c.ahead[corner * c.inertia_bands + band][mode - 1])
             state += ahead @ Ball.block([[state], [loss], [one]])
-        rest, by_loss = (Ball.of(np.c_[list(t[corner][guard - 1])]) for t in (c.equilibrium, c.by_loss))
+        rest, by_loss = (
+            Ball.of(np.c_[list(t[corner][guard - 1])]) for t in (c.equilibrium, c.by_loss)
+        )
         away = state - rest @ one - by_loss @ more
         room = (Ball.of(limit_hz) + rest[:1]) @ one + by_loss[:1] @ (more + absent)
 
@@ -170,7 +193,9 @@ class ClosedLoop:
         key = (corner, band, guard)
         if key not in self._known:
             modes = self.corners.models[corner]
-            self._known[key] = Ball.block([[r] for r in _futures(modes, guard, modes.case.grid.bands[band])])
+            self._known[key] = Ball.block(
+                [[r] for r in _futures(modes, guard, modes.case.grid.bands[band])]
+            )
         return self._known[key]
 
     @cached_property
@@ -186,15 +211,23 @@ def _futures(modes: Modes, mode: int, band: Band) -> Iterator[Ball]:
     system, size = modes.system(mode, band), modes.size
 
     def rows(affine: Affine) -> Ball:
-        return Ball.of(np.column_stack([np.array(affine.matrix, float), np.array(affine.offset, float)]))
+        return Ball.of(
+            np.column_stack([np.array(affine.matrix, float), np.array(affine.offset, float)])
+        )
 
     for field in fields(system):
-        rates = Ball.block([[rows(Affine.from_polynomials(field.dynamics, size))], [np.zeros((1, size + 1))]])
+        rates = Ball.block(
+            [[rows(Affine.from_polynomials(field.dynamics, size))], [np.zeros((1, size + 1))]]
+        )
         unsafe = rows(Affine.from_polynomials([side for (side,) in system.unsafe], size))
-        powers = squares(exponential(rates, fall_time_s(modes) / 16)[0], _ROW_DOUBLINGS + _ROW_LEVELS + 1)
+        powers = squares(
+            exponential(rates, fall_time_s(modes) / 16)[0], _ROW_DOUBLINGS + _ROW_LEVELS + 1
+        )
         yield orbit(unsafe, powers[: _ROW_DOUBLINGS + 1])
         for level in range(1, _ROW_LEVELS + 1):
-            yield orbit(unsafe @ powers[level + _ROW_DOUBLINGS], powers[level : level + _ROW_DOUBLINGS])
+            yield orbit(
+                unsafe @ powers[level + _ROW_DOUBLINGS], powers[level : level + _ROW_DOUBLINGS]
+            )
 
 
 def _plant(modes: Modes, variant: Variant, side: int) -> Plant:

@@ -1,7 +1,7 @@
 """What `design` says about a case. Light to import: reading a folder needs it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -35,3 +35,5 @@ class Statement:
     promises: Mapping[str, str]  # for each guard, what a value ≤ 0 means
     assumptions: tuple[str, ...]
     not_proved: tuple[str, ...]  # what is only checked numerically or simulated, or not covered
+    # What is proved of the supervisor, if anything.
+    closed_loop: str = field(default="", metadata={"optional": True})

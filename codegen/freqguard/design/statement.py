@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from freqguard.case import Case
+from freqguard.design.allowances import PROVED
+from freqguard.design.closed_loop import DRIFT_S, ClosedLoop
 from freqguard.design.corners import Corners
 from freqguard.design.modes import Modes
 from freqguard.design.ranges import in_words, searched
@@ -13,6 +15,14 @@ from freqguard.design.winds import largest_gust_m_s
 from freqguard.models.sources import regulated
 
 _NOTICEABLE_HZ = 5e-6
+_LOOP_ASSUMPTIONS = (
+    "For the closed loop's proof: the grid is steady at the start, and the observer has settled. "
+    f"The pre-event imbalance may then drift within its bound, through a lag of {DRIFT_S:g} s.",
+    "Every reading passes the meter validation, the delays are constant, and each source is given "
+    "the supervisor's own power command.",
+    "Once support has been called, the reading stays on that side of nominal. The proof ends where "
+    "it crosses.",
+)
 
 
 def guard_name(mode: int) -> str:
@@ -32,6 +42,14 @@ def guard_statement(corners: Corners) -> Statement:
 
 def statement(corners: Corners, fitted: SupervisorTables) -> Statement:
     guards = guard_statement(corners)
+    if fitted.allowances[0].cause == PROVED:
+        return Statement(
+            guards.model,
+            guards.promises,
+            (*guards.assumptions, *_supervisor_assumptions(corners.case), *_LOOP_ASSUMPTIONS),
+            (*_uncovered(corners, "closed loop"), *_beyond_the_loop(fitted)),
+            _loop_promise(ClosedLoop(corners, fitted.constants)),
+        )
     return Statement(
         guards.model,
         guards.promises,
@@ -153,7 +171,7 @@ def _supervisor_assumptions(case: Case) -> Iterator[str]:
     yield f"The frequency meter is live{listed}, and is right to within {settings.noise_hz:g} Hz."
 
 
-def _uncovered(corners: Corners) -> Iterator[str]:
+def _uncovered(corners: Corners, between: str = "between corners") -> Iterator[str]:
     case = corners.case
     if _is_first_order(corners.models[0]):
         yield (
@@ -166,7 +184,7 @@ def _uncovered(corners: Corners) -> Iterator[str]:
         yield (
             f"The guards are proved only at the corners named. The rest of the ranges ({listed}) "
             "is searched in floating point, and carried by the supervisor as its allowance "
-            "'between corners'."
+            f"'{between}'."
         )
     if any(fleet.reserve_pu is not None for fleet in case.grid.fleets):
         yield (
@@ -195,6 +213,28 @@ def _uncovered(corners: Corners) -> Iterator[str]:
         )
     if any(source.model == "battery" and not source.power_limit_pu for source in case.sources):
         yield "That a battery stays within its rating is checked in floating point."
+
+
+def _loop_promise(closed: ClosedLoop) -> str:
+    return (
+        "Under this supervisor and its sampled command, the frequency never reaches a limit, "
+        "through any sequence of switches, for a loss in any steps or ramps and any meter error "
+        f"within its bound. That is proved on {len(closed.variants)} linear plants: at ends of the "
+        "case's ranges, with the slowest and with the quickest meter and latency, and some between."
+    )
+
+
+def _beyond_the_loop(fitted: SupervisorTables) -> Iterator[str]:
+    parts = (f"{a.cause} {a.hz * 1e3:.2f}" for a in fitted.allowances if a.hz >= _NOTICEABLE_HZ)
+    yield (
+        "The closed loop's proof takes the supervisor's arithmetic as exact and the plant as "
+        "linear, and stays clear of the allowances for both. The limit is tightened, in mHz, by: "
+        f"{', '.join(parts)}."
+    )
+    yield (
+        "Other plants within the ranges, meter faults, a loss that shrinks, and any limit other "
+        "than the frequency's, the power's and the ramp's, are only simulated in closed loop."
+    )
 
 
 def _searched(fitted: SupervisorTables) -> Iterator[str]:

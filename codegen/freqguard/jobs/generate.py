@@ -16,15 +16,15 @@ from freqguard.design.requirements import require, requirements
 from freqguard.design.results import Requirement, Statement
 from freqguard.design.statement import statement
 from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
-from freqguard.design.supervisor_tables import Allowance
-from freqguard.design.wanted_states import wanted_states
+from freqguard.design.supervisor_tables import Allowance, SupervisorTables
 from freqguard.emit.bundle import Bundle, Manifest, Precision, State
 from freqguard.emit.folder import check_destination, write_folder
 from freqguard.errors import InputError
 from freqguard.files.records import plain
 from freqguard.interrupts import interruptible
 from freqguard.proof.certificate import Certificate
-from freqguard.search.guards import require_regions, search_guards
+from freqguard.search.closed_loop import search_supervisor
+from freqguard.search.guards import require_regions
 from freqguard.search.summary import Figures, measure, notes_on
 from freqguard.simulation.nonlinearity import allowing_for_turbines
 from freqguard.synthesis.linear.task import Start
@@ -84,11 +84,12 @@ def generate(
         require(case, requirements(corners.models, case))
         corners, gap_hz = allowing_for_turbines(_with_regions(with_further_corners(corners)))
         corners, fitted = carried_by_guards(corners, fit_supervisor(corners))
-        required = requirements(corners.models, case, sum(part.hz for part in fitted.allowances))
-        require(case, required)
-        found = search_guards(corners.models, wanted_states(corners, fitted.constants), start)
+        require(case, _required(corners, case, fitted))
+        assured, found, unproved = search_supervisor(corners, fitted, start)
+        corners, fitted = assured.corners, assured.tables
+        required = _required(corners, case, fitted)
         figures = measure(corners, fitted, found, gap_hz)
-        notes = (*found.notes, *notes_on(corners, fitted.constants, found))
+        notes = (*unproved, *found.notes, *notes_on(corners, fitted.constants, found))
         unsupported = unsupported_fall(case.at(unsaturated(case, corners.points[0])))
         limits = design_limits(corners)
     manifest = Manifest(
@@ -101,7 +102,7 @@ def generate(
         corners=corners.points,
         written=case.written or None,
     )
-    bundle = Bundle(manifest, Certificate(found.guards), fitted)
+    bundle = Bundle(manifest, Certificate(found.guards, assured.proof), fitted)
     files = write_folder(folder, bundle)
     return Generated(
         case.name,
@@ -118,6 +119,10 @@ def generate(
         required,
         _settings(corners.case),
     )
+
+
+def _required(corners: Corners, case: Case, fitted: SupervisorTables) -> tuple[Requirement, ...]:
+    return requirements(corners.models, case, sum(part.hz for part in fitted.allowances))
 
 
 def _settings(case: Case) -> dict[str, float]:

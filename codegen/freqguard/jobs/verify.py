@@ -70,4 +70,6 @@ def _check(bundle: Bundle, folder: Path, strict: bool) -> Verification:
         code.summary,
         manifest.revision,
         warnings,
+        # Only a derivation that has rechecked the closed loop states it.
+        bool(bundle.certificate.closed_loop and code.proved and code.proved.closed_loop),
     )

@@ -2,4 +2,5 @@
 
 To trust a guard, read `conditions` (what must hold, and why that suffices), `checker` (how a
 witness shows it) and `semidefinite`; for a polytope, `polytope` and `enclosure`.
+To trust the supervisor around them, read `loop`.
 """

@@ -32,6 +32,7 @@ def statement_section(
 ) -> Section:
     lists = (
         Items("The promise", promises),
+        Items("The closed loop", (proved.closed_loop,) * bool(proved.closed_loop)),
         Items("The model", (model,)),
         Items("Assumed", proved.assumptions),
         Items("Not proved", proved.not_proved),

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 from functools import cache
 
-from freqguard.design.assurance import affordable_hz, loop_failures, obstacle
+from freqguard.design.assurance import affordable_hz, loop_failures, obstacle, price
 from freqguard.design.closed_loop import ClosedLoop, Variant
 from freqguard.design.corners import Corners
+from freqguard.design.requirements import requirements
 from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
 from freqguard.design.supervisor_tables import SupervisorTables
+from freqguard.design.wanted_states import wanted_states
 from freqguard.errors import NoProofError
-from freqguard.proof.loop.certificate import EventProof, LoopProof
+from freqguard.proof.certificate import EventProof, LoopProof
 from freqguard.proof.loop.theorem import Pass
+from freqguard.search.guards import search_guards
+from freqguard.search.problems import Searched
+from freqguard.search.summary import accepting
+from freqguard.synthesis.linear.task import Start
 from freqguard.synthesis.loop.least_allowance import Search, TooTight
 
 _MOST_ALLOWANCE = 0.25  # of the limit
@@ -20,7 +26,36 @@ _MOST_ALLOWANCE = 0.25  # of the limit
 class Assured:
     corners: Corners  # with the part of the allowance that the guards carry
     tables: SupervisorTables
-    proof: LoopProof
+    proof: LoopProof | None
+
+
+def search_supervisor(
+    corners: Corners, searched: SupervisorTables, start: Start
+) -> tuple[Assured, Searched, tuple[str, ...]]:
+    """The supervisor that the case's `assurance` asks for, its guards, and why it is not proved."""
+    case = corners.case
+    notes: tuple[str, ...] = ()
+
+    def guards_for(assured: Assured) -> Searched:
+        wanted = wanted_states(assured.corners, assured.tables.constants)
+        return search_guards(assured.corners.models, wanted, start)
+
+    if case.supervisor.assurance != "searched":
+        try:
+            proved = prove_loop(corners)
+            found = guards_for(proved)
+            if effect := price(proved.corners, proved.tables.constants, accepting(found)):
+                raise NoProofError(f"with its allowance and these guards, {effect}")
+            return proved, found, ()
+        except NoProofError as error:
+            if case.supervisor.assurance == "proved":
+                raise NoProofError(
+                    f"{case.origin}: supervisor.assurance: the closed loop cannot be proved: "
+                    f'{error}. Use "searched" to accept searched allowances.'
+                ) from None
+            notes = (f"The supervisor's allowances are searched, not proved: {error}.",)
+    unproved = Assured(corners, searched, None)
+    return unproved, guards_for(unproved), notes
 
 
 def prove_loop(corners: Corners) -> Assured:
@@ -31,6 +66,9 @@ def prove_loop(corners: Corners) -> Assured:
     tables = fit_supervisor(corners, allowances)
     for failure in loop_failures(corners, tables.constants, proof):
         raise NoProofError(failure)
+    for row in requirements(corners.models, corners.case, sum(a.hz for a in tables.allowances)):
+        if row.advice:
+            raise NoProofError(f"with its allowance, {row.key} is not met")
     return Assured(corners, tables, proof)
 
 
@@ -56,6 +94,8 @@ def _search(
     if priced:
         more_hz, beyond = affordable_hz(corners, constants, most[1] - allowances[1])
         most[1] = allowances[1] + more_hz
+        if more_hz < corners.case.supervisor.noise_hz - allowances[1]:
+            raise NoProofError(f"with an allowance for the noise alone, {beyond}")
     closed = ClosedLoop(corners, constants)
     variants = closed.variants[:1] if weakest_only else closed.variants
     try:

@@ -37,7 +37,7 @@ class Figures:
 
 
 def measure(corners: Corners, fitted: SupervisorTables, found: Searched, gap_hz: float) -> Figures:
-    modes, accepts = corners.models[0], _accepts(found)
+    modes, accepts = corners.models[0], accepting(found)
 
     def in_band(number: int) -> Tests:
         return lambda mode: accepts(mode, number)
@@ -60,7 +60,7 @@ def measure(corners: Corners, fitted: SupervisorTables, found: Searched, gap_hz:
 def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterator[str]:
     """Raises NoProofError if the supervisor could be late on one side, or with its boost;
     and InputError if a battery lacks the energy for support that may not end."""
-    case, accepts = corners.case, _accepts(found)
+    case, accepts = corners.case, accepting(found)
     legs = [modes.held(1, low_s) for modes in corners.models for low_s, _ in case.grid.bands]
     trigger = rate_trigger(case) if case.safety.rocof_hz_s else None
     if trigger and trigger.rate_hz_s < math.inf:
@@ -100,7 +100,7 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
     yield f"WARNING: {tight} {advice}"
 
 
-def _accepts(found: Searched) -> Accepts:
+def accepting(found: Searched) -> Accepts:
     @cache
     def accepts(mode: int, band: int) -> Test:
         guard = found.guards[mode - 1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from freqguard.case import case_from_table
+from freqguard.design.assurance import loop_failures
 from freqguard.design.corners import Corners
 from freqguard.design.results import Statement
 from freqguard.design.statement import guard_statement, statement
@@ -18,7 +19,7 @@ from freqguard.errors import InputError
 from freqguard.files import records
 from freqguard.problem import problem_from_table
 from freqguard.problem import statement as problem_statement
-from freqguard.proof.certificate import Proof
+from freqguard.proof.certificate import LoopProof, Proof
 from freqguard.verification.results import Derived
 from freqguard.verification.tolerance import table_faults
 
@@ -44,9 +45,32 @@ def refitted(bundle: Bundle, origin: str, tables: SupervisorTables | None = None
         proved = promised(bundle, origin)
     else:
         corners = corners_of(bundle.manifest, origin)
-        tables = tables or fit_supervisor(corners)
+        loop = bundle.certificate.closed_loop
+        tables = tables or fit_supervisor(corners, _allowances(corners, loop, origin))
         proved = statement(corners, tables)
     return Bundle(replace(bundle.manifest, proved=proved), bundle.certificate, tables)
+
+
+def _allowances(corners: Corners, loop: LoopProof | None, origin: str) -> dict[int, float] | None:
+    if loop is None:
+        return None
+    limit_hz, allowances = corners.models[0].limits[1][:2].min(), dict(loop.allowances_hz)
+    waiting = corners.models[0].waiting
+    if sorted(allowances) != waiting or not all(0 <= hz < limit_hz for hz in allowances.values()):
+        place = Path(origin).with_name("certificate.json")
+        raise InputError(f"{place}: the closed loop's allowances do not fit the case")
+    return allowances
+
+
+def loop_faults(bundle: Bundle, origin: str) -> tuple[str, ...]:
+    """Of the closed loop's proof, if there is one, with the very tables that are rendered."""
+    if (loop := bundle.certificate.closed_loop) is None:
+        return ()
+    if bundle.supervisor is None:
+        return ("certificate.json: a problem has no closed loop",)
+    corners = corners_of(bundle.manifest, origin)
+    failures = loop_failures(corners, bundle.supervisor.constants, loop)
+    return tuple(f"certificate.json: {failure}" for failure in failures)
 
 
 def derive(bundle: Bundle, folder: Path) -> Derived:
@@ -67,6 +91,7 @@ def derive(bundle: Bundle, folder: Path) -> Derived:
             if manifest.supervisor != facts_of(tables):
                 faults = ("manifest.json: 'supervisor' is not what supervisor.json gives",)
         files = render_folder(today)
+        faults = faults or loop_faults(today, origin)
     except InputError as error:  # another revision may have taken what today's refuses
         return Derived(manifest.proved, faults=(str(error),))
     operations = json.loads(files.pop("manifest.json"))["operations"]

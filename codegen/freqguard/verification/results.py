@@ -22,6 +22,7 @@ class Verification:
     code_check: str = ""  # which of the two held, in words; empty unless `ok`
     revision: str | None = None  # of the generator that wrote the folder; None for version 0.1.0
     warnings: tuple[str, ...] = ()
+    supervisor_proved: bool = False  # the closed loop's certificate was rechecked, and holds
 
     def __bool__(self) -> bool:
         return self.ok

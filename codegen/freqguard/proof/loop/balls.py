@@ -43,7 +43,7 @@ class Ball:
         return above(abs(self.mid) + self.rad)
 
     @property
-    def T(self) -> "Ball":  # noqa: N802
+    def T(self) -> "Ball":
         return Ball(self.mid.T, self.rad.T)
 
     def __getitem__(self, index: Any) -> "Ball":

@@ -39,7 +39,9 @@ class Response:
         loop, low, high = history.loop, history.inputs.low, history.inputs.high
         (a, b), loss = loop.matrices, loop.sources
         self.history = history
-        powers = squares(a + b[:, :loss] @ loop.law(loop.supervisor.support), count.bit_length() - 1)
+        powers = squares(
+            a + b[:, :loss] @ loop.law(loop.supervisor.support), count.bit_length() - 1
+        )
         closed = orbit(Ball.of(output[None]), powers)
         self.rows, effects = closed @ a, closed @ b
         self.by_command = effects[:, :loss]

@@ -101,7 +101,9 @@ class History:
         low, high, loss = inputs.low, inputs.high, self.loop.sources
         bounded = np.arange(len(low)) != loss
         centre, radius = bounded * (low + high) / 2, bounded * (high - low) / 2
-        total = weights.sum(axis=1) @ (inputs.offsets + ROUNDING * abs(inputs.offsets) + self._rounding)
+        total = weights.sum(axis=1) @ (
+            inputs.offsets + ROUNDING * abs(inputs.offsets) + self._rounding
+        )
         running, peak = np.zeros((2, len(rows)))
         for block, whole in self.sweep(rows, weights @ self.inputs.facts):
             sums = whole @ block.sums

@@ -94,7 +94,9 @@ class Loop:
     @cached_property
     def _delay(self) -> tuple[int, Fraction]:
         """In whole samples, and the share of one that is left."""
-        return divmod(Fraction(str(self.plant.delay_s)) / Fraction(str(self.supervisor.sample_s)), 1)
+        return divmod(
+            Fraction(str(self.plant.delay_s)) / Fraction(str(self.supervisor.sample_s)), 1
+        )
 
     @cached_property
     def _parts(self) -> list[np.ndarray]:

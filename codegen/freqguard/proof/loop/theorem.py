@@ -19,10 +19,15 @@ from itertools import product
 
 import numpy as np
 
-from freqguard.proof.certificate import MULTIPLIER_UNIT, Multipliers
+from freqguard.proof.certificate import (
+    MULTIPLIER_UNIT,
+    Envelope,
+    EventProof,
+    Multipliers,
+    Witnesses,
+)
 from freqguard.proof.enclosure import require
 from freqguard.proof.loop.balls import ROUNDING, Ball, above
-from freqguard.proof.loop.certificate import Envelope, EventProof, Witnesses
 from freqguard.proof.loop.future import Future, Response
 from freqguard.proof.loop.history import History, Inputs
 from freqguard.proof.loop.sampling import Loop, Supervisor
@@ -84,10 +89,15 @@ class Argument:
         powers = np.eye(len(self.frequency))[loop.own][supervisor.powers]
         for source, side in product(range(loop.sources), (1, -1)):
             row, slack = side * loop.law(support).mid[source], supervisor.slacks[support, source]
-            if not _most(self.envelope, side * supervisor.laws[support, source]) + slack < supervisor.clamps[source]:
+            if (
+                not _most(self.envelope, side * supervisor.laws[support, source]) + slack
+                < supervisor.clamps[source]
+            ):
                 outputs.append(("a command", row, supervisor.clamps[source] - slack))
             if not self._swings[source] < supervisor.gaps[source]:
-                outputs.append(("a ramp", row - side * powers[source], supervisor.gaps[source] - slack))
+                outputs.append(
+                    ("a ramp", row - side * powers[source], supervisor.gaps[source] - slack)
+                )
         return [(name, Response(self.history, row, count), limit) for name, row, limit in outputs]
 
     def limits(self, knots: tuple[int, ...], ways: Sequence[Pass]) -> dict[int, Limits]:
@@ -98,7 +108,9 @@ class Argument:
             clamped = np.maximum(_largest(supervisor, self.envelope, mode) - supervisor.clamps, 0)
             ramped = np.maximum(self._swings - supervisor.gaps, 0)
             clipped = above(supervisor.slacks[mode] + clamped + ramped)
-            found[mode] = [(n, each.after(mode, clipped, knots), most) for n, each, most in responses]
+            found[mode] = [
+                (n, each.after(mode, clipped, knots), most) for n, each, most in responses
+            ]
         return found
 
     @property
@@ -131,7 +143,9 @@ class Argument:
     def phases(self) -> tuple[Pass, Pass]:
         """Before any support, nothing is known of the reading. From then on, it is at most 0."""
         reading = np.eye(len(self.loop.supervisor.a) + 1)[[1]]
-        before = Pass("a sample before any support", Ball.of(reading[:0]), np.zeros(0), commanded=False)
+        before = Pass(
+            "a sample before any support", Ball.of(reading[:0]), np.zeros(0), commanded=False
+        )
         return before, Pass("a later sample", Ball.of(reading), np.zeros(0))
 
 

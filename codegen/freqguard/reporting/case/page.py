@@ -66,7 +66,7 @@ def case_page(
         for trial in trials
         if trial.failed
     ]
-    findings = list(_findings(corners, trials[0]))
+    findings = list(_findings(corners, trials[0], bool(proved.closed_loop)))
     try:
         stressed: Stress | str = short_stress(case, stress)
     except (InputError, PlantError) as error:
@@ -135,7 +135,7 @@ def _verdict(faults: list[str], findings: list[str], proved: Statement) -> Verdi
     return Verdict("good", "The guards are proved, and the code is verified.", lines)
 
 
-def _findings(corners: Corners, design: Trial) -> Iterator[str]:
+def _findings(corners: Corners, design: Trial, loop_proved: bool) -> Iterator[str]:
     case, result = corners.case, design.result
     (low, high), count = result.limits_hz, len(corners.points)
     where = (
@@ -159,7 +159,8 @@ def _findings(corners: Corners, design: Trial) -> Iterator[str]:
     past = ", past the limit" if bare.nadir_hz <= low else ""
     yield (
         f"Simulated on the {result.plant} plant, the nadir with no support is {bare.nadir_hz:.3f} "
-        f"Hz{past}; {outcome}. The supervisor is simulated, not proved."
+        f"Hz{past}; {outcome}. The supervisor is "
+        + ("proved too, on linear plants." if loop_proved else "simulated, not proved.")
     )
     if result.switches and result.switches[0].time_s < LOSS_AT_S:
         yield f"{WARNING}the supervisor calls support on a calm grid, before the loss comes."

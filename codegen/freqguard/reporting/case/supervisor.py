@@ -27,7 +27,8 @@ def supervisor_section(folder: Path, facts: SupervisorFacts, trials: list[Trial]
         "Allowances: how much of the limit it gives up",
         ("For", "mHz"),
         tuple((cause, f"{1e3 * hz:.2f}") for cause, hz in sizes),
-        "In mode 1, as built into its code. They are computed in floating point, and not proved.",
+        "In mode 1, as built into its code. Only one named 'closed loop' is proved; any other is "
+        "computed in floating point.",
     )
     blocks: tuple[Block, ...] = (entries, *_fixed_deadband(folder), allowances)
     return Section("supervisor", "The supervisor", blocks)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from freqguard.errors import NoProofError
-from freqguard.proof.loop.certificate import Envelope, Pair
+from freqguard.proof.certificate import Envelope, Pair
 from freqguard.proof.loop.sampling import Loop, Supervisor
 from freqguard.proof.loop.theorem import Argument, Event, vertices
 from freqguard.synthesis.loop.witnesses import Memory

@@ -11,10 +11,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from freqguard.errors import NoProofError
-from freqguard.proof.certificate import Multipliers
-from freqguard.proof.loop.certificate import EventProof, Witnesses
+from freqguard.proof.certificate import EventProof, Multipliers, Witnesses
 from freqguard.proof.loop.sampling import Loop
-from freqguard.proof.loop.theorem import MOST_KNOTS, MOST_LEVELS, Argument, Event, Limits, Pass, dense
+from freqguard.proof.loop.theorem import (
+    MOST_KNOTS,
+    MOST_LEVELS,
+    Argument,
+    Event,
+    Limits,
+    Pass,
+    dense,
+)
 from freqguard.synthesis.loop.envelope import enclose
 from freqguard.synthesis.loop.witnesses import Memory
 
@@ -97,7 +104,9 @@ class Search:
         def excess(bounds: np.ndarray) -> np.ndarray:
             """[output, sample], as a share of the limit."""
             parts = zip(limits, np.split(bounds, len(limits)), strict=True)
-            return np.array([out.most(part) / limit - 1 + _SPARE for (_, out, limit), part in parts])
+            return np.array(
+                [out.most(part) / limit - 1 + _SPARE for (_, out, limit), part in parts]
+            )
 
         def too_high(bounds: np.ndarray) -> np.ndarray:
             return ((excess(bounds)[:, :-1] >= 0) @ weights > 0).ravel()
@@ -119,7 +128,9 @@ class Search:
             # With these multipliers the bounds are linear in the allowance, and new ones do better.
             least, most = (share * argument.event.limit for share in (_LEAST_STEP, _MOST_STEP))
             tighter = self.passes(number, self.allowances | {mode: self.allowances[mode] + least})
-            gain = over - excess(argument.most(controls, tighter[index], dense(chosen, argument.width(way))))
+            gain = over - excess(
+                argument.most(controls, tighter[index], dense(chosen, argument.width(way)))
+            )
             steps = (over / np.maximum(gain, 1e-12))[over >= 0].max()
             raised = self.allowances[mode] + float(np.clip(0.8 * steps * least, least, most))
             self.allowances[mode] = min(round(raised, 6), self.most[mode])
@@ -141,9 +152,14 @@ def _knots(arguments: Sequence[Argument], loops: Sequence[Loop]) -> tuple[int, .
         knots.append(2 * knots[-1])
     knots.append(last)
     responses = [argument.responses(last)[0][1] for argument in arguments]
-    allowed, unclipped = _SPLINE_ERROR * arguments[0].event.limit, np.zeros(arguments[0].loop.sources)
+    allowed, unclipped = (
+        _SPLINE_ERROR * arguments[0].event.limit,
+        np.zeros(arguments[0].loop.sources),
+    )
     while True:
-        missed = np.max([each.after(0, unclipped, tuple(knots)).missed for each in responses], axis=0)
+        missed = np.max(
+            [each.after(0, unclipped, tuple(knots)).missed for each in responses], axis=0
+        )
         errors = np.maximum.reduceat(missed, np.array(knots[:-1]) - 1) * (np.diff(knots) > 3)
         # One span's error spreads to its neighbours, so only the worst are halved.
         coarse = np.flatnonzero(errors > max(allowed, errors.max() / 3))

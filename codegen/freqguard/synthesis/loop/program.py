@@ -40,7 +40,11 @@ class Histories:
     def maps(self) -> tuple[np.ndarray, np.ndarray]:
         """From the variables and a constant 1: the state, and each block's mean of each fact."""
         history, size = self.history, len(self.history.box)
-        inputs, loss, (count, outputs) = history.inputs, history.loop.sources, history.inputs.facts.shape
+        inputs, loss, (count, outputs) = (
+            history.inputs,
+            history.loop.sources,
+            history.inputs.facts.shape,
+        )
         total = size + len(history.blocks) * outputs
         rows, weights = np.hsplit(np.eye(total), [size])
         swept = list(history.sweep(rows, weights.reshape(total, len(history.blocks), outputs)))
@@ -81,7 +85,9 @@ class Program:
         (state, facts), inputs = histories.maps, argument.inputs[way.commanded]
         on_state, on_unknowns, offsets = argument.premises(way)
         whole = np.vstack([on_state @ state, facts])
-        unknowns = np.vstack([on_unknowns * way.unknowns, np.zeros((len(facts), len(way.unknowns)))])
+        unknowns = np.vstack(
+            [on_unknowns * way.unknowns, np.zeros((len(facts), len(way.unknowns)))]
+        )
         rows = np.hstack([whole[:, :-1], unknowns])
         self._scales = abs(rows).sum(axis=1) + 1e-12
         self._rows = rows / self._scales[:, None]
@@ -119,7 +125,9 @@ class Program:
             self.variables = np.array(solution.col_value)
             excess = self._rows @ self.variables - self._offsets
             excess[self._added] = 0
-            wanted = [i for i in np.argsort(-excess)[:_ADDED_AT_ONCE].tolist() if excess[i] > _VIOLATED]
+            wanted = [
+                i for i in np.argsort(-excess)[:_ADDED_AT_ONCE].tolist() if excess[i] > _VIOLATED
+            ]
             if not wanted:
                 return self._multipliers(-np.array(solution.row_dual) * scale)
 
