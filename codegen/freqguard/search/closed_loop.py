@@ -60,7 +60,7 @@ def search_supervisor(
 
 def prove_loop(corners: Corners) -> Assured:
     """Raises NoProofError, with the reason alone, if it cannot be proved at a fair price."""
-    corners, allowances = try_loop(corners)
+    corners, allowances = _prepared(corners)
     events = _search(corners, allowances, weakest_only=False)
     proof = LoopProof(tuple(allowances.items()), events)
     tables = fit_supervisor(corners, allowances)
@@ -72,15 +72,18 @@ def prove_loop(corners: Corners) -> Assured:
     return Assured(corners, tables, proof)
 
 
-def try_loop(corners: Corners) -> tuple[Corners, dict[int, float]]:
-    """The same for the weakest plant alone, where most cases that fail do so within seconds."""
+def try_loop(corners: Corners) -> None:
+    """The same for the weakest plant alone, which takes seconds and tells much."""
+    _search(*_prepared(corners), weakest_only=True)
+
+
+def _prepared(corners: Corners) -> tuple[Corners, dict[int, float]]:
     if reason := obstacle(corners):
         raise NoProofError(reason)
     case, allowances = corners.case, dict.fromkeys(corners.models[0].waiting, 0.0)
     if case.synthesis.allowance_hz:  # what the guards are to carry must be known before its price
         _search(corners, allowances, weakest_only=True, priced=False)
         corners, _ = carried_by_guards(corners, fit_supervisor(corners, allowances))
-    _search(corners, allowances, weakest_only=True)
     return corners, allowances
 
 

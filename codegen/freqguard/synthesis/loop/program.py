@@ -19,11 +19,12 @@ _OPTIONS: dict[str, bool | str | int] = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_strategy": 4,  # primal, since it is the objective that changes
 }
 _ANSWERS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
-_VIOLATED = 1e-5  # of the most that a constraint's variables can move it
-_ADDED_AT_ONCE = 12
+_VIOLATED = 2e-4  # of the most that a constraint's variables can move it
+_ADDED_AT_ONCE = 40
+_NEGLIGIBLE = 1e-6
 _LARGEST_WEIGHT = 1e9
 
 
@@ -110,6 +111,7 @@ class Program:
         scale = abs(costs).sum() + 1e-12
         self._solver.changeColsCost(len(costs), self._columns, -costs / scale)
         wanted = [index for index, _ in likely.weights]
+        self._drop_idle(wanted)
         while True:
             for index in wanted:
                 if index not in self._added:
@@ -131,6 +133,14 @@ class Program:
             if not wanted:
                 return self._multipliers(-np.array(solution.row_dual) * scale)
 
+    def _drop_idle(self, wanted: list[int]) -> None:
+        if not self._added:
+            return
+        slack = self._offsets[self._added] - self._rows[self._added] @ self.variables
+        idle = (slack > _VIOLATED) & ~np.isin(self._added, wanted)
+        self._solver.deleteRows(int(idle.sum()), np.flatnonzero(idle).astype(np.int32) + 1)
+        self._added = np.array(self._added)[~idle].tolist()
+
     def _from_ray(self) -> Multipliers | None:
         """The monitor cannot pass in this way at all, so any bound holds."""
         _, found, ray = self._solver.getDualRay()
@@ -140,7 +150,7 @@ class Program:
         return self._multipliers(ray * 1e4 / ray.max())
 
     def _add_row(self, row: np.ndarray, offset: float) -> None:
-        kept = self._columns[abs(row) > 1e-7]
+        kept = self._columns[abs(row) > _NEGLIGIBLE]
         self._solver.addRow(-highspy.kHighsInf, offset, len(kept), kept, row[kept])
 
     def _multipliers(self, duals: np.ndarray) -> Multipliers:
