@@ -22,7 +22,7 @@ _COVERED = {
     "safety": "below_hz above_hz loss_pu surplus_pu margin_hz rotor_floor_hz offset_hz rocof_hz_s "
     "rocof_window_s settled_hz",
     "supervisor": "spans support recovery sample_s latency_s hold_s filter_s noise_hz nonlinear_hz "
-    "meter_time_s rotor_noise_hz meter_delay_s trigger_hz assurance",
+    "meter_time_s rotor_noise_hz meter_delay_s trigger_hz assurance joins_hz",
     "modes": "k_inertia k_droop deadband_hz",
 }
 

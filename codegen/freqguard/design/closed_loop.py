@@ -86,7 +86,7 @@ class ClosedLoop:
         tables = (self.constants.loss_pu, self.constants.stay_limit_hz, self.constants.least_scale)
         safety = self.corners.case.safety
         same = safety.loss_pu == safety.surplus_pu and all(
-            np.array_equal(*np.moveaxis(table, -1, 0)) for table in tables
+            np.array_equal(*np.moveaxis(np.array(table), -1, 0)) for table in tables
         )
         return [0] if same and safety.below_hz == safety.above_hz else [0, 1]
 

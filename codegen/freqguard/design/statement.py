@@ -20,8 +20,8 @@ _LOOP_ASSUMPTIONS = (
     f"The pre-event imbalance may then drift within its bound, through a lag of {DRIFT_S:g} s.",
     "Every reading passes the meter validation, the delays are constant, and each source is given "
     "the supervisor's own power command.",
-    "Once support has been called, the reading stays on that side of nominal. The proof ends where "
-    "it crosses.",
+    "Once support has been called, the reading stays on the side of nominal to which the imbalance "
+    "drives it. The proof ends where it crosses.",
 )
 
 

@@ -201,7 +201,7 @@ def site(tmp_path_factory):
     @cache
     def build(name, **settings):
         table = tomllib.loads((CASES / f"{name}.toml").read_text())
-        table["supervisor"] = table.get("supervisor", {}) | settings
+        table["supervisor"] = table.get("supervisor", {}) | {"assurance": "searched"} | settings
         folder = tmp_path_factory.mktemp(name)
         made = freqguard.generate(freqguard.load_case(table), folder / "out", guard="polytope")
         built = Site(made.folder, folder / "site.so")

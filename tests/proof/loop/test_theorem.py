@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import asdict, replace
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -58,7 +59,8 @@ def supervisor(corners, constants):
     names = {key.upper(): np.array(value)[()] for key, value in asdict(constants).items()}
     names |= {flag: 1 << bit for bit, flag in enumerate(FLAGS)}
     names |= {"real": float, "X_d_omega": 0, "guard": guard}
-    module = SimpleNamespace(**names, _inner=lambda f: f, _jit=lambda f: f)
+    names |= dict.fromkeys(("_inner", "_jit", "_product"), lambda function: function)
+    module = SimpleNamespace(**names)
     flags = __future__.annotations.compiler_flag
     exec(compile(files.logic_text(), "logic", "exec", flags), vars(module))
 
@@ -115,7 +117,7 @@ def assert_follows_the_model(closed, argument, records):
     """The step of the joint system, the facts of the past, and what a pass implies."""
     loop, supervisor_, ways = argument.loop, closed.supervisor, closed.passes(0, 0)
     (a, b), queue, commanded = loop.matrices, np.zeros(len(loop.stray) - loop.own.stop), False
-    for now, then in zip(records, records[1:], strict=False):
+    for now, then in pairwise(records):
         commanded |= now.law != 1
         clipped = np.clip(now.own[1], -supervisor_.deadbands, supervisor_.deadbands)
         state = np.r_[now.x, now.own, queue]

@@ -160,8 +160,8 @@ class Loop:
             shares = float(start) + float(length) * np.arange(count)[:, None] / count
             chord = first + Ball(shares, 4 * EPS + 0 * shares) * (end[:1] - first)
             on_grid.append((path - chord).size @ largest)
-        powers = box[self.own][self.supervisor.powers]
-        pushes = b @ np.r_[powers, largest[len(box) + self.sources :]][: len(b.T)]
+        delivered = box[self.own][self.supervisor.powers]
+        pushes = b @ np.r_[delivered, largest[len(box) + self.sources :]][: len(b.T)]
         fastest = a[0] @ self._reach @ (box[: len(a)] + sample_s * pushes) + pushes[0]
 
         # Their swings about the means add at most h/4 times the swing of the rate that they cause.

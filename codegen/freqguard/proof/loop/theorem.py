@@ -1,13 +1,14 @@
 """Checks that the frequency of a closed loop never reaches its limits. It trusts no solver.
 
-The proof is an induction over the samples. Suppose that at every earlier one the frequency was
-within its limits, and the rate and the reading were within the envelope.
+It is assumed that the reading is at most 0 from the first support on. The proof is an induction
+over the samples. Suppose that at every earlier one the frequency was within its limits, and the
+rate and the reading were within the envelope.
 1. Each earlier command was some mode's law or, if clamped, between that and 0. So it lay between
-   the envelope's planes, however the modes were switched.
+   the envelope's planes, however the modes were switched. Before any support, it was mode 0's.
 2. `history` then shows that the envelope and the opposite limit hold at this sample too.
-3. At the last earlier sample at which the monitor passed, one of the event's `passes` held, and
-   every command since has been support's. `future` shows from this that none of those was
-   clamped, and that the frequency is within its limit.
+3. At the last earlier sample at which the monitor passed, one of the `ways` held, and every
+   command since has been support's. `future` shows from this that none of those was clamped, and
+   that the frequency is within its limit.
 Both limits are tightened by the most that the frequency can sag between two samples.
 """
 

@@ -86,7 +86,7 @@ class Search:
         edges = [self.memory.settle(argument, p, rows, allowed.__le__) for p in argument.phases]
         if not all((bounds < allowed).all() for _, bounds in edges):
             return None
-        ways, passes = self.passes(number, self.allowances), []
+        ways, passes = self.passes(number, self.allowances), Chosen()
         after = argument.limits(knots, ways)
         for index in reversed(range(len(ways))):  # no allowance can mend the last
             chosen = self._way(number, index, argument, after[ways[index].mode], may_raise)

@@ -143,7 +143,7 @@ class Program:
 
     def _from_ray(self) -> Multipliers | None:
         """The monitor cannot pass in this way at all, so any bound holds."""
-        _, found, ray = self._solver.getDualRay()
+        _, found, ray = self._solver.getDualRay()  # type: ignore[attr-defined]
         if not found:
             return None
         ray = abs(np.array(ray))

@@ -47,10 +47,10 @@ class Memory:
                         chosen[row], bounds[row] = each, bound
 
         offer([(row, each[0]) for row, each in enumerate(served)])
-        high = np.flatnonzero(too_high(bounds))
+        high = np.flatnonzero(too_high(bounds)).tolist()
         offer([(row, each) for row in high for each in list(served[row])[1:]])
         solved, program = np.zeros(len(rows), bool), None
-        while len(high := np.flatnonzero(too_high(bounds) & ~solved)):
+        while high := np.flatnonzero(too_high(bounds) & ~solved).tolist():
             program = program or Program(argument, _histories(argument.history), way)
             offer([(row, program.solve(rows[row], chosen[row])) for row in high])
             solved[high] = True
