@@ -137,6 +137,12 @@ def _figures(result: Stress) -> list[str]:
         f"Needless support: in {result.needless_support:,} of {result.quiet_runs:,} quiet runs "
         f"that need none; {result.support_at_rest:,} of those have no loss at all.",
     ]
+    if result.worst_cases:
+        most = max(result.worst_cases, key=lambda case: case.reached_hz - case.bound_hz)
+        lines.append(
+            f"The proof's worst signals reach {most.reached_hz:.3f} Hz from nominal "
+            f"({most.linear_hz:.3f} Hz on the linear plant); its bound is {most.bound_hz:.3f} Hz."
+        )
     if result.flags:
         raised = ", ".join(f"{flag} in {count:,}" for flag, count in result.flags.items())
         lines.append(f"Flags raised: {raised}.")

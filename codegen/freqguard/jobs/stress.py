@@ -12,6 +12,7 @@ from freqguard.case import Case
 from freqguard.errors import InputError
 from freqguard.interrupts import interruptible
 from freqguard.jobs.simulate import checked_plants, read_wander
+from freqguard.jobs.worst_case import worst_cases
 from freqguard.models.demands import Demands, demands
 from freqguard.simulation.bench import Bench
 from freqguard.simulation.scenario import MAX_SAMPLES
@@ -64,6 +65,7 @@ def stress(
     seed = int(within("seed", seed, 0, 2**53))
     with threadpool_limits(1):
         every, sensitivities, beyond = search(bench, space, runs, seed)
+        played = () if against or space.plants > 1 else tuple(worst_cases(bench))
 
     worst, busy = min(every, key=danger), busiest(every)
     supported = [run for run in every if run.stage in ("corner", "inside") and run.switches]
@@ -81,7 +83,7 @@ def stress(
         runs=len(every),
         runs_by_stage=dict(Counter(run.stage for run in every)),
         corners=2 ** (1 + len(space.surroundings)),
-        crossings=sum(run.crossed_limit for run in every),
+        crossings=sum(run.crossed_limit for run in every) + sum(p.crossed_limit for p in played),
         clearance_hz=min(run.clearance_hz for run in every),
         most_switches=busy.switch_count,
         supported_runs=len(supported),
@@ -102,6 +104,7 @@ def stress(
         wander_runs=sum(run.trial.scenario.wander_from_s is not None for run in every),
         rules=tuple(_worst_of_rules(every)),
         beyond=tuple(beyond),
+        worst_cases=played,
     )
 
 

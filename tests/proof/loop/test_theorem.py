@@ -26,9 +26,11 @@ from freqguard.emit.folder import write_folder
 from freqguard.emit.supervisor import files
 from freqguard.emit.supervisor.state import FLAGS, parts
 from freqguard.errors import NoProofError
+from freqguard.jobs.worst_case import worst_cases
 from freqguard.proof.certificate import Multipliers
 from freqguard.proof.loop.theorem import Argument, dense, worst_deviation
 from freqguard.search.closed_loop import prove_loop
+from freqguard.simulation.bench import Bench
 from freqguard.synthesis.loop.envelope import enclose
 from freqguard.verification.derivation import corners_of, refitted
 
@@ -257,6 +259,13 @@ def test_verify_rechecks_it_with_no_solver(site):
     result = json.loads(subprocess.check_output([sys.executable, "-c", script, site.folder]))
     assert result["ok"] and result["supervisor_proved"]
     assert "never reaches a limit" in result["proved"]["closed_loop"]
+
+
+def test_the_programs_worst_signals_come_close_to_the_bound_and_no_further(site):
+    played = list(worst_cases(Bench.of(site.folder, None)))
+    assert all(case.linear_hz < case.bound_hz and not case.crossed_limit for case in played)
+    assert played[0].bound_hz - 0.03 < played[0].linear_hz
+    assert played[0].reached_hz == pytest.approx(played[0].linear_hz, abs=0.005)
 
 
 def forged(site, folder):

@@ -76,6 +76,17 @@ class Sensitivity:
 
 
 @dataclass(frozen=True)
+class WorstCase:
+    """The signals that the closed loop's proof finds worst. Each is a distance from nominal."""
+
+    plant: str
+    bound_hz: float  # that is proved
+    linear_hz: float
+    reached_hz: float  # on the most detailed plant
+    crossed_limit: bool
+
+
+@dataclass(frozen=True)
 class Stress:
     name: str
     against: str | None
@@ -107,3 +118,4 @@ class Stress:
     wander_runs: int = 0  # that followed a recording
     rules: tuple[WorstOfRule, ...] = ()
     beyond: tuple[Beyond, ...] = ()
+    worst_cases: tuple[WorstCase, ...] = ()  # `crossings` counts them, and no other figure

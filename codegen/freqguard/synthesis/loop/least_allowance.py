@@ -28,7 +28,7 @@ from freqguard.synthesis.loop.witnesses import Memory
 _FORGETTING = 8  # time constants of the slowest state, in the past and in the future
 _SPLINE_ERROR = 1.5e-3  # of the limit
 _SPARE = 1e-5  # of each limit, since the last digits vary by machine
-_LEAST_STEP, _MOST_STEP = 5e-4, 0.04  # of the limit, by which an allowance is raised
+_LEAST_STEP, _MOST_STEP = 5e-4, 0.02  # of the limit, by which an allowance is raised
 
 Chosen = list[list[Multipliers]]
 Passes = Callable[[int, dict[int, float]], Sequence[Pass]]  # of a loop's number, and allowances
@@ -131,8 +131,8 @@ class Search:
             gain = over - excess(
                 argument.most(controls, tighter[index], dense(chosen, argument.width(way)))
             )
-            steps = (over / np.maximum(gain, 1e-12))[over >= 0].max()
-            raised = self.allowances[mode] + float(np.clip(0.95 * steps * least, least, most))
+            steps = over.max() / max(gain.flat[over.argmax()], 1e-12)
+            raised = self.allowances[mode] + float(np.clip(0.85 * steps * least, least, most))
             self.allowances[mode] = min(round(raised, 6), self.most[mode])
 
 
