@@ -221,6 +221,7 @@ class Supervisor(Ranged):
     nonlinear_hz: float = 0.001
     meter_time_s: float = 0.0
     rotor_noise_hz: float = 0.0
+    joins_hz: float = 0.0
     meter_delay_s: float = 0.0
     meter_frame_s: float = 0.0
     phase_jump_deg: float = 0.0

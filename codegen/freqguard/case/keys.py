@@ -137,6 +137,7 @@ SUPERVISOR: Keys = {
     "hold_s": Key("s", 0, 3600),
     "filter_s": Key("s", 0, 10),
     "noise_hz": Key("Hz", 0, 0.1),
+    "joins_hz": Key("Hz", 0, 0.5),
     "nonlinear_hz": Key("Hz", 0, 0.5),
     "meter_time_s": Key("s", 0, 2),
     "meter_delay_s": Key("s", 0, 2),

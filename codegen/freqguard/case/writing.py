@@ -13,7 +13,7 @@ from freqguard.case.ranges import Ranged
 # Left out at these values, so that a case which uses none of them is one that any version reads.
 _UNSAID = {
     **dict.fromkeys(("deadband_hz", "offset_hz", "meter_time_s", "rotor_noise_hz"), 0),
-    **dict.fromkeys(("meter_delay_s", "meter_frame_s", "phase_jump_deg"), 0),
+    **dict.fromkeys(("meter_delay_s", "meter_frame_s", "phase_jump_deg", "joins_hz"), 0),
     "formulation": "fast",
     "available": 1,
     "allowance_hz": 0,

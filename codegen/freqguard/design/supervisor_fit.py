@@ -259,6 +259,7 @@ def _logic(corners: Corners, allowance_hz: float) -> Fields:
         "calm_wait_samples": min(int(wait_s / settings.sample_s + 1e-9) + 1, lost),
         "candidates": width,
         "hysteresis_hz": max(map(hysteresis_hz, corners.models)),
+        "joins_hz": settings.joins_hz,
         "unknown_wind_hz": number(_UNKNOWN_WIND * max(0.0, min(margins_hz) - allowance_hz)),
         "lower_modes": tuple(tuple((row * width)[:width]) for row in rows),
     }

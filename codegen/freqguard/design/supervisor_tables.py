@@ -115,6 +115,7 @@ class LogicTables:
     calm_wait_samples: Annotated[int, "from rest until either design event needs support"]
     candidates: Annotated[int, "the most lower modes that any mode has"]
     hysteresis_hz: Annotated[float, "more margin asked of a step down, at the design loss"]
+    joins_hz: Annotated[float, "more margin asked after support, for the joins between regions"]
     unknown_wind_hz: Annotated[float, "more margin asked in a wind that may not be covered"]
     trigger_hz: Annotated[float, "the operator's trigger, less the noise; out of reach if none"]
     trigger_lead_s: Annotated[float, "the reading may be this old by the next sample"]

@@ -4,18 +4,23 @@ No linear model holds across a join: support can use up the pitch or the headroo
 with, and a gust can move the turbine into another region. So the nonlinear turbine is run at the
 joins, with each switch made at the very edge of what all the corners allow. The limit that they
 are asked about is tightened until every run holds. This is a search, and proves nothing.
+
+Most of the error comes after support, when a gust changes how fast the rotor takes its energy back.
+That part is an allowance of its own, which does not make the first call for support any earlier.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from freqguard.case import Case, Type4
 from freqguard.design.corners import Corners, holds_with_margin
+from freqguard.design.estimator import look_ahead_s
 from freqguard.design.events import safe_in
 from freqguard.design.low_wind import with_least_wind
 from freqguard.design.modes import Modes
@@ -36,10 +41,13 @@ from freqguard.simulation.aggregate import AggregatePlant
 from freqguard.simulation.integrator import GUST_STEP_S
 from freqguard.simulation.loop import PlantError
 
-_STRIDE_S, _STAY_S = 0.1, 45.0
+_STRIDE_S, _STAY_S = 0.1, 30.0
 _BEYOND_M_S = (-0.3, 0.15, 0.4, 1.0)  # from a join: support itself carries the turbine across it
 _HEADROOMS = (0.1, 0.4)  # shares of the range of curtailment
-_GUSTS_S = ((0.0, 3.0), (1.0, 7.0), (4.0, 7.0))  # when one begins and ends, after the loss
+_BEFORE_JOIN = (0.5, 0.9)  # shares of a gust that come before it reaches a join
+# When a gust begins and ends, in seconds after the loss; and the same for its way back, if any.
+_GUSTS_S = ((0, 3), (4, 7), (8, 11), (12, 15), (0, 3, 8, 11))
+_SUPPORTED_S = (9.0, 15.0)  # before a step down, besides at the edges of its windows
 _STALLED = 0.75  # of the least speed
 
 Schedule = tuple[tuple[int, float], ...]  # each mode in turn, and for how long
@@ -48,14 +56,14 @@ Schedule = tuple[tuple[int, float], ...]  # each mode in turn, and for how long
 class Weather(NamedTuple):
     values: Point
     gust_m_s: float = 0.0
-    gust_s: tuple[float, float] = (0.0, 0.0)
+    gust_s: tuple[float, ...] = ()
 
 
 class Gaps(NamedTuple):
     """By how much the limit must be tightened."""
 
-    ends_hz: float  # for the ends of the wind's range
-    joins_hz: float  # for those and all between them
+    entry_hz: float  # always
+    recovery_hz: float  # further, after support
 
 
 def region_gaps(corners: Corners) -> Gaps:
@@ -68,24 +76,25 @@ def region_gaps(corners: Corners) -> Gaps:
         for inertia_s, _ in case.grid.bands
         for sign in (1, -1)
     ]
-    first, *inner, last = map(Weather, wind_ends(case))
+    trials, entry_hz, recovery_hz = [*map(Weather, wind_ends(case)), *_at_joins(case)], 0.0, 0.0
     try:
-        ends_hz = _tightened(events, (first, last), 0.0)
-        return Gaps(ends_hz, _tightened(events, (*inner, *_at_joins(case)), ends_hz))
+        for weather, event in product(trials, events):
+            if not weather.gust_m_s:
+                event.check_early_support(weather)
+            entry_hz = _tightened(partial(event.entry_excess_hz, weather), entry_hz)
+        for weather, event in product(trials, events):
+            recovery_hz = _tightened(
+                partial(event.recovery_excess_hz, weather, entry_hz), recovery_hz
+            )
+        return Gaps(entry_hz, recovery_hz)
     except InputError as error:
         holds = partial(_holds_from_the_start, corners.points[0])
         raise with_least_wind(case, error, holds) or error from None
 
 
-def _tightened(
-    events: Sequence["DesignEvent"], weathers: Iterable[Weather], gap_hz: float
-) -> float:
-    for weather in weathers:
-        for event in events:
-            if not weather.gust_m_s:
-                event.check_early_support(weather)
-            while (excess_hz := event.excess_hz(weather, gap_hz)) > 0:
-                gap_hz += max(excess_hz, gap_hz / 4, 1e-4)
+def _tightened(excess_hz: Callable[[float], float], gap_hz: float) -> float:
+    while (more_hz := excess_hz(gap_hz)) > 0:
+        gap_hz += max(more_hz, gap_hz / 20, 1e-4)
     return gap_hz
 
 
@@ -99,7 +108,8 @@ def _at_joins(case: Case) -> Iterator[Weather]:
         for join in joins_m_s(source):
             steady = (round(join + beyond, 2) for beyond in _BEYOND_M_S)
             yield from (Weather({wind: each}) for each in steady if low < each < high)
-            gusts |= {(round(join - way * largest_gust_m_s(join) / 2, 2), way) for way in (1, -1)}
+            for share, way in product(_BEFORE_JOIN, (1, -1)):
+                gusts.add((round(join - way * share * largest_gust_m_s(join), 2), way))
         for start, way in sorted(gusts):
             end = min(max(start + way * largest_gust_m_s(start), low), high)
             if low <= start <= high and end != start:
@@ -128,7 +138,8 @@ class DesignEvent:
     inertia_s: float
     sign: int  # 1 for the loss of generation
     winds: Sequence[Point] = ()
-    _known: dict[float, list[Schedule]] = field(default_factory=dict)
+    _entries: dict[float, float | None] = field(default_factory=dict)
+    _known: dict[tuple[float, ...], list[Schedule]] = field(default_factory=dict)
 
     @cached_property
     def _models(self) -> list[Modes]:
@@ -143,55 +154,79 @@ class DesignEvent:
     def early_excess_hz(self, weather: Weather) -> float:
         return self._run(weather, ((self.case.supervisor.support, _STAY_S),))[0]
 
-    def excess_hz(self, weather: Weather, gap_hz: float) -> float:
-        if gap_hz not in self._known:
-            self._known[gap_hz] = list(self._schedules(gap_hz))
-        if not self._known[gap_hz]:
+    def entry_excess_hz(self, weather: Weather, gap_hz: float) -> float:
+        """With support called as late as the corners allow, and then held."""
+        entry_s, support = self._entry_s(gap_hz), self.case.supervisor.support
+        if entry_s is None:
             raise self._refusal(weather, "with any allowance that its linear model leaves room for")
-        return max(self._excess_hz(weather, each, gap_hz) for each in self._known[gap_hz])
+        return self._run(weather, ((1, min(entry_s, _STAY_S)), (support, _STAY_S)))[0]
 
-    def _excess_hz(self, weather: Weather, schedule: Schedule, gap_hz: float) -> float:
-        """After a step down, support is called again at the tightened limit at the latest."""
-        excess_hz, last_hz = self._run(weather, schedule)
-        if len(schedule) < 3 or not (late := int((last_hz > -gap_hz).argmax())):
-            return excess_hz
-        strides = float(np.interp(-gap_hz, last_hz[late - 1 : late + 1], (late - 1, late)))
-        again = (schedule[-1][0], strides * _STRIDE_S), (schedule[1][0], _STAY_S)
-        return self._run(weather, (*schedule[:-1], *again))[0]
+    def recovery_excess_hz(self, weather: Weather, entry_hz: float, more_hz: float) -> float:
+        """After a step down, the monitor foresees none of the fall that the joins cause. So support
+        is back only a look-ahead after the frequency has reached the tightened limit."""
+        gap_hz, worst_hz = entry_hz + more_hz, -math.inf
+        if (entry_hz, gap_hz) not in self._known:
+            self._known[entry_hz, gap_hz] = list(self._step_downs(entry_hz, gap_hz))
+        for *before, (lower, stay_s) in self._known[entry_hz, gap_hz]:
+            excess_hz, past_hz = self._run(weather, (*before, (lower, stay_s)))
+            if past_hz[0] > -gap_hz:  # no guard allows this step down
+                continue
+            if excess_hz > 0 and (late := int((past_hz > -gap_hz).argmax())):
+                strides = np.interp(-gap_hz, past_hz[late - 1 : late + 1], (late - 1, late))
+                stay_s = float(strides) * _STRIDE_S + look_ahead_s(self._models[0])
+                again = (self.case.supervisor.support, _STAY_S)
+                excess_hz = self._run(weather, (*before, (lower, stay_s), again))[0]
+            worst_hz = max(worst_hz, excess_hz)
+        return worst_hz
 
-    def _schedules(self, gap_hz: float) -> Iterator[Schedule]:
-        """The latest entry into support, then each step down as its window opens and closes."""
-        settings, models = self.case.supervisor, self._models
+    def _windows(self, legs: list[Leg], mode: int, gap_hz: float) -> list[tuple[float, float]]:
+        """In which every corner allows a switch to `mode`."""
+        found = [(0.0, math.inf)]
+        for modes, leg in zip(self._models, legs, strict=True):
+            own = leg.windows(safe_in(modes.oracle(mode, self.inertia_s), gap_hz))
+            found = [(max(a, c), min(b, d)) for a, b in found for c, d in own]
+        return [(opens_s, closes_s) for opens_s, closes_s in found if opens_s < closes_s]
 
-        def windows(legs: list[Leg], mode: int) -> list[tuple[float, float]]:
-            found = [(0.0, math.inf)]
-            for modes, leg in zip(models, legs, strict=True):
-                own = leg.windows(safe_in(modes.oracle(mode, self.inertia_s), gap_hz))
-                found = [(max(a, c), min(b, d)) for a, b in found for c, d in own]
-            return [(opens_s, closes_s) for opens_s, closes_s in found if opens_s < closes_s]
+    @cached_property
+    def _falls(self) -> list[Leg]:
+        return [modes.held(1, self.inertia_s) for modes in self._models]
 
-        falls = [modes.held(1, self.inertia_s) for modes in models]
-        if windows(falls, 1)[:1] == [(0.0, math.inf)]:
-            yield ((1, _STAY_S),)
+    def _entry_s(self, gap_hz: float) -> float | None:
+        """Infinite if no support is needed, and None if it is never safe."""
+        if gap_hz not in self._entries:
+            unaided = self._windows(self._falls, 1, gap_hz)[:1] == [(0.0, math.inf)]
+            windows = self._windows(self._falls, self.case.supervisor.support, gap_hz)
+            self._entries[gap_hz] = math.inf if unaided else windows[0][1] if windows else None
+        return self._entries[gap_hz]
+
+    def _step_downs(self, entry_hz: float, gap_hz: float) -> Iterator[Schedule]:
+        settings, entry_s = self.case.supervisor, self._entry_s(entry_hz)
+        if entry_s is None or entry_s == math.inf:
             return
-        for _, entry_s in windows(falls, settings.support)[:1]:
-            entry_s = min(entry_s, _STAY_S)
-            yield (1, entry_s), (settings.support, _STAY_S)
-            supported = [
-                fall.then(modes.oracle(settings.support, self.inertia_s), entry_s)
-                for modes, fall in zip(models, falls, strict=True)
-            ]
-            for lower in settings.recovery:
-                for time_s in {each for span in windows(supported, lower) for each in span}:
-                    if time_s < entry_s + _STAY_S:
-                        yield (1, entry_s), (settings.support, time_s - entry_s), (lower, _STAY_S)
+        supported = [
+            fall.then(modes.oracle(settings.support, self.inertia_s), entry_s)
+            for modes, fall in zip(self._models, self._falls, strict=True)
+        ]
+        for lower in settings.recovery:
+            edges_s = {each for span in self._windows(supported, lower, gap_hz) for each in span}
+            # In a gust the observer's corners may agree sooner than they do in a steady wind.
+            later_s = {
+                at_s
+                for at_s in (entry_s + wait_s for wait_s in _SUPPORTED_S)
+                for modes, leg in zip(self._models, supported, strict=True)
+                if safe_in(modes.oracle(lower, self.inertia_s), entry_hz)(leg.at(at_s)[None])[0]
+            }
+            for at_s in sorted(edges_s | later_s):
+                if at_s < entry_s + _STAY_S:
+                    yield (1, entry_s), (settings.support, at_s - entry_s), (lower, _STAY_S)
 
     def _run(self, weather: Weather, schedule: Schedule) -> tuple[float, np.ndarray]:
         """How far the frequency is past its limit: at most, and at each stride of the last stay."""
         case, safety, gusts = self.case.at(weather.values), self.case.safety, None
         if weather.gust_m_s:
             times_s = np.arange(0, sum(span_s for _, span_s in schedule) + 1, GUST_STEP_S)
-            gusts = np.interp(times_s, weather.gust_s, (0, weather.gust_m_s))
+            gusts = np.interp(times_s, weather.gust_s, (0, 1, 1, 0)[: len(weather.gust_s)])
+            gusts *= weather.gust_m_s
         offset_hz, loss_pu = -self.sign * safety.offset_hz, safety.loss_pu
         limit_hz = (safety.below_hz if self.sign > 0 else safety.above_hz) - safety.margin_hz
         loss_pu = loss_pu if self.sign > 0 else -safety.surplus_pu

@@ -28,14 +28,20 @@ def allowing_for_turbines(corners: Corners) -> tuple[Corners, float]:
     if not any(map(regulated, case.sources)):
         gap_hz = max(map(linearisation_gap_hz, corners.in_any_wind()))
     else:
-        gap_hz = region_gaps(corners).joins_hz
+        gap_hz, recovery_hz = region_gaps(corners)
+        joins_hz = max(case.supervisor.joins_hz, _with_margin(recovery_hz))
+        case = replace(case, supervisor=replace(case.supervisor, joins_hz=joins_hz))
     return corners.for_case(with_allowance(case, gap_hz)), gap_hz
 
 
 def with_allowance(case: Case, gap_hz: float) -> Case:
     """The case, with the supervisor's allowance raised to half as much again as the gap."""
-    needed_hz = max(case.supervisor.nonlinear_hz, math.ceil(1.5 * gap_hz * 1e4) / 1e4)
+    needed_hz = max(case.supervisor.nonlinear_hz, _with_margin(gap_hz))
     return replace(case, supervisor=replace(case.supervisor, nonlinear_hz=needed_hz))
+
+
+def _with_margin(gap_hz: float) -> float:
+    return math.ceil(1.5 * gap_hz * 1e4) / 1e4
 
 
 def linearisation_gap_hz(case: Case) -> float:

@@ -151,6 +151,15 @@ def test_an_unknown_wind_asks_for_more_margin_in_an_event(logic, at, deviation, 
     assert logic.UNKNOWN_WIND_HZ > 0 and state.flags == logic.BAD_ROTOR * (rotor_hz != 60)
 
 
+@pytest.mark.parametrize(("law", "since", "asked"), [(1, 0, 1), (1, 1, 0), (2, 1, 1)])
+def test_the_joins_ask_for_more_margin_only_after_support(logic, at, law, since, asked):
+    state, limits = at(-0.3), []
+    state.logic.law, state.logic.since = law, since * logic.RELAPSE_SAMPLES
+    logic.JOINS_HZ, logic.risk = 0.03, lambda *arguments: limits.append(arguments[-1]) or -1.0
+    feed(logic, state, [-0.3])
+    assert limits[0] == logic.STAY_LIMIT_HZ[law - 1, 0] - asked * 0.03
+
+
 def test_without_a_rotor_its_speed_is_ignored(logic):
     logic.HAS_ROTOR, state = 0, logic.new()
     feed(logic, state, [0.0], math.nan)
