@@ -155,9 +155,12 @@ def test_an_unknown_wind_asks_for_more_margin_in_an_event(logic, at, deviation, 
 def test_the_joins_ask_for_more_margin_only_after_support(logic, at, law, since, asked):
     state, limits = at(-0.3), []
     state.logic.law, state.logic.since = law, since * logic.RELAPSE_SAMPLES
-    logic.JOINS_HZ, logic.risk = 0.03, lambda *arguments: limits.append(arguments[-1]) or -1.0
+    state.logic.streak = logic.CONFIRM_SAMPLES
+    logic.JOINS_HZ, logic.HYSTERESIS_HZ = 0.03, 0.0
+    logic.risk = lambda *arguments: limits.append(arguments[-1]) or -1.0
     feed(logic, state, [-0.3])
-    assert limits[0] == logic.STAY_LIMIT_HZ[law - 1, 0] - asked * 0.03
+    modes = range(law, 0, -1)  # its own, then the one that it steps down to
+    assert limits == [logic.STAY_LIMIT_HZ[mode - 1, 0] - asked * 0.03 for mode in modes]
 
 
 def test_without_a_rotor_its_speed_is_ignored(logic):
