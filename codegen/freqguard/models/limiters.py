@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 
-class _Choice(sympy.Function):  # type: ignore[misc]
+class _Choice(sympy.Function):
     nargs = 2
     text: str  # in Python
     tex: str
