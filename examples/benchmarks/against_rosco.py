@@ -80,7 +80,10 @@ def through_rosco(folder: Path, wind_m_s: float, law: str, sign: int = 1) -> Eve
     manifest = read_manifest(folder)
     case = case_from_table(dict(manifest.case), str(folder)).at(manifest.corners[0])
     grid, safety, settings, (fleet,) = case.grid, case.safety, case.supervisor, case.sources
-    supervisor, step_s = load_generated(folder, "supervisor").Supervisor(), settings.sample_s
+    supervisor, step_s = (
+        load_generated(folder, "supervisor", direct=True).Supervisor(),
+        settings.sample_s,
+    )
     waiting = deque([0.0] * round(settings.latency_s / step_s))
     noise = np.random.default_rng(0).uniform(-1, 1, round(RUN_S / step_s)) * settings.noise_hz
 

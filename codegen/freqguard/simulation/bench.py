@@ -99,7 +99,7 @@ class Bench:
     def case_in(self, trial: Trial) -> Case:
         told = {} if trial.told_inertia_s is None else {"grid.inertia_s": trial.told_inertia_s}
         case = self.case.at({**self._weather, **trial.values, **told})
-        check_winds(case, trial.scenario.gust_m_s)
+        check_winds(case)
         return case
 
     def plant(self, trial: Trial, detail: str | None = None) -> AggregatePlant:
@@ -111,6 +111,8 @@ class Bench:
                 f"{case.origin}: the case has no type-3 turbine or other nonlinear source, so "
                 "there is no nonlinear plant; use the reduced or the linear one"
             )
+        if detail == "nonlinear":
+            check_winds(case, scenario.gust_m_s)
         further = self._further_plants(trial)
         scenarios = [scenario, *(own for _, own in further)]
         gusts = (
