@@ -164,7 +164,7 @@ def test_the_settled_deviation_counts_reserve_deadbands_the_offset_and_a_standin
         modes=[{"response_mw_per_hz": 40, "deadband_hz": 0.1}],
     )
     # 40 MW of reserve, the load and half the battery meet the loss and the 3.8 MW that stood.
-    assert settled_hz(case) == pytest.approx((55 + 3.8 - 40 + 20 * 0.102) / (10 + 20))
+    assert settled_hz(case) == pytest.approx((55 + 3.8 - 40 + 20 * 0.104) / (10 + 20))
 
 
 def test_a_turbine_gives_nothing_once_the_frequency_has_settled():

@@ -28,18 +28,19 @@ def _settled_hz(case: Case) -> float:
         (1 / (f.droop * grid.nominal_hz), f.deadband_hz, _or_unlimited(f.reserve_pu))
         for f in grid.fleets
     ]
+    unmet_pu = 0.0  # if the meter's error turns against a droop at the loss
     for n, source in enumerate(case.sources):
         if first.k_droop[n] and not source.is_turbine:
             a, b, c, d = source_model(case, n, reduced=False).system
             if share := source.available * float(d - c @ np.linalg.solve(a, b) if len(a) else d):
                 most = abs(share) * _or_unlimited(source.power_limit_pu)
-                deadband_hz = first.deadband_hz[n] + case.supervisor.noise_hz  # its meter may err
-                parts.append((-share * first.k_droop[n], deadband_hz, most))
+                parts.append((-share * first.k_droop[n], first.deadband_hz[n], most))
+                unmet_pu += abs(share * first.k_droop[n]) * 2 * case.supervisor.noise_hz
 
     def supply_pu(hz: float) -> float:
         return sum(min(gain * max(hz - deadband, 0), most) for gain, deadband, most in parts)
 
-    needed_pu = supply_pu(safety.offset_hz) + max(safety.loss_pu, safety.surplus_pu)
+    needed_pu = supply_pu(safety.offset_hz) + max(safety.loss_pu, safety.surplus_pu) + unmet_pu
     if supply_pu(grid.nominal_hz) <= needed_pu:
         return math.inf
     return float(brentq(lambda hz: supply_pu(hz) - needed_pu, 0, grid.nominal_hz, xtol=1e-12))
