@@ -1,4 +1,4 @@
-"""Bounds on all floating-point error in one piece. docs/rounding.md derives them.
+"""Bounds on all floating-point error in one piece. docs/proofs.md derives them.
 
 At the state x, with z the computed coordinates, generated code adds to a polynomial
 
