@@ -24,7 +24,7 @@ from freqguard.proof.enclosure import BITS, Flow, Rows, largest
 from freqguard.proof.polytope import Centred
 from freqguard.proof.storage import certificate_text, read_certificate
 from freqguard.synthesis.polytope.lyapunov import floats, slices_of
-from freqguard.synthesis.polytope.search import Wishes, find_polytope
+from freqguard.synthesis.polytope.search import Targets, find_polytope
 
 BOX = ((fmpq(-3), fmpq(3)), (fmpq(-2), fmpq(4)))
 DAMPING = fmpq(1, 2)
@@ -46,7 +46,7 @@ def swing(ranged, damping=DAMPING, limit=1):
 def proof(request):
     angles = np.linspace(0, 2 * np.pi, 40)
     wanted = np.column_stack([np.cos(angles), 1 + np.sin(angles)]) * 2
-    return find_polytope(swing(request.param), BOX, Wishes(wanted, 0.01, wanted[:0]))
+    return find_polytope(swing(request.param), BOX, Targets(wanted, 0.01, wanted[:0]))
 
 
 def with_slice(proof, **changes):

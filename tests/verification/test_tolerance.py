@@ -9,7 +9,7 @@ from freqguard.verification.tolerance import limit_shift, system_faults, table_f
 
 x, y = ring(2).gens()
 SPECK = fmpq(1, 10**13)
-WANTED = System((-x + fmpq(1, 4), -y), ((x - 1,),))
+EXPECTED = System((-x + fmpq(1, 4), -y), ((x - 1,),))
 
 
 def box(reach):
@@ -19,32 +19,32 @@ def box(reach):
 @pytest.mark.parametrize(
     "stored",
     [
-        System((-x + fmpq(1, 4) + SPECK * y, -y), WANTED.unsafe),
-        System(WANTED.dynamics, ((x - 1 + SPECK * y,),)),
+        System((-x + fmpq(1, 4) + SPECK * y, -y), EXPECTED.unsafe),
+        System(EXPECTED.dynamics, ((x - 1 + SPECK * y,),)),
     ],
 )
 def test_a_speck_counts_as_far_as_the_box_reaches(stored):
-    assert list(system_faults(stored, WANTED, box(100))) == []
+    assert list(system_faults(stored, EXPECTED, box(100))) == []
     for reach in (10**13, 10**300, 10**400):
-        assert "from within its box" in next(system_faults(stored, WANTED, box(reach)))
+        assert "from within its box" in next(system_faults(stored, EXPECTED, box(reach)))
 
 
 def test_an_identical_system_may_have_any_box():
-    assert limit_shift(WANTED, WANTED, box(10**400)) == 0
+    assert limit_shift(EXPECTED, EXPECTED, box(10**400)) == 0
 
 
 def test_a_speck_counts_for_all_time():
-    slow = System((y - x * fmpq(1, 10**9), -y), WANTED.unsafe)
-    stored = System((slow.dynamics[0] - SPECK, -y), WANTED.unsafe)
+    slow = System((y - x * fmpq(1, 10**9), -y), EXPECTED.unsafe)
+    stored = System((slow.dynamics[0] - SPECK, -y), EXPECTED.unsafe)
     assert limit_shift(stored, slow, box(1)) >= 1e-4
 
 
 def test_a_speck_counts_at_the_far_end_of_a_band():
     u, v, gain = ring(3).gens()
     band = ((fmpq(0), fmpq(1)),)
-    wanted = System((-u, -v), WANTED.unsafe, disturbances=band)
-    stored = System((-u + SPECK * gain * v, -v), WANTED.unsafe, disturbances=band)
-    assert "from within its box" in next(system_faults(stored, wanted, box(10**13)))
+    expected = System((-u, -v), EXPECTED.unsafe, disturbances=band)
+    stored = System((-u + SPECK * gain * v, -v), EXPECTED.unsafe, disturbances=band)
+    assert "from within its box" in next(system_faults(stored, expected, box(10**13)))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -64,8 +64,8 @@ def test_the_bound_covers_the_matrix_exponential(seed):
 
 
 def test_each_entry_of_a_table_is_compared_on_its_own():
-    wanted = {"power_limit_pu": [1e6, 0.045], "drift": [[40.0, 0.0, 2e-8]]}
-    assert not list(table_faults(wanted | {"drift": [[40.00001, 1e-15, 2e-8]]}, wanted))
+    expected = {"power_limit_pu": [1e6, 0.045], "drift": [[40.0, 0.0, 2e-8]]}
+    assert not list(table_faults(expected | {"drift": [[40.00001, 1e-15, 2e-8]]}, expected))
     for change in ({"power_limit_pu": [1e6, 0.04599]}, {"drift": [[40.0, 0.0, 3e-8]]}):
-        (fault,) = table_faults(wanted | change, wanted)
+        (fault,) = table_faults(expected | change, expected)
         assert f"supervisor.json: {next(iter(change))} does not" in fault

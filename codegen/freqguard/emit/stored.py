@@ -44,7 +44,7 @@ def stored_supervisor(folder: Path) -> SupervisorFacts | None:
 def stored_deadband_hz(folder: Path) -> float | None:
     """The widest safe fixed deadband, rounded down to 1 mHz: 0 if none is safe.
 
-    None if the design loss needs no support, or the folder is too old to record it.
+    None if the design contingency needs no support, or the folder is too old to record it.
     """
     tables = records.read_document(folder / "supervisor.json", FORMAT, "a supervisor's tables")
     width_hz = tables.get("fixed_deadband_hz")

@@ -15,7 +15,7 @@ from freqguard.verification.caveats import caveats
 from freqguard.verification.code import check_code
 from freqguard.verification.results import CodeCheck, Verification
 from freqguard.verification.same_system import case_disagreements, problem_disagreements
-from freqguard.verification.strangers import lookalikes, shadows
+from freqguard.verification.unexpected_files import lookalikes, shadows
 
 
 @interruptible()

@@ -10,7 +10,7 @@ from freqguard.errors import NoProofError
 from freqguard.progress import progress_bar
 from freqguard.proof.certificate import Guard, Interval, PolytopeProof
 from freqguard.search.problems import ModeProblem, Searched, by_mode, guard_box
-from freqguard.synthesis.polytope.search import Wishes, find_polytope
+from freqguard.synthesis.polytope.search import Targets, find_polytope
 
 _GIVEN_UP_HZ = 1e-3
 _SHARES_GIVEN_UP = (0.004, 0.015)  # the least and the most that this may be, of a limit's room
@@ -38,9 +38,9 @@ def search_polytopes(problems: Sequence[ModeProblem]) -> Searched:
 def _solve(problem: ModeProblem, box: tuple[Interval, ...]) -> PolytopeProof:
     room_hz = problem.modes.oracle(problem.mode, problem.band[0]).room[0]
     tolerance = float(np.clip(_GIVEN_UP_HZ / room_hz, *_SHARES_GIVEN_UP))
-    wishes = Wishes(problem.wanted.states, tolerance, _essential(problem))
+    targets = Targets(problem.wanted.states, tolerance, _essential(problem))
     try:
-        return find_polytope(problem.system, box, wishes)
+        return find_polytope(problem.system, box, targets)
     except NoProofError as error:
         raise NoProofError(f"{problem.failure}: {error}") from None
 

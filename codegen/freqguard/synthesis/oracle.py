@@ -1,6 +1,6 @@
 """The true region of safety of a stable linear system, from the matrix exponential.
 
-It aims the search and measures how tight a guard is. It proves nothing.
+It guides the search and measures how tight a guard is. It proves nothing.
 """
 
 from dataclasses import dataclass
@@ -88,5 +88,5 @@ class Oracle:
         return peaks.T
 
     def room_used(self, states: np.ndarray) -> np.ndarray:
-        """The share of the room that each state's future uses: it is safe below 1."""
+        """The share of the margin that each state's future uses: it is safe below 1."""
         return (self.peaks(np.atleast_2d(states) - self.equilibrium) / self.room).max(axis=1)

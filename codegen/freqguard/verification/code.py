@@ -93,13 +93,13 @@ def _hash_faults(manifest: Manifest, folder: Path) -> Iterator[tuple[str, str]]:
     keys = records.read_document(folder / "manifest.json", FORMAT, "a freqguard manifest")
     if manifest.revision is None or manifest.seal != seal(keys) or not hashes.keys() >= {*needed}:
         yield "manifest.json", "manifest.json: was changed after it was written"
-    for name, wanted in hashes.items():
+    for name, expected in hashes.items():
         try:
             text = stored_text(folder / name)
         except InputError as error:
             yield name, name + str(error).removeprefix(str(folder / name))
             continue
-        if sha256(text.encode()) != wanted and _relaid(folder / name) != wanted:
+        if sha256(text.encode()) != expected and _relaid(folder / name) != expected:
             yield name, f"{name}: was changed: its SHA-256 is not the one in manifest.json"
 
 

@@ -20,7 +20,7 @@ from freqguard.proof.certificate import Proof
 from freqguard.verification.results import Derived
 from freqguard.verification.tolerance import table_faults
 
-_STRANGER = "manifest.json: has no hashes, yet freqguard 0.1.0 cannot have written it"
+_NOT_FIRST_RELEASE = "manifest.json: has no hashes, yet freqguard 0.1.0 cannot have written it"
 # The keys of that version, but for those of a source's own model. Its wording knows no others.
 _KEYS = {
     *("nominal_hz", "base_mva", "inertia_s", "inertia_bands", "damping", "droop", "governor"),
@@ -34,10 +34,11 @@ _MODEL_KEYS = {*PARAMETERS, *"abcd", "rotor_speed_hz", "time_s", "states", "unit
 
 
 def derive(bundle: Bundle, folder: Path) -> Derived:
-    manifest, stranger = bundle.manifest, Derived(bundle.manifest.proved, faults=(_STRANGER,))
+    manifest = bundle.manifest
+    rejected = Derived(manifest.proved, faults=(_NOT_FIRST_RELEASE,))
     proofs = [proof for guard in bundle.certificate.guards for proof in guard.proofs]
     if manifest.corners != ({},) or not all(isinstance(proof, Proof) for proof in proofs):
-        return stranger
+        return rejected
     try:
         if manifest.case is None:
             assert manifest.problem is not None and isinstance(proofs[0], Proof)
@@ -47,12 +48,12 @@ def derive(bundle: Bundle, folder: Path) -> Derived:
         case = case_from_table(dict(manifest.case), str(folder / "manifest.json"))
         # The wording would pass over what that version could not model.
         if _has_later_keys(manifest.case) or any(r.key != "grid.inertia_s" for r in case.ranges):
-            return stranger
+            return rejected
         if faults := tuple(table_faults(records.plain(tuning), records.plain(tune(Modes(case))))):
             return Derived(manifest.proved, faults=faults)
         return Derived(case_statement(manifest.case, tuning), *render(bundle, tuning))
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
-        return stranger  # its keys are not in that version's form, or it would have been refused
+        return rejected  # its keys are not in that version's form, or it would have been refused
 
 
 def _has_later_keys(case: Table) -> bool:

@@ -41,15 +41,15 @@ def case_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
 def problem_disagreements(bundle: Bundle, origin: str) -> Iterator[str]:
     assert bundle.manifest.problem is not None
     problem = problem_from_table(dict(bundle.manifest.problem), origin)
-    guards, wanted = bundle.certificate.guards, problem_system(problem)
-    if shape := _shape_fault(guards, [GUARD], 1, wanted.size):
+    guards, expected = bundle.certificate.guards, problem_system(problem)
+    if shape := _shape_fault(guards, [GUARD], 1, expected.size):
         yield shape
         return
     (proof,) = guards[0].proofs
     if not isinstance(proof, Proof):  # a polytope shows no initial set, and no varying disturbance
         yield f"{GUARD}: a problem needs a barrier, and this proof is of a polytope"
     for part in ("dynamics", "unsafe", "initial", "domain", "disturbances"):
-        if getattr(proof.system, part) != getattr(wanted, part):
+        if getattr(proof.system, part) != getattr(expected, part):
             yield f"{GUARD}: the proof's '{part}' is not that of the problem in manifest.json"
     states = tuple(State(name, "") for name in problem.states)
     yield from _manifest_faults(bundle, problem.name, states)
@@ -82,6 +82,6 @@ def _shape_fault(guards: Sequence[Guard], names: list[str], proofs: int, size: i
 
 
 def _manifest_faults(bundle: Bundle, name: str, states: tuple[State, ...]) -> Iterator[str]:
-    for key, wanted in (("name", name), ("states", states)):
-        if getattr(bundle.manifest, key) != wanted:
+    for key, expected in (("name", name), ("states", states)):
+        if getattr(bundle.manifest, key) != expected:
             yield f"manifest.json: '{key}' is not what its case or problem gives"

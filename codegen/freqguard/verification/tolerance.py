@@ -19,37 +19,37 @@ _TABLE_FLOOR = 1e-11
 _TABLE_FLOOR_HZ = 1e-7  # frequencies are found by searches, which stop sooner
 
 
-def system_faults(stored: System, wanted: System, box: Sequence[Interval]) -> Iterator[str]:
-    """Why a proof about `stored` does not hold for the linear system `wanted`, inside the box."""
-    if faults := list(_differences(stored, wanted)):
+def system_faults(stored: System, expected: System, box: Sequence[Interval]) -> Iterator[str]:
+    """Why a proof about `stored` does not hold for the linear system `expected`, inside the box."""
+    if faults := list(_differences(stored, expected)):
         yield from faults
-    elif not (shift := limit_shift(stored, wanted, box)) <= _LIMIT_TOLERANCE:
+    elif not (shift := limit_shift(stored, expected, box)) <= _LIMIT_TOLERANCE:
         size = f"up to {shift:.2g} times a limit" if np.isfinite(shift) else "any amount"
         yield f"from within its box, the proved model may stray by {size} from that"
 
 
-def _differences(stored: System, wanted: System) -> Iterator[str]:
+def _differences(stored: System, expected: System) -> Iterator[str]:
     # A tolerance on coefficients means nothing for a term of high degree.
     everything = (*stored.dynamics, *(side for region in stored.unsafe for side in region))
-    if not all(is_affine(p, wanted.size) and max(p.degrees()) <= 1 for p in everything):
+    if not all(is_affine(p, expected.size) and max(p.degrees()) <= 1 for p in everything):
         yield "the proved system is not linear, unlike that"
-    if not _alike(stored.dynamics, wanted.dynamics):
+    if not _alike(stored.dynamics, expected.dynamics):
         yield "the proved dynamics are not those"
     # A band is proved a thousand times this tolerance wider than it is stated.
-    theirs, ours = ([end for pair in s.disturbances for end in pair] for s in (stored, wanted))
+    theirs, ours = ([end for pair in s.disturbances for end in pair] for s in (stored, expected))
     share, pairs = rational(_MODEL_TOLERANCE), zip(theirs, ours, strict=False)
     if len(theirs) != len(ours) or any(abs(a - b) > share * abs(b) for a, b in pairs):
         yield "the proved inertia is not that"
-    same_count = len(stored.unsafe) == len(wanted.unsafe)
-    if not same_count or not all(map(_alike, stored.unsafe, wanted.unsafe)) or stored.domain:
+    same_count = len(stored.unsafe) == len(expected.unsafe)
+    if not same_count or not all(map(_alike, stored.unsafe, expected.unsafe)) or stored.domain:
         yield "the proved limit is not that"
 
 
-def _alike(stored: Sequence[Polynomial], wanted: Sequence[Polynomial]) -> bool:
-    if [p.context() for p in stored] != [p.context() for p in wanted]:
+def _alike(stored: Sequence[Polynomial], expected: Sequence[Polynomial]) -> bool:
+    if [p.context() for p in stored] != [p.context() for p in expected]:
         return False
     zero = fmpq(0)
-    for ours, theirs in zip(map(terms, wanted), map(terms, stored), strict=True):
+    for ours, theirs in zip(map(terms, expected), map(terms, stored), strict=True):
         sizes = {monomial: abs(float(value)) for monomial, value in ours.items()}
         speck = 1e-3 * max(sizes.values(), default=0.0)
         for monomial in ours.keys() | theirs.keys():
@@ -59,22 +59,24 @@ def _alike(stored: Sequence[Polynomial], wanted: Sequence[Polynomial]) -> bool:
     return True
 
 
-def limit_shift(stored: System, wanted: System, box: Sequence[Interval]) -> float:
-    """The most by which `wanted` can be nearer to a limit than `stored`, as a share of that limit.
+def limit_shift(stored: System, expected: System, box: Sequence[Interval]) -> float:
+    """How much nearer to a limit `expected` can be than `stored`, as a share of that limit.
 
     That is from any start in the box and at any later time. The gap e between the two motions
     follows e' = A·e + (the difference of the two fields, on the stored motion), and starts at 0.
     A band's gain is held at each end and in the middle.
     """
-    if (stored.dynamics, stored.unsafe) == (wanted.dynamics, wanted.unsafe):
+    if (stored.dynamics, stored.unsafe) == (expected.dynamics, expected.unsafe):
         return 0.0
-    states = ring(wanted.size).gens()
-    limits, proved = ([side for (side,) in system.unsafe] for system in (wanted, stored))
+    states = ring(expected.size).gens()
+    limits, proved = ([side for (side,) in system.unsafe] for system in (expected, stored))
     rows, row_errors = _matrix(limits), _errors(limits, proved)
     shifts = []
-    for gains in product(*((low, (low + high) / 2, high) for low, high in wanted.disturbances)):
-        point = (*states, *map(ring(wanted.size).constant, gains))
-        ours, theirs = ([substitute(rate, point) for rate in s.dynamics] for s in (wanted, stored))
+    for gains in product(*((low, (low + high) / 2, high) for low, high in expected.disturbances)):
+        point = (*states, *map(ring(expected.size).constant, gains))
+        ours, theirs = (
+            [substitute(rate, point) for rate in s.dynamics] for s in (expected, stored)
+        )
         try:
             with np.errstate(all="ignore"):
                 reach = np.append(_reach(_matrix(theirs), box), 1)
@@ -126,25 +128,25 @@ def _energies(a: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return energies + 1e-12 * energies.max()  # so that the solver's rounding hides none
 
 
-def table_faults(stored: Any, wanted: Any) -> Iterator[str]:
-    if (place := _first_difference(stored, wanted, "")) is not None:
+def table_faults(stored: Any, expected: Any) -> Iterator[str]:
+    if (place := _first_difference(stored, expected, "")) is not None:
         what = place.lstrip(".") or "its list of keys"
         yield f"supervisor.json: {what} does not follow from the case in manifest.json"
 
 
-def _first_difference(stored: Any, wanted: Any, place: str) -> str | None:
+def _first_difference(stored: Any, expected: Any, place: str) -> str | None:
     """Each number is compared on its own: a large neighbour earns it no slack."""
-    if isinstance(wanted, float):
+    if isinstance(expected, float):
         floor = _TABLE_FLOOR_HZ if place.endswith("hz") else _TABLE_FLOOR
         is_number = type(stored) in (int, float) and abs(stored) < 1e308
-        close = is_number and abs(stored - wanted) <= _TABLE_TOLERANCE * abs(wanted) + floor
+        close = is_number and abs(stored - expected) <= _TABLE_TOLERANCE * abs(expected) + floor
         return None if close else place
-    if type(stored) is not type(wanted):
+    if type(stored) is not type(expected):
         return place
-    if isinstance(wanted, dict) and stored.keys() == wanted.keys():
-        parts = [(stored[key], wanted[key], f"{place}.{key}") for key in wanted]
-    elif isinstance(wanted, list) and len(stored) == len(wanted):
-        parts = [(a, b, place) for a, b in zip(stored, wanted, strict=True)]
+    if isinstance(expected, dict) and stored.keys() == expected.keys():
+        parts = [(stored[key], expected[key], f"{place}.{key}") for key in expected]
+    elif isinstance(expected, list) and len(stored) == len(expected):
+        parts = [(a, b, place) for a, b in zip(stored, expected, strict=True)]
     else:
-        return None if stored == wanted else place
+        return None if stored == expected else place
     return next(filter(None, (_first_difference(*part) for part in parts)), None)

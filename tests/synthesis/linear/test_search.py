@@ -25,7 +25,7 @@ def oscillator(stiffness):
     return System(dynamics, ((position - 1,), (-position - 2,)), disturbances=(stiffness,))
 
 
-def aim_for(system):
+def targets_for(system):
     states = np.random.default_rng(0).uniform(-1, 1, (600, 4)) * [1.5, 3, 0.3, 0.3]
     safe = states[np.max([end.room_used(states) for end in corners(system)], axis=0) < 0.97][:200]
     return WantedStates(safe, np.ones(len(safe)))
@@ -42,7 +42,7 @@ def test_the_oracle_knows_a_springs_overshoot():
 @pytest.mark.parametrize("variables", [2, 4])
 def test_a_guard_holds_for_every_value_in_the_band(variables):
     system = oscillator((fmpq(3), fmpq(4)))
-    wanted = aim_for(system)
+    wanted = targets_for(system)
     found = find_guard(Task(system, wanted, variables, 4, "qics"))
     value = proof_value(found.proof)
     assert proof_failures(found.proof) == []
@@ -60,7 +60,7 @@ def test_a_guard_holds_for_every_value_in_the_band(variables):
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
 def test_the_other_solvers_give_exact_proofs_too(solver):
     system = oscillator((fmpq(3), fmpq(4)))
-    wanted = aim_for(system)
+    wanted = targets_for(system)
     found = find_guard(Task(system, wanted, 2, 4, solver))
     assert proof_failures(found.proof) == []
     assert (proof_value(found.proof)(wanted.states) <= 0).mean() > 0.75
@@ -68,7 +68,7 @@ def test_the_other_solvers_give_exact_proofs_too(solver):
 
 def test_both_formulations_reach_the_same_optimum(monkeypatch):
     system = oscillator((fmpq(3), fmpq(4)))
-    wanted, stock_calls, real = aim_for(system), [], SOSProblem.add_sos_constraint
+    wanted, stock_calls, real = targets_for(system), [], SOSProblem.add_sos_constraint
 
     def counted(problem, *given):
         stock_calls.append(type(problem))
@@ -89,15 +89,15 @@ def test_the_degree_rises_only_for_states_that_need_it(monkeypatch, reach, degre
     monkeypatch.setattr(search, "LOW_DEGREE", 2)  # the same choice, on smaller programs
     monkeypatch.setattr(search, "FEW_VARIABLES", 1)
     system = oscillator((fmpq(3), fmpq(4)))
-    wanted = WantedStates(reach * aim_for(system).states, np.ones(200))
+    wanted = WantedStates(reach * targets_for(system).states, np.ones(200))
     found = find_guard(Task(system, wanted, 2, 4, "qics", by_need=True))
     assert found.proof.barrier.polynomial.total_degree() == degree
 
 
 def test_the_shortfall_is_the_share_by_which_states_are_too_far_out():
     x, y = ring(2).gens()
-    aimed = WantedStates(np.array([[0.5, 0], [0, 1.25], [-2, 0]]), np.array([5, 2, 1]))
-    assert shortfall(x**2 + y**2 - 1, aimed) == pytest.approx((2 * 0.2 + 0.5) / 8, abs=1e-4)
+    targets = WantedStates(np.array([[0.5, 0], [0, 1.25], [-2, 0]]), np.array([5, 2, 1]))
+    assert shortfall(x**2 + y**2 - 1, targets) == pytest.approx((2 * 0.2 + 0.5) / 8, abs=1e-4)
 
 
 @pytest.mark.parametrize("unit", [fmpq(1, 10**4), fmpq(1), fmpq(10**4)])
@@ -109,7 +109,7 @@ def test_more_limits_in_any_unit_and_a_constant_push(unit):
         dynamics=(plain.dynamics[0], plain.dynamics[1] - 1, *plain.dynamics[2:]),
         unsafe=plain.unsafe + tuple((unit * side,) for side in limits),
     )
-    wanted = aim_for(system)
+    wanted = targets_for(system)
     found = find_guard(Task(system, wanted, 2, 4, "qics"))
     assert proof_failures(found.proof) == []
     assert (proof_value(found.proof)(wanted.states) <= 0).mean() > 0.75

@@ -11,7 +11,7 @@ from freqguard.proof.algebra import Affine, rational, ring
 from freqguard.proof.certificate import System
 from freqguard.synthesis.linear.task import corners
 from freqguard.synthesis.polytope import search
-from freqguard.synthesis.polytope.search import Wishes, find_polytope
+from freqguard.synthesis.polytope.search import Targets, find_polytope
 from freqguard.synthesis.values import proof_value
 
 GRID = [[-0.125, 7.5, 0], [0, -3, 3], [-3, 0, -10]]
@@ -39,8 +39,8 @@ def system_of(a, gains=None):
 def solved(system, tolerance=0.01):
     states = 1 + np.random.default_rng(0).uniform(-0.6, 0.6, (3000, system.size))
     used = np.max([end.room_used(states) for end in corners(system)], axis=0)
-    wishes = Wishes(states[used < 1], tolerance, states[used < 0.995])
-    proof = find_polytope(system, ((fmpq(0), fmpq(2)),) * system.size, wishes)
+    targets = Targets(states[used < 1], tolerance, states[used < 0.995])
+    proof = find_polytope(system, ((fmpq(0), fmpq(2)),) * system.size, targets)
     return proof, states, used
 
 
@@ -90,7 +90,7 @@ def test_states_that_play_no_part_have_no_weight_but_are_boxed():
 def test_a_box_that_is_safe_throughout_needs_no_face():
     states = np.ones((1, 3))
     box = ((fmpq(99, 100), fmpq(101, 100)),) * 3
-    proof = find_polytope(system_of(GRID), box, Wishes(states, 0.01, states))
+    proof = find_polytope(system_of(GRID), box, Targets(states, 0.01, states))
     assert proof.faces == Affine(((fmpq(0),) * 3,), (fmpq(-1),))
 
 
@@ -105,7 +105,7 @@ def test_a_box_that_is_safe_throughout_needs_no_face():
 def test_a_mode_that_does_not_settle_is_refused(a, cause):
     states = np.ones((1, 2))
     with pytest.raises(NoProofError, match=cause):
-        find_polytope(system_of(a), ((fmpq(0), fmpq(2)),) * 2, Wishes(states, 0.01, states))
+        find_polytope(system_of(a), ((fmpq(0), fmpq(2)),) * 2, Targets(states, 0.01, states))
 
 
 def test_the_search_stops_at_its_limit_of_faces(monkeypatch):
@@ -125,5 +125,5 @@ def test_faces_at_their_finest_leave_room_for_interpolating_across_a_range(monke
     monkeypatch.setattr(search.Rows, "__init__", with_the_largest_miss)
     system, edge = system_of(-np.eye(2), gains=(0.99, 1.01)), np.array([[1.9985, 1.0]])
     short = fmpq(6, 100_000)  # the box alone stops this far short of a limit
-    proof = find_polytope(system, ((short, 2 - short),) * 2, Wishes(edge, 0.01, edge))
+    proof = find_polytope(system, ((short, 2 - short),) * 2, Targets(edge, 0.01, edge))
     assert proof_value(proof)(edge) <= 0

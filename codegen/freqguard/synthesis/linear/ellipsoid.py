@@ -46,7 +46,7 @@ def _first_guess(matrices: list[np.ndarray], cover: np.ndarray) -> np.ndarray:
         pushed = cover @ np.real(sqrtm(-a)).T
         push = pushed.T @ pushed / len(cover)
         guess += solve_continuous_lyapunov(a, -push - np.diag(1e-9 * push.diagonal()))
-    # Coordinates in which every point is zero need some room too, though little of it is used.
+    # Coordinates in which every point is zero need some width too, though little of it is used.
     unused = ~cover.any(axis=0)
     guess[unused, unused] += 1e-3 * guess.diagonal()[unused].max() + 1e-14
     ball = root(guess)

@@ -21,9 +21,9 @@ from freqguard.synthesis.short_numbers import short
 from freqguard.synthesis.sos.rounding import completed
 
 _CONE_MARGINS = (1e-4, 3e-3, 3e-2)  # widened when rounding fails
-_SLACK = 1.3  # the ellipsoid reaches this much beyond the aimed states
-_SPARE_ERROR = 1e-3  # of the room: what any one state may add by straying from the aimed ones
-_LEAST_MARGIN = 1e-6  # of the room: the proof needs some, even on a limit that no state moves
+_SLACK = 1.3  # the ellipsoid reaches this much beyond the target states
+_SPARE_ERROR = 1e-3  # of a limit's margin: the error that a state off the targets may add
+_LEAST_MARGIN = 1e-6  # of a limit's margin: the proof needs some, even if no state moves it
 
 
 def reach(truncation: Truncation, ends: list[Oracle], offsets: np.ndarray) -> np.ndarray:

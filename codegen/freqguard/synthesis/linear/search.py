@@ -26,7 +26,7 @@ from freqguard.synthesis.sos.unknown import Summand
 ATTEMPTS = ((0.85, 1e-7), (0.5, 1e-6), (0.15, 1e-4))
 _FIRST_ORDER_ATTEMPTS = ((0.5, 1e-4), (0.15, 2e-3))  # SCS meets its equations to a few digits only
 FLOOR = 2.0**-14  # of B on the unsafe set, where B ≥ −1 everywhere
-DEPTH = 0.03  # how far below zero B is asked to be at the aimed states
+DEPTH = 0.03  # how far below zero B is asked to be at the target states
 _SEVERAL_STARTS = 6
 _UNNOTICED = 0.005  # a shortfall; a higher degree then gains a few mHz at most
 
@@ -61,8 +61,10 @@ def find_guard(task: Task) -> Found:
 
     points = offsets @ truncation.project.T
     useful = np.max([corner.room_used(points) for corner in corners(whitened)], axis=0) < 1
-    aimed = WantedStates(points[useful], task.wanted.weights[useful])
-    barrier = _grown(whitened, aimed, task) if task.grow_from else _by_need(whitened, aimed, task)
+    targets = WantedStates(points[useful], task.wanted.weights[useful])
+    barrier = (
+        _grown(whitened, targets, task) if task.grow_from else _by_need(whitened, targets, task)
+    )
     if barrier is None:
         raise NoProofError(f"no barrier of degree {task.degree} could be proved")
     proof = Proof(system, replace(barrier, coordinates=coordinates), reduction)
@@ -71,29 +73,29 @@ def find_guard(task: Task) -> Found:
     return Found(proof, extent, remainder)
 
 
-def _by_need(system: System, aimed: WantedStates, task: Task) -> Barrier | None:
+def _by_need(system: System, targets: WantedStates, task: Task) -> Barrier | None:
     """The lowest degree first; the task's own only if that gives up something noticeable."""
     if not task.by_need or task.degree <= LOW_DEGREE or task.variables <= FEW_VARIABLES:
-        return _direct(system, aimed, task, task.degree)
-    low = _direct(system, aimed, task, LOW_DEGREE)
-    if low is not None and shortfall(low.polynomial, aimed) < _UNNOTICED:
+        return _direct(system, targets, task, task.degree)
+    low = _direct(system, targets, task, LOW_DEGREE)
+    if low is not None and shortfall(low.polynomial, targets) < _UNNOTICED:
         return low
-    return _direct(system, aimed, task, task.degree) or low
+    return _direct(system, targets, task, task.degree) or low
 
 
-def shortfall(barrier: Polynomial, aimed: WantedStates) -> float:
-    """By what share the aimed states must shrink toward the equilibrium at 0, to be accepted.
+def shortfall(barrier: Polynomial, targets: WantedStates) -> float:
+    """By what share the target states must shrink toward the equilibrium at 0, to be accepted.
 
     The weighted mean. It is roughly the share of a deadband or a window that the barrier gives up.
     """
-    accepted, step, values = np.zeros(len(aimed.states)), 1.0, evaluator(barrier)
+    accepted, step, values = np.zeros(len(targets.states)), 1.0, evaluator(barrier)
     for _ in range(16):
         step /= 2
-        accepted += step * (values((accepted + step)[:, None] * aimed.states) <= 0)
-    return float(np.average(1 - accepted, weights=aimed.weights))
+        accepted += step * (values((accepted + step)[:, None] * targets.states) <= 0)
+    return float(np.average(1 - accepted, weights=targets.weights))
 
 
-def _direct(system: System, aimed: WantedStates, task: Task, degree: int) -> Barrier | None:
+def _direct(system: System, targets: WantedStates, task: Task, degree: int) -> Barrier | None:
     asked, one = BarrierConditions(system), ring(system.size).constant(1)
     slowest = -max(np.linalg.eigvals(corner.a).real.max() for corner in corners(system))
     for share, margin in _FIRST_ORDER_ATTEMPTS if task.solver == "scs" else ATTEMPTS:
@@ -103,16 +105,16 @@ def _direct(system: System, aimed: WantedStates, task: Task, degree: int) -> Bar
         unknown = state_barrier(program, asked, degree, rates, FLOOR)
         # B + 1 is a square sum only to fix the scale; it is no part of the proof.
         program.require(Condition("scale", one), [Summand(one, unknown)])
-        weights = aimed.weights / aimed.weights.sum()
-        program.minimise_hinge(unknown.at(aimed.states) + DEPTH, weights)
+        weights = targets.weights / targets.weights.sum()
+        program.minimise_hinge(unknown.at(targets.states) + DEPTH, weights)
         if program.run(task.solver) and (exact := asked.exact(unknown, program.requirements)):
             return Barrier(Affine.identity(system.size), *exact)
     return None
 
 
-def _grown(system: System, aimed: WantedStates, task: Task) -> Barrier | None:
+def _grown(system: System, targets: WantedStates, task: Task) -> Barrier | None:
     """The paper's iteration, from the equilibrium alone or with safe states spread around it."""
-    starts, points = np.zeros((1, system.size)), aimed.states
+    starts, points = np.zeros((1, system.size)), targets.states
     if task.grow_from == "several":
         loads = np.max([corner.room_used(points) for corner in corners(system)], axis=0)
         inner = points * (0.5 / np.maximum(loads, 0.5))[:, None]
@@ -120,5 +122,5 @@ def _grown(system: System, aimed: WantedStates, task: Task) -> Barrier | None:
             distances = np.linalg.norm(inner[:, None] - starts, axis=2).min(axis=1)
             starts = np.vstack([starts, inner[distances.argmax()]])
     return grow_from_points(
-        system, starts, points, aimed.weights, task.degree, task.solver, task.formulation
+        system, starts, points, targets.weights, task.degree, task.solver, task.formulation
     )

@@ -15,7 +15,7 @@ FEW_VARIABLES = 4  # with so few, even the high degree takes under a second
 # The solver's time grows with the cube of a condition's equations, and its memory with the square.
 MAX_EQUATIONS = 5200
 _COMFORTABLE_EQUATIONS = 3800
-_UNNOTICED_ERROR = 0.006  # of the room between the equilibrium and a limit
+_UNNOTICED_ERROR = 0.006  # of the margin between the equilibrium and a limit
 _TOLERABLE_ERROR = 0.02
 
 
@@ -34,9 +34,9 @@ def choose(
     system: System, wanted: WantedStates, variables: int | None, degree: int | None
 ) -> tuple[int, int]:
     """Fill in whichever of the two is None. A degree filled in is the most that is worth trying."""
-    roomy = most_variables(system, degree or HIGH_DEGREE, _COMFORTABLE_EQUATIONS)
+    affordable = most_variables(system, degree or HIGH_DEGREE, _COMFORTABLE_EQUATIONS)
     if variables is not None:
-        return variables, degree or (HIGH_DEGREE if variables <= roomy else LOW_DEGREE)
+        return variables, degree or (HIGH_DEGREE if variables <= affordable else LOW_DEGREE)
 
     @cache
     def error(count: int) -> float:
@@ -45,16 +45,16 @@ def choose(
     least = min(system.size, FEW_VARIABLES)
     most = most_variables(system, degree or LOW_DEGREE)
     needed = next((n for n in range(least, most) if error(n) < _UNNOTICED_ERROR), most)
-    if needed <= roomy or degree:
+    if needed <= affordable or degree:
         return needed, degree or HIGH_DEGREE
-    best = min(range(least, roomy + 1), key=error, default=None)
+    best = min(range(least, affordable + 1), key=error, default=None)
     if best and error(best) < _TOLERABLE_ERROR:
         return best, HIGH_DEGREE
     return needed, LOW_DEGREE
 
 
 def truncation_error(system: System, wanted: WantedStates, variables: int) -> float:
-    """The most that a model of so many variables misjudges a limit, as a share of its room."""
+    """The largest error of a model with so many variables, as a share of a limit's margin."""
     if variables >= system.size:
         return 0.0
     ends = corners(system)

@@ -1,4 +1,4 @@
-"""Balanced truncation: the few directions in which the aimed states reach the limits.
+"""Balanced truncation: the few directions in which the target states reach the limits.
 
 Selective modal analysis keeps whole modes. Balancing also merges modes that act alike, so it
 reaches the same accuracy with fewer variables, and each variable multiplies the program's size.
@@ -24,7 +24,7 @@ class Truncation:
         return self.project @ corner.a @ self.restore
 
     def errors(self, corners: list[Oracle], offsets: np.ndarray) -> np.ndarray:
-        """For each offset, the most that the shadow misjudges a limit, as a share of its room."""
+        """For each offset, the reduced model's largest error, as a share of a limit's margin."""
         worst = np.zeros(len(offsets))
         for corner in corners:
             small = self.dynamics(corner)
@@ -47,7 +47,7 @@ class Truncation:
 def truncate(corners: list[Oracle], offsets: np.ndarray, variables: int) -> Truncation:
     """In coordinates in which the offsets have unit covariance; unscaled, the solvers fail."""
     size, spread = offsets.shape[1], offsets.T @ offsets / len(offsets)
-    # A floor for directions that no aimed state has, such as the rotor's in a mode without gain.
+    # A floor for directions that no target state has, such as the rotor's in a mode without gain.
     spread += np.diag(1e-6 * spread.diagonal() + 1e-14 * spread.max())
     project = restore = np.eye(size)
     if variables < size:

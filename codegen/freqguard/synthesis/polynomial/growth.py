@@ -32,7 +32,7 @@ from freqguard.synthesis.sos.unknown import Unknown
 
 _LOG = logging.getLogger(__name__)
 # Below the last degree, a set is kept well clear of every limit: one that is pressed against them
-# leaves no room for a set that contains it. Each pair is the room, and B's least unsafe value.
+# cannot be enlarged. Each pair is the Gram matrices' margin, and B's least unsafe value.
 _MEANWHILE = (Room(trace=1e5, least=2e-7, reward=0.05), 0.1)
 _FINALLY = (Room(trace=1e5, least=2e-7, reward=0.005), 0.0)
 _DEPTH = 0.01  # how far below zero the hinge wants B, beside an average of −1 inside

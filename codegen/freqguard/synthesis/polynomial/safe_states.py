@@ -61,7 +61,7 @@ def _found_within(frame: Frame, claim: Claim, reach: float) -> tuple[np.ndarray,
 
 
 def ball_centres(frame: Frame, claim: Claim) -> list[np.ndarray]:
-    """Choices of where to put the first balls: at equilibria, or else at a roomy safe state."""
+    """Choices of where to put the first balls: at equilibria, or else well inside the safe set."""
     safe = safe_states(frame, claim, 400, 1.0)
     rests = stable_equilibria(frame.simulator, frame.sample(frame.system.domain).points)
     rests = rests[abs(rests).max(axis=1) < 2]

@@ -15,7 +15,7 @@ from freqguard.synthesis.short_numbers import short
 _MOST_SLICES = 16
 _MOST_NODES = 14  # with more, two slices are quicker
 _CLEARANCES = [64 * 0.8**k for k in range(19)]  # down to about 1
-MISS = 5e-5  # of a limit's room, for interpolating across the range
+MISS = 5e-5  # of a limit's margin, for interpolating across the range
 _BITS = 44  # of W, which may be ill-conditioned
 
 

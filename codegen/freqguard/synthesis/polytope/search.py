@@ -1,7 +1,7 @@
 """One polytope for a linear system: choose faces among the rows c·e^(At), prune them, and prove.
 
 All is in the checker's coordinates, where each limit is 1, so every tolerance is a share of the
-room between the equilibrium and that limit. The rows and their bounds are the checker's own.
+margin between the equilibrium and that limit. The rows and their bounds are the checker's own.
 """
 
 import heapq
@@ -23,7 +23,7 @@ from freqguard.synthesis.polytope.support import Polytope, Support
 from freqguard.synthesis.short_numbers import short
 
 # How far inside its limit a face stands. The further, the fewer faces are needed.
-_OF_SPARE = 0.6  # of what the wanted states leave unused along its row
+_OF_SPARE = 0.6  # of what the target states leave unused along its row
 _MOST_GIVEN_UP = 0.4
 _FINEST = 0.001  # even where an essential state would need less
 _RESERVE = 0.05  # of what is given up: left for what lies between instants, and across the range
@@ -34,20 +34,20 @@ _MOST_INSTANTS = 40_000
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Targets:
     """Truly safe states, in rows, that the polytope should hold."""
 
-    wanted: np.ndarray
-    tolerance: float  # a wanted state may be refused if it is this near to a limit
-    essential: np.ndarray  # these may not
+    states: np.ndarray
+    tolerance: float  # a target state may be refused if it is this near to a limit
+    essential: np.ndarray  # states that must be accepted, however near to a limit
 
-    def scaled(self, centre: np.ndarray, reach: np.ndarray) -> "Wishes":
-        wanted, essential = ((states - centre) / reach for states in (self.wanted, self.essential))
-        return Wishes(wanted, self.tolerance, essential)
+    def scaled(self, centre: np.ndarray, reach: np.ndarray) -> "Targets":
+        states, essential = ((x - centre) / reach for x in (self.states, self.essential))
+        return Targets(states, self.tolerance, essential)
 
     def given_up(self, rows: np.ndarray) -> np.ndarray:
         spare, most = (
-            1 - (rows @ x.T).max(axis=1, initial=0) for x in (self.wanted, self.essential)
+            1 - (rows @ x.T).max(axis=1, initial=0) for x in (self.states, self.essential)
         )
         return np.minimum(
             (_OF_SPARE * spare).clip(self.tolerance, _MOST_GIVEN_UP),
@@ -89,7 +89,7 @@ class _Track:
 
     rows: Rows
     polytope: Polytope
-    wishes: Wishes
+    targets: Targets
     probes: dict[tuple[int, float], _Probe] = field(default_factory=dict)
     instants: dict[int, _Instant] = field(default_factory=dict)
     proved: list[int] = field(default_factory=list)  # the ends of the steps that hold
@@ -118,7 +118,7 @@ class _Track:
         keys = [(instant, i / max(values - 1, 1)) for i in range(values)]
         if any(key not in self.probes for key in keys):
             rows = np.array(self.rows.across(instant, values).tolist(), dtype=float)
-            for key, row, given_up in zip(keys, rows, self.wishes.given_up(rows), strict=True):
+            for key, row, given_up in zip(keys, rows, self.targets.given_up(rows), strict=True):
                 if key not in self.probes:
                     self.probes[key] = _Probe(row, given_up, self.polytope.support(row))
         probes = [self.probes[key] for key in keys]
@@ -137,7 +137,7 @@ class _Track:
         )
 
 
-def find_polytope(system: System, box: Sequence[Interval], wishes: Wishes) -> PolytopeProof:
+def find_polytope(system: System, box: Sequence[Interval], targets: Targets) -> PolytopeProof:
     """Raises NoProofError with the reason. What it returns has passed the checker."""
     try:
         centred = Centred.of(system, box)
@@ -145,11 +145,11 @@ def find_polytope(system: System, box: Sequence[Interval], wishes: Wishes) -> Po
     except (ValueError, ZeroDivisionError) as error:
         raise NoProofError(f"no polytope can be proved for it: {error}") from None
     centre, reach = floats(centred.equilibrium)[:, 0], floats(centred.scale).diagonal()
-    wishes = wishes.scaled(centre, reach)
+    targets = targets.scaled(centre, reach)
     polytope = Polytope(system.size)
     with ctx.workprec(BITS):
         parts = slices_of(centred)
-        tracks = [[_Track(Rows(flow, c), polytope, wishes) for c in limits] for _, flow in parts]
+        tracks = [[_Track(Rows(flow, c), polytope, targets) for c in limits] for _, flow in parts]
         every = [track for row in tracks for track in row]
         _cover(every, polytope)
         _prune([probe for track in every for probe in track.probes.values()], polytope)
