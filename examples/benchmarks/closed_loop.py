@@ -83,7 +83,8 @@ def site(folder: Path, runs: int, calm_hours: float) -> Iterator[Row]:
     freqguard.stress(folder, runs=60)  # compiles, which is not what is timed
     began = time.perf_counter()
     result = freqguard.stress(folder, runs=round(runs / (1 - SEARCH_SHARE)))
-    each_minute = 60 * result.runs / (time.perf_counter() - began)
+    made = result.runs + sum(each.runs for each in result.beyond)
+    each_minute = 60 * made / (time.perf_counter() - began)
     searched = result.runs_by_stage["search"]
     yield "Runs, and the optimiser's", f"{result.runs - searched:,} and {searched:,}"
     yield "Crossings", str(result.crossings)

@@ -7,6 +7,7 @@ import pytest
 import freqguard
 from freqguard.emit.loading import load_generated
 from freqguard.simulation.aggregate import AggregatePlant
+from freqguard.simulation.bench import Bench
 
 LATEST_SAFE_S = 0.5086  # after the loss, into mode 5, on the full-order turbine
 
@@ -60,10 +61,11 @@ def test_it_stays_in_support_once_every_window_has_closed(retuned):
 
 
 def test_the_two_sides_keep_their_own_limits(shipped):
-    case = freqguard.load_case(shipped("great_britain").parents[1] / "examples/great_britain.toml")
-    under = freqguard.simulate(shipped("great_britain"), compare=True)
+    case = Bench.of(shipped("great_britain"), None).case
+    worst = {"offset_hz": -case.safety.offset_hz, "bias_hz": case.supervisor.noise_hz}
+    under = freqguard.simulate(shipped("great_britain"), values=worst, compare=True)
     over = freqguard.simulate(shipped("great_britain"), loss=-case.safety.surplus_pu)
-    assert 49.2 < under.nadir_hz < 49.25 and under.comparisons[0].crossed_limit
+    assert 49.2 < under.nadir_hz < 49.225 and under.comparisons[0].crossed_limit
     assert over.peak_hz < 50.5 and not over.outside_proof
 
 

@@ -20,7 +20,7 @@ _MOST_SAMPLES = 800_000  # over all runs, so there are fewer where each is long
 
 def short_stress(case: Case, stress: Stresser) -> Stress:
     space = Space(case)
-    runs = max(least_runs(space), min(_MOST_RUNS, _MOST_SAMPLES // space.most_samples))
+    runs = max(least_runs(space), min(_MOST_RUNS, _MOST_SAMPLES // space.usual_samples))
     return stress(runs=runs, seed=0)
 
 
@@ -42,7 +42,7 @@ def _blocks(bench: Bench, result: Stress) -> Iterator[Block]:
     yield (
         f"A short search for a run that crosses a limit, on the {result.plant} plant, with the "
         f"sources following {LAWS[result.command_law]}. It varies only what the case declares: "
-        "its ranges, offset, noise and latency, and the loss's size, sign and steps. No crossing "
+        "its ranges, offset, meter and latency, and the loss's size, sign and steps. No crossing "
         "is evidence, not proof; 'freqguard stress' makes thousands of runs."
     )
     stages, home = result.runs_by_stage, "No run called support"
@@ -59,10 +59,12 @@ def _blocks(bench: Bench, result: Stress) -> Iterator[Block]:
             "Runs",
             f"{result.runs}, with seed {result.seed}: {stages['corner']} of the "
             f"{result.corners:,} corners, {stages.get('inside', 0)} inside, {stages['quiet']} "
-            f"quiet, {stages['search']} toward the worst, {stages.get('sensitivity', 0)} around it",
+            f"quiet, {stages.get('search', 0)} toward the worst, "
+            f"{stages.get('sensitivity', 0)} around it",
         ),
         ("Crossings", f"{result.crossings} CROSSED" if result.crossings else "None"),
         ("Least clearance", f"{1e3 * result.clearance_hz:.1f} mHz"),
+        *(("Further limit", each.rule.line()) for each in result.rules),
         ("Switches", f"At most {result.most_switches} after a single loss"),
         ("Back in mode 1", home),
         ("Needless support", f"In {result.needless_support} of {result.quiet_runs} quiet runs"),

@@ -23,6 +23,7 @@ SHAPE_AXES = (
 )
 _SHAPES = ("uniform", "uniform", "shifts", "shifts", "shifts", "calm", "ripple", "rounded")
 _LONGEST_SHAPE_S = 10.0  # between two shifts, and for a ripple's period
+_LONGEST_CALM_S = 60.0
 _SHORT_FAULTS = {"spike": (-0.11, 0.11), "phase": (-2, 2), "hold": (0, 0.03), "gap": (0, 0.05)}
 _FAULT_WINDOW_S = 5.0  # after the loss
 _PMU_DELAY_S = 0.033  # of the quicker class
@@ -39,7 +40,7 @@ def shaped(
     shape, rest_hz = _choice(_SHAPES, point["shape"]), scenario.noise_hz
     at_s = moment(point["shape_at"])
     if shape == "calm":  # a noisy meter turns steady
-        span_s = _geometric(point["shape_span"], 10 * reading_s, scenario.duration_s)
+        span_s = _geometric(point["shape_span"], 10 * reading_s, _LONGEST_CALM_S)
         return _with_faults(scenario, Fault("calm", at_s, round(span_s, 3)))
     if shape == "ripple":
         period_s = _geometric(point["shape_span"], 2 * reading_s, _LONGEST_SHAPE_S)

@@ -70,10 +70,21 @@ class Space:
         return (*self.surroundings, *(Range(name, 0.0, 1.0) for name in shares))
 
     @property
-    def most_samples(self) -> int:
+    def _after_lead_in_s(self) -> float:
+        """The longest that a run lasts from its loss on."""
         settings = self.case.supervisor
-        events_s = _LONGEST_LEAD_IN_S + 2 * _LONGEST_PAUSE_S + settings.sample_s + 1
-        return round((events_s + settings.hold_s + HOME_S + _AFTER_HOME_S) / settings.sample_s)
+        events_s = 2 * _LONGEST_PAUSE_S + settings.sample_s + 1
+        return events_s + settings.hold_s + HOME_S + _AFTER_HOME_S
+
+    @property
+    def _longest_lead_in_s(self) -> float:
+        left_s = MAX_SAMPLES * self.case.supervisor.sample_s - self._after_lead_in_s
+        return float(np.clip(np.floor(left_s), _LEAD_IN_S, _LONGEST_LEAD_IN_S))
+
+    @property
+    def most_samples(self) -> int:
+        longest_s = self._longest_lead_in_s + self._after_lead_in_s
+        return round(longest_s / self.case.supervisor.sample_s)
 
     @property
     def usual_samples(self) -> int:
@@ -216,7 +227,7 @@ class Space:
         fixed = {key: _short(point[key], low, high) for key, low, high in self.surroundings}
         values = {key: value for key, value in fixed.items() if "." in key}
         design_pu = -safety.surplus_pu if point["surplus"] > 0.5 else safety.loss_pu
-        first, *steps = _steps(point, design_pu, settings.sample_s)
+        first, *steps = _steps(point, design_pu, settings.sample_s, self._longest_lead_in_s)
         bias_hz, last_s = fixed.get("bias_hz", 0.0), max(step.at_s for step in (first, *steps))
         start_s, after_s = self._start_s(point), settings.hold_s + HOME_S + _AFTER_HOME_S
         if point.get("long"):
@@ -290,8 +301,8 @@ class Space:
         return _toward_zero(abs(share) * min(max(min(ends, key=abs), -most), most))
 
 
-def _steps(point: Point, design_pu: float, sample_s: float) -> list[Step]:
-    lead_s = round(_LEAD_IN_S + point["lead"] * (_LONGEST_LEAD_IN_S - _LEAD_IN_S))
+def _steps(point: Point, design_pu: float, sample_s: float, longest_s: float) -> list[Step]:
+    lead_s = round(_LEAD_IN_S + point["lead"] * (longest_s - _LEAD_IN_S))
     whole_pu, at_s = point["size"] * design_pu, round(lead_s + point["phase"] * sample_s, 5)
     later = []
     shares = {"pause": 1 - point["last"], "second_pause": point["last"]}
