@@ -28,7 +28,7 @@ def glance(folder: Path) -> bytes:
         if not result:
             raise SystemExit(f"{folder}: {result.verdict}")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 900, "height": 800}, device_scale_factor=2)
+        page = browser.new_page(viewport={"width": 1000, "height": 800}, device_scale_factor=2)
         page.goto(result.path.as_uri())
         page.wait_for_selector("html[data-drawn]", state="attached")
         page.add_style_tag(content=".drawing { padding: 8px 0 } .key { justify-content: center }")
