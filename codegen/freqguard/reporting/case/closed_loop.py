@@ -89,8 +89,8 @@ def _trial(simulate: Simulator, name: str, loss: float, duration_s: float) -> Tr
         return Trial(name, attempt(True, "linear"), stall, supervisor_stalled=True)
     # Only a rival stalled, so the supervisor keeps its result on the nonlinear plant.
     linear = attempt(True, "linear")
-    rivals = {"comparisons": linear.comparisons, "widest_deadband": linear.widest_deadband}
-    return Trial(name, replace(alone, **rivals), stall)
+    mixed = replace(alone, comparisons=linear.comparisons, widest_deadband=linear.widest_deadband)
+    return Trial(name, mixed, stall)
 
 
 def glance(design_runs: DesignRuns, design: Trial) -> Figure:
