@@ -48,8 +48,9 @@ def stored_deadband_hz(folder: Path) -> float | None:
     """
     tables = records.read_document(folder / "supervisor.json", FORMAT, "a supervisor's tables")
     width_hz = tables.get("fixed_deadband_hz")
-    known = isinstance(width_hz, int | float) and 0 <= width_hz < 1e3
-    return math.floor(width_hz * 1e3) / 1e3 if known else None
+    if isinstance(width_hz, int | float) and 0 <= width_hz < 1e3:
+        return math.floor(width_hz * 1e3) / 1e3
+    return None
 
 
 def widest_name(width_hz: float) -> str:

@@ -46,8 +46,8 @@ def _blocks(screening: Screening) -> Iterator[Block]:
     if beyond:
         yield Items("Beyond the case", tuple(beyond))
     if screening.usage:
-        header, *rows = usage_table(screening.usage)
-        capitals = tuple(name[0].upper() + name[1:] for name in header)
+        names, *rows = usage_table(screening.usage)
+        capitals = tuple(name[0].upper() + name[1:] for name in names)
         yield Table("Support given", capitals, tuple(rows), " ".join(screening.usage_basis))
     if events and screening.limits is not None:
         yield _events_table(events[:_LISTED])
