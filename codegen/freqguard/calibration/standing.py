@@ -1,4 +1,4 @@
-"""What long recordings show: how far the frequency stands from nominal, and the meter."""
+"""What long recordings show: the pre-event offset, and the meter's noise and frames."""
 
 import math
 from collections.abc import Sequence

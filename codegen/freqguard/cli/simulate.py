@@ -114,7 +114,7 @@ def _text(result: Simulation) -> str:
     low, high = result.limits_hz
     verdict = "CROSSES the limits" if result.crossed_limit else "stays within the limits"
     limits = f"{low:g} and {high:g} Hz" + ", and those below" * bool(result.rules)
-    energy = "energy lent " + ("pu s" if result.energy_lent_mws is None else "MW s")
+    energy = "energy given " + ("pu s" if result.energy_lent_mws is None else "MW s")
     header = ["", "nadir Hz", "peak Hz", "limit", "switches", "support s", "rotor Hz", energy]
     differ = any(other.command_law != result.command_law for other in result.comparisons)
     rivals = f"; in the comparisons, {LAWS['ideal']}" if differ else ""

@@ -50,7 +50,7 @@ class Study:
 
         figure = views.study_figure(self.points, self.units)
         if figure is None or figure.controls:
-            raise InputError("a plot has room for two keys; write HTML, which has selectors")
+            raise InputError("a plot shows at most two keys; write HTML, which has selectors")
         return plotly_figure(figure.views[()][0])
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,4 @@
-"""Fitting what stands at the fleet's bus: its meter, and the network's own turbine."""
+"""Fitting the equipment at the fleet's bus: its meter, and the network's own turbine."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.optimize import least_squares, minimize_scalar
 from scipy.signal import lsim
 
 _LONGEST_LAG_S = 0.5
-_PHASE_JUMP_S = 0.3  # for which the supervisor rides through one
+_PHASE_JUMP_S = 0.3  # for which the supervisor tolerates a phase jump
 _AFTER_SWITCH_S = 0.5  # the least stay in a mode, with the meter's lag and the time to confirm
 # The turbine's lag and its power for each pu of speed, on its rating: start, least and most.
 _TURBINE = np.log([(0.1, 0.01, 2), (0.5, 0.05, 5)]).T

@@ -107,7 +107,7 @@ class Column:
     dead_meter: int
     dead_stretches: tuple[Stretch, ...]
     unchanging: int  # valid and near nominal, but the same for minutes on end
-    false_alarms: int  # entries into support with no event: near nominal, or on a doubted reading
+    false_alarms: int  # entries into support with no event: near nominal, or on a suspect reading
     first_false_alarm: Moment | None
     left_out_beyond_limit: int = 0  # readings taken for faults, or with no time, that cross it
     replayed_as: str | None = None  # held, interpolated, or "held and interpolated"
@@ -197,7 +197,7 @@ class Limits:
     event_below_hz: float
     event_above_hz: float
     rate_window_s: float  # rates are means over this, and switch times need samples this close
-    offset_hz: float = 0.0  # within which the case takes the frequency to stand before a loss
+    offset_hz: float = 0.0  # the case's bound on the pre-event offset
 
 
 @dataclass(frozen=True)

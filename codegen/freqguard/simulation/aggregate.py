@@ -34,7 +34,7 @@ class Course(NamedTuple):
 
 
 class AggregatePlant:
-    """It rests in mode 1 at `offset_hz` from nominal, where a standing imbalance holds it.
+    """It rests in mode 1 at `offset_hz` from nominal, where a pre-event imbalance holds it.
 
     `gusts` is the wind's change at each integrator.GUST_STEP_S. The rotors feel all of it, but the
     power that it would give in mode 1 is balanced elsewhere, so a loss stays the whole imbalance.

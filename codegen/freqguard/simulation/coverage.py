@@ -53,7 +53,7 @@ def outside_proof(design: Case, actual: Case, kind: str, scenario: Scenario) -> 
         ("noise", error_hz + scenario.largest_bias_hz(), settings.noise_hz, "Hz"),
         ("phase jump", sum(jumps_deg), settings.phase_jump_deg, "degrees"),
         ("rotor's noise", scenario.rotor_noise_hz, settings.rotor_noise_hz, "Hz"),
-        ("standing offset", abs(scenario.offset_hz), safety.offset_hz, "Hz"),
+        ("pre-event offset", abs(scenario.offset_hz), safety.offset_hz, "Hz"),
     ):
         if value > limit * _SLACK:
             yield f"the {name} is above the case's {limit:g} {unit}"

@@ -81,7 +81,7 @@ class System(NamedTuple):
     rest: np.ndarray  # their values before the fault,
     parameters: np.ndarray
     winds: np.ndarray  # the wind at each GUST_STEP_S,
-    balanced: np.ndarray  # and the power that the wind's change gives, which the grid is spared
+    balanced: np.ndarray  # and the power that the wind's change gives, balanced elsewhere
     imbalances: np.ndarray  # one row, at each now.imbalance_step_s; it adds to the loss
     course: np.ndarray  # one row: a pinned frequency's rate at each GUST_STEP_S
     rotors: np.ndarray  # where each lies in w

@@ -158,7 +158,7 @@ class DesignEvent:
         """With support called as late as the corners allow, and then held."""
         entry_s, support = self._entry_s(gap_hz), self.case.supervisor.support
         if entry_s is None:
-            raise self._refusal(weather, "with any allowance that its linear model leaves room for")
+            raise self._refusal(weather, "with any allowance that its linear model has margin for")
         return self._run(weather, ((1, min(entry_s, _STAY_S)), (support, _STAY_S)))[0]
 
     def recovery_excess_hz(self, weather: Weather, entry_hz: float, more_hz: float) -> float:

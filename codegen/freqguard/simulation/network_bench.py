@@ -112,7 +112,7 @@ class NetworkBench:
         )
 
     def _gap_hz(self) -> float:
-        """The weakest of a range of grids is not meant to match, only to stray further."""
+        """The weakest of a range of grids is not meant to match, only to deviate further."""
         plant = self._plants[0]
         spans = {span.key for span in self.case.ranges if span.key.startswith("grid.")}
         return plant.overshoot_hz if spans - {"grid.inertia_s"} else plant.gap_hz

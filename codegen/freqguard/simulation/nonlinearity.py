@@ -1,4 +1,4 @@
-"""How much further the frequency strays on the turbine's DAE than on its linearisation."""
+"""How much further the frequency deviates on the turbine's DAE than on its linearisation."""
 
 import math
 from collections.abc import Iterator

@@ -23,7 +23,7 @@ _POLYNOMIAL_LOSS, _POLYTOPE_LOSS_HZ = 0.02, 0.002  # of the limit; twice what it
 class Fitted:
     corners: Corners
     needed_hz: float  # of the limit, for the supervisor's allowances and the guards
-    rests: bool  # whether it stays in mode 1 at the standing offset, and comes back to it
+    rests: bool  # whether it stays in mode 1 at the pre-event offset, and returns to it
     called_hz: float | None  # the reading at which the design loss calls support
 
 
@@ -60,7 +60,7 @@ def overreaches(modes: Modes) -> bool:
 
 
 def returns_home(modes: Modes, spare_hz: float, wait: float) -> bool:
-    """Whether the ladder leads back to mode 1 while the design loss still stands."""
+    """Whether the recovery modes lead back to mode 1 while the design loss persists."""
     return all(
         way_home(side, inertia_s, _entry_s(side, inertia_s, wait), spare_hz)[-1][0] == 1
         for side, inertia_s in _events(modes)

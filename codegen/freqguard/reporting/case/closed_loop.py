@@ -41,7 +41,7 @@ class Trial:
 
 
 def at_weakest(corners: Corners, sampled_command: bool, simulate: Simulator) -> Simulator:
-    """On the first corner, with the frequency standing off toward the event."""
+    """On the first corner, with the pre-event offset toward the event."""
     case, values = corners.case, unsaturated(corners.case, corners.points[0])
 
     def run(loss: float, **options: Any) -> Simulation:
@@ -101,7 +101,7 @@ def glance(design_runs: DesignRuns, design: Trial) -> Figure:
     if any(span.key != "grid.inertia_s" for span in case.ranges):
         setting += ", at the weakest corner, with any range of meter or deadband at its worst"
     if case.safety.offset_hz:
-        setting += f", from a standing offset of {case.safety.offset_hz:g} Hz"
+        setting += f", from a pre-event offset of {case.safety.offset_hz:g} Hz"
     return Figure(
         "glance",
         "The design loss at a glance",
@@ -135,7 +135,7 @@ def _against_widest(design: Trial) -> Iterator[str]:
         yield (
             f"The fair comparison is with the {fixed.policy}. In the design loss, the supervisor's "
             f"support acts at {ours.switches[0].frequency_hz:.3f} Hz, and that deadband's at "
-            f"{fixed.switches[0].frequency_hz:.3f} Hz. The supervisor lends "
+            f"{fixed.switches[0].frequency_hz:.3f} Hz. The supervisor delivers "
             f"{ours.energy_lent_pu_s / fixed.energy_lent_pu_s:.2f} times the energy, and its "
             f"switches number {len(ours.switches)} to the deadband's {len(fixed.switches)}. What "
             "it adds is a checked way out of support, and the use of live inertia."
@@ -214,7 +214,7 @@ def _table(design_runs: DesignRuns, trials: list[Trial]) -> Table:
         for trial in trials
         for run in trial.runs
     )
-    energy = f"Energy lent ({'MW s' if in_mws else 'pu s'})"
+    energy = f"Energy given ({'MW s' if in_mws else 'pu s'})"
     header = (
         "Event",
         "Policy",

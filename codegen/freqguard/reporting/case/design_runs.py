@@ -133,7 +133,7 @@ def follow(leg: Leg, until_s: float, count: int = 2000) -> tuple[np.ndarray, np.
 
 
 def history(legs: list[Leg], until_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """From the standing state at time 0, through the loss and one leg after another."""
+    """From the pre-event state at time 0, through the loss and one leg after another."""
     ends = [leg.begins + LOSS_AT_S for leg in legs[1:]] + [until_s]
     times, states = zip(*map(follow, legs, ends), strict=True)
     return np.concatenate([[0], *times]), np.concatenate([states[0][:1], *states])

@@ -36,7 +36,7 @@ def limits_section(studies: list[DesignRuns]) -> Section:
         f"at {LOSS_AT_S:g} s. 'Exact' is the best that any guard could allow on the same model."
     )
     if case.safety.offset_hz:
-        about += f" The frequency stands {case.safety.offset_hz:g} Hz low beforehand."
+        about += f" The pre-event offset is {case.safety.offset_hz:g} Hz below nominal."
     if case.grid.inertia_max_s > case.grid.inertia_s:
         about += " Each band of inertia is measured at its lowest value."
     if case.grid.inertia_bands > 1:

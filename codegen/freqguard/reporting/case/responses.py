@@ -75,7 +75,7 @@ def modes_figure(runs: DesignRuns) -> Figure:
     )
     caption = (
         f"Each mode is held from the moment of the design loss, at {runs.label}. A mode whose "
-        "curve crosses the limit cannot ride the loss alone."
+        "curve crosses the limit cannot hold this contingency on its own."
     )
     return Figure("responses", "Frequency response of each mode", caption, {(): panels})
 

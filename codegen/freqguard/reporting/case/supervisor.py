@@ -24,7 +24,7 @@ def supervisor_section(folder: Path, facts: SupervisorFacts, trials: list[Trial]
     parts = sorted((part for part in facts.allowances if part.hz), key=lambda part: -part.hz)
     sizes = [*((part.cause, part.hz) for part in parts), ("in all", sum(p.hz for p in parts))]
     allowances = Table(
-        "Allowances: how much of the limit it gives up",
+        "Allowances: the margin that the supervisor reserves",
         ("For", "mHz"),
         tuple((cause, f"{1e3 * hz:.2f}") for cause, hz in sizes),
         "In mode 1, as built into its code. Only one named 'closed loop' is proved; any other is "

@@ -37,7 +37,7 @@ def _figures(studies: list[DesignRuns]) -> Iterator[Figure]:
     if views:
         caption = (
             "Stepping down is allowed in the shaded window. Where the window closes again, the "
-            "source has lent so much that dropping its support would cause a second, unsafe dip."
+            "source has given so much energy that ending support would cause an unsafe second dip."
         )
         yield Figure("leaving", "Guards during support", caption, views, ("At",), "small")
 

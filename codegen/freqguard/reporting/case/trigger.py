@@ -17,7 +17,7 @@ _EARLIEST = 0.3  # of the widest safe deadband
 
 
 def trigger_levels(case: Case, widest_hz: float | None) -> list[float]:
-    """From the standing offset, or a little later, to the widest safe deadband; and the case's."""
+    """Triggers from about the pre-event offset to the widest safe deadband, and the case's."""
     earliest_hz = max(case.safety.offset_hz, _EARLIEST * (widest_hz or 0))
     if not widest_hz or earliest_hz >= widest_hz:
         return []
@@ -77,7 +77,7 @@ def trigger_sections(
         tuple(
             tuple(f"{float(f'{x:.3g}'):,.10g}" for x in row) for row in zip(*columns, strict=True)
         ),
-        "The extra loss comes in one step with the design loss, at the standing offset, on the "
+        "The extra loss comes in one step with the design loss, at the pre-event offset, on the "
         f"linear model at the proved corners; up to {MOST_LOSS:g} times the design loss is tried. "
         "Support is taken to stay on. This is searched, not proved. The smallest loss is from "
         "nominal, at the weakest corner.",

@@ -1,4 +1,4 @@
-"""The energy that a case's sources lend when its modes' laws act on a recorded frequency."""
+"""The energy that a case's sources give when its modes' laws act on a recorded frequency."""
 
 import math
 from functools import lru_cache

@@ -83,7 +83,7 @@ def against_case(
         yield (
             f"{share:.0%} of the readings in {name} are further from nominal than "
             f"safety.offset_hz, {safety.offset_hz:g} Hz; {COVERED:.0%} are within "
-            f"{survey.offset_hz:g} Hz. The design loss is not covered while the frequency stands "
+            f"{survey.offset_hz:g} Hz. The design loss is not covered while the frequency is "
             "beyond the offset."
         )
     # Errors within a bound make second differences within four times that.

@@ -1,4 +1,4 @@
-"""How often and how long each policy gives support in a replay, and the energy that it lends."""
+"""How often and how long each policy gives support in a replay, and the energy it delivers."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -142,7 +142,7 @@ def usage_table(usages: Sequence[Usage]) -> Sequence[tuple[str, ...]]:
 
     unit = "pu s" if usages[0].energy_lent_mwh_per_year is None else "MWh"
     header = ("policy", "activations", "entries", "activations a year", "hours in support a year")
-    return [(*header, f"energy lent a year ({unit})")] + [
+    return [(*header, f"energy given a year ({unit})")] + [
         (
             each.policy,
             f"{each.activations:,}",

@@ -21,7 +21,7 @@ __all__ = ["HOME_S", "SMALL_SHARE", "Point", "Space"]
 
 HOME_S = 45.0  # after the last step of a loss, by when support should have ended
 SMALL_SHARE = 0.55  # of the design loss
-_LEAD_IN_S = 5.0  # for the supervisor to find a standing offset, and a gust to rise
+_LEAD_IN_S = 5.0  # for the supervisor to find a pre-event offset, and a gust to rise
 _LONGEST_LEAD_IN_S = 35.0  # for what a fault has set off to run its course
 _AFTER_HOME_S = 5.0  # for the dip that follows a late return
 # A time's share at the start, the loss, 40% of the way to support, support, and the end.
