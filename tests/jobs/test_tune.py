@@ -35,7 +35,10 @@ time_s = 0.1
 
 @pytest.fixture
 def tuned(tmp_path):
-    def run(text):
+    def run(text, assurance="searched"):
+        if assurance:
+            text += "" if "[supervisor]" in text else "\n[supervisor]\n"
+            text = text.replace("[supervisor]\n", f'[supervisor]\nassurance = "{assurance}"\n')
         (tmp_path / "case.toml").write_text(text, encoding="utf-8")
         result = tune(tmp_path / "case.toml", tmp_path / "new.toml")
         return result, result.file.read_text(encoding="utf-8")
@@ -52,6 +55,20 @@ def test_a_case_with_no_modes_gets_the_least_that_generate_accepts(tuned, tmp_pa
     half = replace(case.modes[-1], **{k: (v[0] / 2,) for k, v in vars(case.modes[-1]).items()})
     with pytest.raises(freqguard.InputError, match="no mode can hold"):
         check_case(replace(case, modes=(*case.modes[:1] * (len(case.modes) - 1), half)))
+
+
+@pytest.mark.slow
+def test_by_default_it_aims_for_a_closed_loop_that_can_be_proved(tuned, root, tmp_path):
+    text = (root / "tests/proof/loop/site.toml").read_text(encoding="utf-8")
+    least, _ = tuned(text)
+    result, _ = tuned(text, assurance=None)
+    assert result.support["k_droop"] < least.support["k_droop"]
+    assert freqguard.generate(result.file, tmp_path / "out").proved.closed_loop
+
+
+def test_it_refuses_where_the_proof_is_demanded_and_cannot_be_had(tuned):
+    with pytest.raises(freqguard.NoProofError, match=r"cannot be proved: .*meter_frame_s"):
+        tuned(ISLAND + "[supervisor]\nmeter_frame_s = 0.02\n", assurance="proved")
 
 
 def test_the_users_kind_of_support_and_its_unit_stay(tuned):

@@ -7,6 +7,7 @@ from itertools import islice
 
 from freqguard.case import Case, Synthesis
 from freqguard.design.advice import assignment, boundary, rounded, unsaturated
+from freqguard.design.assurance import obstacle
 from freqguard.design.corners import Corners
 from freqguard.design.limits import Limits, design_limits
 from freqguard.design.modes import Modes
@@ -17,6 +18,7 @@ from freqguard.design.rocof import QUIET_SHARE, trigger_at
 from freqguard.design.winds import wind_ends
 from freqguard.errors import FreqguardError, NoProofError
 from freqguard.models.stability import check_stability
+from freqguard.search.closed_loop import try_loop
 from freqguard.sizing.shapes import Shape, suggested, usual, with_modes
 from freqguard.sizing.trials import Fitted, fitted, guard_loss_hz, holds, overreaches, returns_home
 
@@ -24,6 +26,8 @@ _WEAKEST, _STRONGEST, _STEP = 0.02, 40.0, 1.3  # of a shape's strength
 _CLOSE = 0.01
 # Of the limit: the fall that must pass with no support, so that ordinary wander calls none.
 _WAIT, _SHORTEST_WAIT = 0.1, 0.02
+# Of the limit: the margin and the wait that are tried for the closed loop's proof.
+_FOR_A_PROOF = ((0.03, 0.87), (0.08, 0.7))
 _MOST_RUNGS = 3
 _MOST_FITS = 4  # for each shape: the allowances depend on the gains, and the gains on them
 _MORE_ROOM, _MORE_REST = 1.05, 1.4
@@ -65,7 +69,7 @@ def least_support(case: Case) -> Support:
         tightest = replace(case, synthesis=Synthesis(guard="polytope"))
         found = replace(_Search.of(tightest), wait=_SHORTEST_WAIT).best()
     if found:
-        return found
+        return _provable(case, found) or found
     ways = " or ".join(
         islice(_what_would_hold(case), 2 if len(search.points) <= _FEW_POINTS else 1)
     )
@@ -74,6 +78,42 @@ def least_support(case: Case) -> Support:
         f"supervisor and a way back to mode 1. {''.join(search.refusals[:1])}"
         + (f"It would with {ways}." if ways else "Check the loss, the governors and the reserve.")
     )
+
+
+def _provable(case: Case, least: Support) -> Support | None:
+    """Support that is strong enough for the closed loop's proof at the weakest plant.
+
+    It is of the same kind, but a droop stands in for a boost that the user did not ask for.
+    """
+    if case.supervisor.assurance == "searched" or least.kind == "none":
+        return None
+    search, demanded = _Search.of(case), case.supervisor.assurance == "proved"
+    shapes = [*usual(search.bare), *filter(None, [search.own])]
+    shape = next(each for each in shapes if each.name == least.kind)
+    if shape.added[2].any() and (demanded or shape is not search.own):
+        shape = shapes[0]
+    reason = obstacle(Corners(shape.applied(search.bare, 1.0)))
+    for share, wait in () if reason else _FOR_A_PROOF:
+        spare_hz = search.first_spare_hz + share * case.safety.below_hz
+        stronger = replace(search, wait=wait)._least(shape, spare_hz)
+        if stronger is None:
+            reason = f"{shape.name} cannot leave the margin that it needs"
+            continue
+        try:
+            fit = fitted(stronger)
+            found = Support(stronger, shape.name, design_limits(fit.corners), fit.called_hz)
+            if found.cost[0] > least.cost[0] and not demanded:
+                break
+            try_loop(fit.corners)
+            return found
+        except FreqguardError as error:
+            reason = str(error).removeprefix(f"{case.origin}: ")
+    if demanded:
+        raise NoProofError(
+            f"{case.origin}: supervisor.assurance: {least.kind} holds this case, but its closed "
+            f'loop cannot be proved: {reason}. Use "searched" to accept searched allowances.'
+        )
+    return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ def enclose(loop: Loop, event: Event, levels: int, start: Envelope | None) -> Ar
         ahead = rise * np.minimum(rise / np.maximum(last, 1e-12), 0.6) * (round_ > 2)
         offsets = np.maximum(offsets if round_ else least, _GROWTH * needed[:-1] + ahead)
     raise NoProofError(
-        "the emulated inertia is too large beside the grid's to bound the commands of every "
+        "support's gains are too large beside the grid's inertia to bound the commands of every "
         "sequence of switches"
     )
 
