@@ -1,15 +1,18 @@
 """The supervisor with the least allowances for which its closed loop is proved."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
 from freqguard.design.assurance import affordable_hz, loop_failures, obstacle, price
 from freqguard.design.closed_loop import ClosedLoop, Variant
 from freqguard.design.corners import Corners
+from freqguard.design.entries import monitor_of
 from freqguard.design.requirements import requirements
 from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
 from freqguard.design.supervisor_tables import SupervisorTables
 from freqguard.design.wanted_states import wanted_states
+from freqguard.design.way_back import no_way_back
 from freqguard.errors import NoProofError
 from freqguard.proof.certificate import EventProof, LoopProof
 from freqguard.proof.loop.theorem import Pass
@@ -46,7 +49,7 @@ def search_supervisor(
             found = guards_for(proved)
             if effect := price(proved.corners, proved.tables.constants, accepting(found)):
                 raise NoProofError(f"with its allowance and these guards, {effect}")
-            return proved, found, ()
+            return proved, found, tuple(_lost_way_back(proved, searched, found))
         except NoProofError as error:
             if case.supervisor.assurance == "proved":
                 raise NoProofError(
@@ -56,6 +59,20 @@ def search_supervisor(
             notes = (f"The supervisor's allowances are searched, not proved: {error}.",)
     unproved = Assured(corners, searched, None)
     return unproved, guards_for(unproved), notes
+
+
+def _lost_way_back(proved: Assured, searched: SupervisorTables, found: Searched) -> Iterator[str]:
+    def stays(tables: SupervisorTables) -> bool:
+        monitor = monitor_of(tables.constants, accepting(found))
+        return bool(no_way_back(proved.corners, tables.constants, monitor))
+
+    # Where the guards carry an allowance, they do not fit the searched tables.
+    carried = proved.corners.case.synthesis.allowance_hz
+    if not carried and stays(proved.tables) and not stays(searched):
+        yield (
+            "The proof's allowance costs the way back to mode 1 on some grids. With "
+            'supervisor.assurance = "searched" there is one, but no proof of the closed loop.'
+        )
 
 
 def prove_loop(corners: Corners) -> Assured:
