@@ -17,6 +17,7 @@ import pytest
 from scipy.linalg import expm
 
 import freqguard
+from freqguard.case import case_from_table, case_to_table
 from freqguard.design.assurance import loop_failures, obstacle
 from freqguard.design.closed_loop import ClosedLoop
 from freqguard.design.corners import Corners, weakest_corner
@@ -85,9 +86,13 @@ def run(closed, seconds, loss, error):
     (size, inputs), step_s = plant.b.shape, 1 / constants.sample_rate / 4
     flow = expm(np.block([[plant.a, plant.b], [np.zeros((inputs, size + inputs))]]) * step_s)[:size]
     module, state = supervisor(closed.corners, constants)
-    x, waiting, records = np.zeros(size), [0.0] * round(plant.delay_s / step_s), []
+    x, waiting, records = (
+        np.zeros(size),
+        [0 * state.observer.power] * round(plant.delay_s / step_s),
+        [],
+    )
     for sample in range(round(seconds * constants.sample_rate)):
-        time_s, power = 4 * sample * step_s, state.observer.power[0]
+        time_s, power = 4 * sample * step_s, state.observer.power.copy()
         noise = plant.noise * error(time_s) * bool(sample)
         module.step(state, 50 + x[plant.metered] + noise, constants.rotor_hz)
         assert state.meter.status < module.SUSPECT
@@ -100,13 +105,13 @@ def run(closed, seconds, loss, error):
             law=state.logic.law,
             reason=state.logic.reason,
             side=monitor.side,
-            command=seen.demand[0],
+            command=seen.demand.copy(),
             noise=noise,
             lowest=0.0,
-            means=np.zeros(inputs - 1),
+            means=np.zeros(3),
         )
         for quarter in range(4):
-            waiting.append(seen.power[0])
+            waiting.append(seen.power.copy())
             withheld = np.clip(x[0], -plant.disturbances[0], plant.disturbances[0])
             signals = np.array([loss(time_s + quarter * step_s), withheld, plant.disturbances[1]])
             x = flow @ np.r_[x, waiting.pop(0), signals]
@@ -132,7 +137,7 @@ def assert_follows_the_model(closed, argument, records):
         assert moved[loop.own] == pytest.approx(then.own, abs=1e-10)
         queue, inputs = moved[loop.own.stop :], argument.inputs[commanded]
         assert (inputs.facts @ np.r_[state, given][loop.outputs] <= inputs.offsets).all()
-        assert inputs.low[0] <= now.command <= inputs.high[0]
+        assert (inputs.low - 1e-12 <= given).all() and (given <= inputs.high + 1e-12).all()
         assert now.lowest >= min(now.x[0], then.x[0]) - argument.sag
         if now.law == 1 and now.side == 0:
             way = ways[1 - now.reason]
@@ -159,16 +164,40 @@ def test_the_supervisor_is_the_one_that_is_proved_and_stays_within_its_bound(sit
     assert (ways[0].rows.mid @ np.r_[last.own, last.unknowns, 1]).max() > -0.01
 
 
-def test_a_ramp_and_a_standing_droop_with_a_deadband_are_modelled_too():
-    table = freqguard.case.case_to_table(freqguard.load_case(SITE))
-    table["turbine"] |= {"ramp_limit_pu_s": 0.06, "command_time_s": 0.3}
-    table["modes"][0] |= {"k_droop": -0.004, "deadband_hz": 0.03}
-    corners = weakest_corner(freqguard.case.case_from_table(table, "my.toml"))
-    closed = ClosedLoop(corners, fit_supervisor(corners, {1: 0.03}).constants)
-    argument = enclose(closed.loop(closed.variants[0], 0), closed.event(0), 10, None)
-    records = run(closed, 5, lambda t: 0.0533 * (t > 0.107), lambda t: math.sin(9 * t))
+@pytest.fixture(scope="module")
+def mixed():
+    """A farm that ramps, and a battery with a standing droop and a deadband."""
+    table = case_to_table(freqguard.load_case(SITE))
+    farm = table.pop("turbine") | {"ramp_limit_pu_s": 0.06, "command_time_s": 0.3, "available": 0.9}
+    table["sources"] = [farm, {"model": "battery", "time_s": 0.0, "power_limit_pu": 0.02}]
+    table["modes"] = [
+        {"k_droop": [0, -0.004], "deadband_hz": 0.03},
+        {"k_inertia": [-0.02, -0.01], "k_droop": [-0.04, -0.01], "deadband_hz": 0.03},
+    ]
+    corners = weakest_corner(case_from_table(table, "my.toml"))
+    return ClosedLoop(corners, fit_supervisor(corners, {1: 0.03}).constants)
+
+
+def test_ramps_deadbands_and_a_second_source_are_modelled_too(mixed):
+    argument = enclose(mixed.loop(mixed.variants[0], 0), mixed.event(0), 10, None)
+    records = run(mixed, 5, lambda t: 0.0533 * (t > 0.107), lambda t: math.sin(9 * t))
     assert {record.law for record in records} == {1, 2}
-    assert_follows_the_model(closed, argument, records)
+    assert_follows_the_model(mixed, argument, records)
+
+
+@pytest.mark.parametrize("s", [0, 0.3j, 4j])
+def test_with_each_law_the_plant_responds_as_the_model_that_the_guards_are_proved_on(mixed, s):
+    plant, modes = mixed.loop(mixed.variants[0], 0).plant, mixed.corners.models[0]
+    responses = np.linalg.solve(s * np.eye(len(plant.a)) - plant.a, plant.b)
+    (*by_power, by_loss, by_withheld, by_drift), lagged = responses[0], responses[plant.metered]
+    assert lagged == pytest.approx(responses[0] / (1 + 0.08 * s))
+    assert by_drift == pytest.approx(by_loss / (1 + 20 * s))
+    assert by_withheld == pytest.approx(-by_loss / (0.23 * 50 * (1 + 0.3 * s) * (1 + 3.6 * s)))
+    for mode, laws in enumerate(mixed.supervisor.laws, 1):
+        powers = laws @ [s / (1 + 0.3 * s), 1] / [1 + 0.3 * s, 1]
+        a, b = modes.plant.closed_loop(mode)
+        expected = np.linalg.solve(s * np.eye(len(a)) - a, b)[0]
+        assert by_loss / (1 - by_power @ powers) == pytest.approx(expected)
 
 
 def test_the_bound_on_a_history_is_just_above_the_sum_over_every_sample(site):
