@@ -75,7 +75,8 @@ def price(corners: Corners, constants: Constants, accepts: Accepts) -> str | Non
     if effect := lack_of_room(corners, constants, accepts):
         return f"the supervisor {effect}"
     case, weakest = corners.case, corners.models[0]
-    for entry in entries(corners, constants, accepts):
+    # A trigger calls support early whatever the allowance is, so it is no part of the price.
+    for entry in entries(corners, constants, accepts, triggers=False):
         side = weakest if entry.event == "loss" else weakest.mirrored
         leg = side.held(1, case.grid.inertia_s)
         support = side.as_guarded.oracle(case.supervisor.support, case.grid.inertia_s)
