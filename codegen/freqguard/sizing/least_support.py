@@ -32,7 +32,7 @@ _MOST_RUNGS = 3
 _MOST_FITS = 4  # for each shape: the allowances depend on the gains, and the gains on them
 _MORE_ROOM, _MORE_REST = 1.05, 1.4
 _RATE_KEPT = 0.995  # of a RoCoF limit
-# Advice is for a little more room than is needed, so that a new run is sure to find its support.
+# Advice is for a little more margin than is needed, so that a new run is sure to succeed.
 _ADVISED_ROOM, _ADVISED_STEP = 1.15, 1.15
 _FEW_POINTS = 8  # with more vertices, a second piece of advice is not worth the wait
 _LARGEST_FLEET, _WIDEST_LIMIT = 64.0, 0.2  # times the stated one; of nominal
@@ -74,7 +74,7 @@ def least_support(case: Case) -> Support:
         islice(_what_would_hold(case), 2 if len(search.points) <= _FEW_POINTS else 1)
     )
     raise NoProofError(
-        f"{case.origin}: no support holds this case within its limits, with room for the "
+        f"{case.origin}: no support holds this case within its limits, with margin for the "
         f"supervisor and a way back to mode 1. {''.join(search.refusals[:1])}"
         + (f"It would with {ways}." if ways else "Check the loss, the governors and the reserve.")
     )
@@ -167,7 +167,7 @@ class _Search:
         return held and self._keeps_rate(case)
 
     def _settled(self, shape: Shape, case: Case | None) -> Support | None:
-        """Stronger, until the supervisor that `generate` would fit has the room that it needs."""
+        """Stronger, until the supervisor that `generate` would fit has the margin it needs."""
         spare_hz = self.first_spare_hz
         for _ in range(_MOST_FITS):
             if case is None:
@@ -185,7 +185,7 @@ class _Search:
         return None
 
     def _least(self, shape: Shape, spare_hz: float) -> Case | None:
-        """The weakest that holds at every point, with the fewest rungs that lead home."""
+        """The weakest that holds at every point, with the fewest recovery modes."""
 
         @cache
         def trial(strength: float, rungs: int = 0) -> Case:
@@ -228,7 +228,7 @@ class _Search:
         return found.least_share > QUIET_SHARE if self.wait == _WAIT else found.works
 
     def supports(self, shape: Shape, spare_hz: float) -> tuple[bool, float]:
-        """Whether the least of this shape leaves the room that its supervisor needs, and the room
+        """Whether the least of this shape leaves the margin its supervisor needs, and the margin
         to try next."""
         if (case := self._least(shape, spare_hz)) is None:
             return False, spare_hz
@@ -299,9 +299,9 @@ def _what_would_hold(case: Case) -> Iterator[str]:
 def _least_factor(
     changed: Callable[[float], Case], most: float, spare_hz: float
 ) -> tuple[float, float] | None:
-    """A factor with which support holds, and the room that its supervisor needs.
+    """A factor with which support holds, and the margin that its supervisor needs.
 
-    The quick test at the weaker ends finds it, and a fitted supervisor says how much room to
+    The quick test at the weaker ends finds it, and a fitted supervisor says how much margin to
     leave in that test.
     """
     weakest, times = [unsaturated(changed(1.0), vertices(changed(1.0))[0])], 1.0
