@@ -101,11 +101,11 @@ def test_a_reading_that_stops_dead_in_a_fall_is_not_used_until_it_moves(logic, m
     assert logic.validate(state, -0.42, -0.42, True) and state.status == logic.VALID
 
 
-def test_the_repeat_of_a_frame_does_not_end_a_gap(logic, meter):
+def test_the_last_reading_again_does_not_end_a_gap_and_is_no_fault(logic, meter):
     state = meter(-0.3)
-    for reading in (-0.303, math.nan, -0.303):
+    for reading in (-0.303, *[math.nan] * 15):
         logic.validate(state, reading, -0.303, True)
-    assert state.status == logic.SUSPECT
+    assert logic.validate(state, -0.303, -0.33, True) and state.status == logic.SUSPECT
 
 
 @pytest.mark.parametrize(("before", "after"), [(False, True), (True, False), (False, False)])
