@@ -2,13 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Each is written to build/NAME. OUTPUT names another folder, for one case.
-CASE ?= $(if $(OUTPUT),,examples/uncertain.toml) examples/four_bus.toml
+CASE ?= $(if $(OUTPUT),,examples/real_turbine.toml) examples/four_bus.toml
 # CI gives --constraint .ci/constraints.txt, whose versions are for Python 3.11.
 PIP_FLAGS ?=
 # Only its compiled controller and its data are used, by the tests and one benchmark.
 ROSCO := --only-binary :all: rosco==2.10.6
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: guards test lint benchmarks generated rendered constraints
+.PHONY: guards test slow-test lint benchmarks generated rendered constraints
 
 guards: .venv/product
 	for case in $(CASE); do \
@@ -17,7 +18,10 @@ guards: .venv/product
 	done
 
 test: .venv/tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+slow-test: .venv/tests
+	$(PYTEST) -m slow
 
 lint: .venv/tests
 	$(BIN)/ruff check .

@@ -31,10 +31,15 @@ def root():
 
 
 @pytest.fixture(scope="session")
+def cases(root):
+    return root / "tests" / "cases"
+
+
+@pytest.fixture(scope="session")
 def shared(root):
     folder = root.parent / "shared"
     if not folder.is_dir():
-        pytest.skip("the outside test material, ../shared, is not there")
+        pytest.skip("the outside data, ../shared, is not there")
     return folder
 
 

@@ -57,7 +57,7 @@ def test_the_readme(root, checkout):
                 shell(command, checkout)
     (program,) = blocks(root / "README.md", "c")
     (checkout / "use.c").write_text(program)
-    shell("cc -std=c99 -Wall -Wextra -Werror -Ibuild/uncertain -c use.c", checkout)
+    shell("cc -std=c99 -Wall -Wextra -Werror -Ibuild/real_turbine -c use.c", checkout)
     figures = json.loads((checkout / "build/four_bus/manifest.json").read_text())["figures"]
     reached = [row["guard_hz"] for row in figures["deadbands"]]
     for guard, exact in zip(reached, (0.3312, 0.4237, 0.4129, 0.4723), strict=True):

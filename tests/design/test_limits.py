@@ -11,10 +11,9 @@ from freqguard.simulation.aggregate import AggregatePlant
 
 
 @pytest.fixture
-def read(shared):
+def read(cases):
     def build(name, **changes):
-        folder = shared / ("cases" if name == "boost" else "faults/cases")
-        table = tomllib.loads((folder / f"{name}.toml").read_text(encoding="utf-8"))
+        table = tomllib.loads((cases / f"{name}.toml").read_text(encoding="utf-8"))
         for key, change in changes.items():
             table[key] = table[key] | change if isinstance(change, dict) else change
         return load_case(table)
@@ -51,8 +50,8 @@ def test_a_boost_past_its_limit_is_refused(read):
     assert "mode 1 runs at rest" in refusal(read("boost", modes=[{"boost_mw": 1}, {}]))
 
 
-def test_an_overload_is_printed_beside_the_rating(cli, shared):
-    out = cli("model", shared / "faults/cases/overload.toml")[1]
+def test_an_overload_is_printed_beside_the_rating(cli, cases):
+    out = cli("model", cases / "overload.toml")[1]
     assert re.search(r"peak power 1,(19|20)\d MW, (39|40)\.\d% of its rating of 3,000 MW", out)
     assert out.index("nadir Hz") < out.index("WARNING: turbine") < out.index("operating point")
 
@@ -109,6 +108,6 @@ def test_a_standing_offset_counts_against_the_limit(read):
     check_case(read("boost", safety={"offset_hz": 0.15, "loss_mw": advised(message, "loss_mw")}))
 
 
-def test_a_ranged_case_names_its_corner(cli, shared):
-    out = cli("model", shared / "cases/uncertain.toml")[1]
+def test_a_ranged_case_names_its_corner(cli, cases):
+    out = cli("model", cases / "uncertain.toml")[1]
     assert "weakest corner: grid.damping = 0.5, grid.droop = 0.23" in out

@@ -91,8 +91,8 @@ def test_bjork_johansson_and_dorflers_nordic_case():
     assert fall.time_s == pytest.approx(5.63, abs=0.01)
 
 
-def test_hydro_as_a_fleet_falls_as_hydro_posed_as_a_source(shared):
-    posed = load_case(shared / "faults" / "cases" / "mixed.toml")
+def test_hydro_as_a_fleet_falls_as_hydro_posed_as_a_source(cases):
+    posed = load_case(cases / "mixed.toml")
     table = case_to_table(posed)
     table["grid"] = {"nominal_hz": 50, "inertia_s": 4, "damping": 1, "governors": [STEAM, HYDRO]}
     table["sources"].pop()

@@ -120,44 +120,44 @@ def test_a_policy_may_not_name_a_mode_that_there_is_not(case):
         alone(case, Scripted(mode=6))
 
 
-def supported(shared, name, deadband_hz, **values):
-    case = freqguard.load_case(shared / f"faults/cases/{name}.toml").at(values)
+def supported(cases, name, deadband_hz, **values):
+    case = freqguard.load_case(cases / f"{name}.toml").at(values)
     policy = fixed_deadband(case, deadband_hz)
     result = alone(case, policy, loss_pu=case.safety.loss_pu, duration_s=60)
     peaks = (result.peak_powers_pu, result.governors_peak_pu, result.lowest_rotors_hz)
     return result, demands(case, *peaks)
 
 
-def test_an_overloaded_turbine_is_named_and_a_cap_holds_it(shared):
-    _, asked = supported(shared, "overload", 1.4)
+def test_an_overloaded_turbine_is_named_and_a_cap_holds_it(cases):
+    _, asked = supported(cases, "overload", 1.4)
     assert asked.sources[0].peak_mw == pytest.approx(1200, rel=0.1)
     assert "of its rating of 3,000 MW" in asked.lines()[0] and "power_limit_mw" in asked.warnings[0]
-    capped, asked = supported(shared, "overload", 1.4, **{"turbine.power_limit_pu": 0.015})
+    capped, asked = supported(cases, "overload", 1.4, **{"turbine.power_limit_pu": 0.015})
     assert capped.crossed_limit and asked.sources[0].peak_mw < 300 and not asked.warnings
-    assert not supported(shared, "overload", 0.15, **{"turbine.power_limit_pu": 0.015})[
+    assert not supported(cases, "overload", 0.15, **{"turbine.power_limit_pu": 0.015})[
         0
     ].crossed_limit
 
 
-def test_the_governors_peak_is_given_and_their_reserve_caps_it(shared):
-    free, asked = supported(shared, "reserve", math.inf)
+def test_the_governors_peak_is_given_and_their_reserve_caps_it(cases):
+    free, asked = supported(cases, "reserve", math.inf)
     assert (free.nadir_hz, asked.governors_peak_mw) == pytest.approx((49.562, 3867.5), rel=2e-5)
-    capped, asked = supported(shared, "reserve", math.inf, **{"grid.reserve_pu": 0.02})
+    capped, asked = supported(cases, "reserve", math.inf, **{"grid.reserve_pu": 0.02})
     assert capped.nadir_hz == pytest.approx(49.42, abs=0.01) and asked.governors_peak_mw < 3000
     assert "reserve of 3,000 MW" in asked.lines()[1]
 
 
-def test_a_rotor_below_its_least_speed_is_named(shared):
-    assert "below its least speed of 35 Hz" in supported(shared, "light_wind", 0.1)[1].warnings[-1]
+def test_a_rotor_below_its_least_speed_is_named(cases):
+    assert "below its least speed of 35 Hz" in supported(cases, "light_wind", 0.1)[1].warnings[-1]
 
 
-def test_no_support_is_mode_1_with_its_own_gains(shared):
-    assert supported(shared, "mixed", math.inf)[0].nadir_hz == pytest.approx(49.268, abs=1e-3)
+def test_no_support_is_mode_1_with_its_own_gains(cases):
+    assert supported(cases, "mixed", math.inf)[0].nadir_hz == pytest.approx(49.268, abs=1e-3)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_boost_under_the_ideal_law_pushes_toward_nominal(shared, sign):
-    case = freqguard.load_case(shared / "cases/boost.toml")
+def test_a_boost_under_the_ideal_law_pushes_toward_nominal(cases, sign):
+    case = freqguard.load_case(cases / "boost.toml")
     for deadband_hz, furthest_hz in ((math.inf, 1.630), (1e-6, 1.390)):
         policy = fixed_deadband(case, deadband_hz)
         result = alone(case, policy, loss_pu=sign * 0.0875, latency_s=0, duration_s=10)
