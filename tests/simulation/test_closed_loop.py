@@ -16,6 +16,7 @@ def modes(run):
     return [switch.mode for switch in run.switches]
 
 
+@pytest.mark.slow
 def test_a_seeded_sweep_on_the_nonlinear_turbine_never_crosses(shipped):
     random = np.random.default_rng(0)
     for seed in range(40):
@@ -117,7 +118,7 @@ def test_bad_settings_are_named(cli, shipped, words, named):
 @pytest.mark.parametrize("offset_hz", [-0.05, -0.02, -0.006, 0.05])
 def test_the_design_loss_on_top_of_a_standing_offset_is_held(shipped, root, offset_hz):
     plant = AggregatePlant(freqguard.load_case(root / "examples/four_bus.toml"), "nonlinear", 4)
-    supervisor = load_generated(shipped("four_bus"), "supervisor").Supervisor()
+    supervisor = load_generated(shipped("four_bus"), "supervisor", direct=True).Supervisor()
     standing, answers = -offset_hz * 21 / 60, [1, 1]
     plant.advance(10, 1, standing, None)
     for k in range(600):

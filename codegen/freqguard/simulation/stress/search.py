@@ -26,6 +26,7 @@ _BEYOND_SHARE = 1 / 3  # as many more have something that the case does not decl
 _LEAST_FOR_A_PROBE = 8
 _GENERATIONS = 12
 _LARGEST_BATCH = 64
+_PHASES = 5
 _PARENTS = 8
 _REACH = (0.4, 0.03)  # of the first generation's moves and the last's, as shares of each axis
 _TELLING = 1e-5  # a change, in Hz or Hz/s, that is more than rounding
@@ -125,11 +126,19 @@ def search(
         long = max(2, searched // 30) * space.needs_long_runs
         steep = searched // 4 * bool(bench.case.safety.rocof_hz_s)
         runner.evolve(space, tried, steep, _steepness)
-        runner.evolve(space, tried, searched - steep - long)
+        phases = min(_PHASES, searched - steep - long)
+        tried += _phases(runner, space, _parents(tried)[0], phases)
+        runner.evolve(space, tried, searched - steep - long - phases)
         tried += _long_runs(runner, space, tried, long)
         sensitivities = _sensitivities(runner, space, tried)
         beyond = [_probe(runner, *probe, each) for probe in space.probes() if each]
     return [run for _, run in tried], sensitivities, beyond
+
+
+def _phases(runner: _Runner, space: Space, worst: _Tried, runs: int) -> list[_Tried]:
+    """Where in a sample the loss comes decides how late support is, by up to that sample."""
+    points = [{**worst.point, "phase": (n + 0.5) / runs} for n in range(runs)]
+    return runner.batch(space, "search", points, [_seed(worst)] * runs)
 
 
 def _long_runs(runner: _Runner, space: Space, tried: list[_Tried], runs: int) -> list[_Tried]:
