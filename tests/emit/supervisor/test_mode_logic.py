@@ -127,9 +127,11 @@ def test_the_trigger_calls_support_whatever_the_guards_allow(logic, bench):
 def test_the_trigger_fires_once_until_the_frequency_has_come_well_back(logic, sign):
     logic.TRIGGER_HZ, logic.RESET_HZ, logic.TRIGGER_LEAD_S = 0.4, 0.2, 0.1
     state, depths = logic.new().logic, [0.3, 0.39, 0.41, 0.42, 0.3, 0.41, 0.19, 0.3, 0.41]
-    fired = [logic.is_triggered(state, sign * depth, 0.0) for depth in depths]
+    fired = [logic.is_triggered(state, sign * depth, 0.0, 0.0) for depth in depths]
     assert list(np.flatnonzero(fired)) == [2, 8]
-    assert logic.is_triggered(logic.new().logic, sign * 0.39, sign * 0.2)
+    assert logic.is_triggered(logic.new().logic, sign * 0.39, sign * 0.2, 0.0)
+    # Only support has brought it back: the loss that stands would settle beyond the reset.
+    assert not any(logic.is_triggered(state, sign * d, 0.0, sign * 0.3) for d in (0.1, 0.41))
 
 
 def test_whatever_happens_a_refusal_returns_support(logic, bench):
