@@ -47,7 +47,7 @@ def test_too_little_wind_is_refused_with_the_least_that_holds(site, wind):
 
 def test_a_battery_makes_up_for_low_wind(case, site):
     farm = {"model": "type4", "preset": "nrel_5mw", "rating_pu": 0.5, "wind_m_s": [3, 25]}
-    modes = [{}, {"k_droop": [-0.02, -0.02]}, {"k_droop": [-0.04, -0.04]}]
+    modes = [{"k_droop": [-0.01 * step] * 2} for step in range(5)]
     sources = [farm, {"model": "battery", "rating_pu": 0.04}]
     both = case("real_turbine", grid=ONE_GRID, turbine=None, sources=sources, modes=modes)
     assert weakest_corner(both).points[0]["sources[1].wind_m_s"] == 3

@@ -9,6 +9,7 @@ from numpy.random import default_rng
 import freqguard
 from freqguard import InputError
 from freqguard.design.corners import weakest_corner, with_each_region
+from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.emit.bundle import read_manifest
 from freqguard.emit.supervisor.state import FLAGS
 from freqguard.simulation.bench import Bench, Trial
@@ -23,7 +24,11 @@ ONE_GRID = {"damping": 0.5, "droop": 6 / 26, "turbine_time_s": 3.6, "inertia_s":
 
 @pytest.fixture(scope="module")
 def site(case):
-    return lambda **changes: case("real_turbine", grid=ONE_GRID, **changes)
+    """With three modes and searched allowances, which take a third of the time."""
+    modes = [{"k_inertia": gain, "k_droop": gain} for gain in (0, -0.02, -0.04)]
+    supervisor = {"support": 3, "recovery": [2, 1], "assurance": "searched"}
+    fixed = {"grid": ONE_GRID, "modes": modes, "supervisor": supervisor}
+    return lambda **changes: case("real_turbine", **fixed, **changes)
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +105,18 @@ def test_a_boost_is_as_under_roscos_controller(rosco, site, wind):
     assert ours.energy_s == pytest.approx(theirs.energy_s, rel=0.2)
     assert ours.slowing == pytest.approx(theirs.slowing, abs=0.007)
     assert ours.recovery_dip == pytest.approx(theirs.recovery_dip, abs=0.015)
+
+
+@pytest.mark.slow
+def test_what_a_proof_keeps_beyond_the_search_counts_toward_the_joins(site):
+    corners = weakest_corner(site().at({"supervisor.joins_hz": 0.03, WIND: 9}))
+    searched = fit_supervisor(corners)
+    proved = fit_supervisor(corners, {1: 0.02, 2: 0.02})
+    after = [
+        each.constants.stay_limit_hz[0][0] - each.constants.joins_hz for each in (searched, proved)
+    ]
+    assert searched.constants.joins_hz == 0.03 > proved.constants.joins_hz > 0
+    assert after[0] == pytest.approx(after[1])
 
 
 def test_stress_sends_gusts_through_rated_wind_and_keeps_them_to_what_is_covered(site):

@@ -209,8 +209,8 @@ def _uncovered(corners: Corners, between: str = "between corners") -> Iterator[s
             "Each region of a turbine's controller that the case's winds reach has a corner. The "
             "joins between regions and the limits on torque and pitch rate are simulated, in gusts "
             f"of up to {largest_gust_m_s(math.inf):g} m/s, and carried by the supervisor as its "
-            "allowance 'linearisation and joins between regions', with a further "
-            f"{1e3 * case.supervisor.joins_hz:.1f} mHz while the rotor recovers."
+            "allowance 'linearisation and joins between regions', and while the rotor recovers "
+            f"by keeping {1e3 * case.supervisor.joins_hz:.1f} mHz beyond the searched allowances."
         )
     if any(source.model == "battery" and not source.power_limit_pu for source in case.sources):
         yield "That a battery stays within its rating is checked in floating point."

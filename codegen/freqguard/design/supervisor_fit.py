@@ -68,6 +68,7 @@ def fit_supervisor(
         **_noise_at_rest(corners, totals[0], deadband_hz),
         **_monitor(corners, totals),
         **_logic(corners, totals[0]),
+        joins_hz=_joins_hz(corners, totals[0]),
         **trigger,
         **_rate_trigger(corners),
         **_commands(weakest),
@@ -108,6 +109,15 @@ def carried_by_guards(
         return corners, tables
     corners = corners.for_case(case.at({"synthesis.allowance_hz": carried_hz}))
     return corners, replace(tables, constants=replace(constants, **_monitor(corners, totals)))
+
+
+def _joins_hz(corners: Corners, allowance_hz: float) -> float:
+    """The runs at the joins ask for this much beyond the searched allowances. Where the closed
+    loop's proof already keeps further from the limit than those, that counts toward it."""
+    if not (joins_hz := corners.case.supervisor.joins_hz):
+        return 0.0
+    searched_hz = sum(part.hz for part in allowances(corners).get(1, ()))
+    return number(max(joins_hz - max(allowance_hz - searched_hz, 0.0), 0.0))
 
 
 def _monitor(corners: Corners, allowances_hz: Sequence[float]) -> Fields:
@@ -259,7 +269,6 @@ def _logic(corners: Corners, allowance_hz: float) -> Fields:
         "calm_wait_samples": min(int(wait_s / settings.sample_s + 1e-9) + 1, lost),
         "candidates": width,
         "hysteresis_hz": max(map(hysteresis_hz, corners.models)),
-        "joins_hz": settings.joins_hz,
         "unknown_wind_hz": number(_UNKNOWN_WIND * max(0.0, min(margins_hz) - allowance_hz)),
         "lower_modes": tuple(tuple((row * width)[:width]) for row in rows),
     }

@@ -100,7 +100,8 @@ def _first_step_down(
     present_pu = seen_pu + constants.loss_margin_pu
     extra_hz = asked.extra_hz + constants.hysteresis_hz * min(present_pu[-1, 0] / contingency_pu, 1)
     asked, lower = replace(asked, states=states, extra_hz=extra_hz), lower_modes(case, mode)
-    may_run = np.array([monitor.risk_of_running(asked, k) <= 0 for k in lower])
+    running = replace(asked, extra_hz=extra_hz + constants.joins_hz)
+    may_run = np.array([monitor.risk_of_running(running, k) <= 0 for k in lower])
     for index, which in np.argwhere(may_run.T):
         then = replace(asked, states=states[:, index : index + 1])
         if monitor.risk_of_holding(then, lower[which], lower[which], present_pu[index])[0] <= 0:

@@ -207,18 +207,22 @@ class DesignEvent:
             fall.then(modes.oracle(settings.support, self.inertia_s), entry_s)
             for modes, fall in zip(self._models, self._falls, strict=True)
         ]
-        for lower in settings.recovery:
-            edges_s = {each for span in self._windows(supported, lower, gap_hz) for each in span}
-            # In a gust the observer's corners may agree sooner than they do in a steady wind.
-            later_s = {
-                at_s
-                for at_s in (entry_s + wait_s for wait_s in _SUPPORTED_S)
-                for modes, leg in zip(self._models, supported, strict=True)
-                if safe_in(modes.oracle(lower, self.inertia_s), entry_hz)(leg.at(at_s)[None])[0]
-            }
-            for at_s in sorted(edges_s | later_s):
-                if at_s < entry_s + _STAY_S:
-                    yield (1, entry_s), (settings.support, at_s - entry_s), (lower, _STAY_S)
+        steps = {
+            at_s: lower
+            for lower in settings.recovery
+            for span in self._windows(supported, lower, gap_hz)
+            for at_s in span
+        }
+        # In a gust the observer's corners may agree sooner than they do in a steady wind, so take
+        # the largest step that any one of them allows.
+        for wait_s, lower in product(_SUPPORTED_S, settings.recovery):
+            at_s = entry_s + wait_s
+            for modes, leg in zip(self._models, supported, strict=True):
+                if safe_in(modes.oracle(lower, self.inertia_s), entry_hz)(leg.at(at_s)[None])[0]:
+                    steps[at_s] = lower
+        for at_s, lower in steps.items():
+            if at_s < entry_s + _STAY_S:
+                yield (1, entry_s), (settings.support, at_s - entry_s), (lower, _STAY_S)
 
     def _run(self, weather: Weather, schedule: Schedule) -> tuple[float, np.ndarray]:
         """How far the frequency is past its limit: at most, and at each stride of the last stay."""
