@@ -225,4 +225,4 @@ def test_a_supervisor_that_could_be_late_on_one_side_is_refused(cli, case, tmp_p
     assert status == 0 and "stays in support even at rest" in " ".join(out.split())
     lopsided = ("limit_hz = 0.5", "below_hz = 0.9\nabove_hz = 0.5")
     status, _, err = cli("generate", case(late, lopsided), "-o", tmp_path / "one")
-    assert status == 1 and "no room to wait for a loss of load" in err
+    assert status == 1 and "no margin to wait for a loss of load" in err

@@ -132,7 +132,7 @@ def _jump_left(modes: Modes, inertia_s: float) -> float:
 
 
 def hysteresis_hz(modes: Modes) -> float:
-    """The further room asked of a step down at the design loss: for noise, and unknown latency."""
+    """The extra margin for a step down at the design loss: for noise, and unknown latency."""
     settings, inertia_s, size = modes.case.supervisor, modes.case.grid.inertia_s, modes.size
     first, support = (estimator(modes, mode)[:size, : size + 1] for mode in (1, settings.support))
     # The observer takes a command to act at once, and so counts a dead time's worth too much.

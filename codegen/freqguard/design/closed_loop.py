@@ -163,7 +163,7 @@ class ClosedLoop:
     def _rows(
         self, side: int, corner: int, band: int, mode: int, guard: int, limit_hz: float
     ) -> tuple[Ball, float]:
-        """What `risk` ≤ 0 implies at one corner, and the most excess that leaves it any room."""
+        """What `risk` ≤ 0 implies at one corner, and the largest excess that leaves a margin."""
         c, size = self.constants, len(self.supervisor.a)
         unit = np.eye(size + 3 + c.corners)
         shortfall, excess, absent, one = (
@@ -185,7 +185,7 @@ class ClosedLoop:
         futures = self._futures(corner, band, guard)
         margins = -(futures @ Ball.block([[rest], [np.ones((1, 1))]]))
         guard_room = c.guard_room_hz[corner][guard - 1]
-        require(guard_room > 0 and by_loss.mid[0, 0] < 0, "a guard has no room")
+        require(guard_room > 0 and by_loss.mid[0, 0] < 0, "a guard has no margin")
         rows = futures[:, :-1] @ away - Ball.of(margins.size / guard_room) @ room
         return rows, float(room.size[0, -1] / -by_loss.mid[0, 0])
 

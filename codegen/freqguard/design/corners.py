@@ -78,7 +78,7 @@ class Corners:
                     yield point, Encounter(plant, judge, spare_hz).misjudgement()
 
     def worst(self) -> tuple[float, Point]:
-        """The largest misjudgement in mode 1, and the plant that causes it."""
+        """The largest estimation error in mode 1, and the plant that causes it."""
         point, found = max(self._everywhere, key=lambda entry: entry[1].room_hz[1])
         return found.room_hz[1], point
 
@@ -151,7 +151,7 @@ def with_each_region(corners: Corners) -> Corners:
 
 
 def with_further_corners(corners: Corners) -> Corners:
-    """Add each region, then the plant that is misjudged most while that wins back enough room."""
+    """Add each region, then the plant of largest estimation error while that gains margin."""
     enough_hz = _WORTH_A_CORNER * min(corners.case.safety.below_hz, corners.case.safety.above_hz)
     best = trial = with_each_region(corners)
     most = MOST_CORNERS + len(best.points) - len(corners.points)

@@ -100,7 +100,7 @@ def entries(
 
 
 def lack_of_room(corners: Corners, constants: Constants, accepts: Accepts) -> str | None:
-    """What the supervisor would do wrong for want of room to wait, if anything."""
+    """What the supervisor would do wrong for lack of margin to wait, if anything."""
     rests = partial(may_rest, constants, accepts)
     if constants.support == 1:
         return None
@@ -109,7 +109,7 @@ def lack_of_room(corners: Corners, constants: Constants, accepts: Accepts) -> st
     if not all(rests(side, released_at=0.0) for side in (0, 1)):
         return "may never end support"
     if not all(rests(side, standing=1.0) for side in (0, 1)):
-        return "calls support at the standing offset alone"
+        return "calls support at the pre-event offset alone"
     whole_hz = constants.quiet_hz + 1 / constants.boost_per_hz
     if any(constants.boost_pu[constants.support - 1]) and any(
         entry.acts_hz < whole_hz for entry in entries(corners, constants, accepts, False)

@@ -111,8 +111,8 @@ def path(mode: Oracle, starts: np.ndarray) -> np.ndarray:
 
 
 def safe_in(mode: Oracle, spare_hz: float = 0.0) -> Test:
-    """Whether the mode keeps every limit for ever, with the share of its room that `spare_hz` is
-    of the frequency's left over."""
+    """Whether the mode keeps every limit for ever, leaving the same share of each margin
+    as `spare_hz` is of the frequency's."""
     if mode.room.min() <= 0:
         return lambda states: np.zeros(len(states), bool)
     return lambda states: mode.room_used(states) < 1 - spare_hz / mode.room[0]

@@ -82,7 +82,7 @@ def _depth(leg: Leg, time: float) -> float:
 
 
 def _first_lasting(leg: Leg, safe: Test) -> Span | None:
-    """The first span of more than a moment: right after a switch the way back may be open."""
+    """The first span of more than a moment: right after a switch a step down may be safe."""
     spans = leg.windows(safe)
     lasting = [span for span in spans if span[1] - span[0] > 1.0] or spans
     if not lasting:

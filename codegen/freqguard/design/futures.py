@@ -45,7 +45,7 @@ class Clock:
 class Future:
     views: np.ndarray  # [limit, instant, entry]: how far beyond the limit, from the plant's vector
     loss_pu: float  # the most that may come
-    as_hz: np.ndarray  # [limit]: a share of its room is worth that share of the frequency's
+    as_hz: np.ndarray  # [limit]: a share of its margin is worth that share of the frequency's
     detail: Detail
 
     def slack_hz(self, vectors: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
-"""How far the supervisor can misjudge a plant that is not quite a proved model.
+"""The supervisor's estimation error on a plant that differs from the proved models.
 
 The plant and the supervisor's estimators are run together through many histories: smaller losses,
 losses in steps, and second dips. At the last instant at which the plant could truly wait, the
-room that the estimates still show is the misjudgement. This is a search, and proves nothing.
+margin that the estimates still show is the estimation error. This is a search, and proves nothing.
 """
 
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ _SETTLING_S = 0.3  # after a switch, before the supervisor reads its estimate of
 class Misjudgement:
     room_hz: dict[int, float]  # for each mode that it waits in
     loss_pu: float  # the most by which its least estimate of the loss exceeds the design's
-    deadband_hz: float  # the least deviation read at a last instant, with `spare_hz` in hand
+    deadband_hz: float  # the least deviation read at a last instant, with `spare_hz` of margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +170,7 @@ class Encounter:
         return system.free_response(starts, step_s or self.judge.sample_s, count)
 
     def _waiting(self, histories: np.ndarray, mode: int) -> tuple[float, float, np.ndarray]:
-        """The room misjudged, the least deviation read, and where the first histories end."""
+        """The estimation error, the least deviation read, and where the first histories end."""
         plant, size = self.plant, self.plant.size
         own = plant.future(mode)
         helped = plant.future(plant.modes.case.supervisor.support, mode, horizon_s(plant.modes))

@@ -73,7 +73,7 @@ class Modes:
 
     @property
     def waiting(self) -> list[int]:
-        """The modes in which the supervisor may wait, with support in hand."""
+        """The modes in which the supervisor may wait before it calls support."""
         settings = self.case.supervisor
         return sorted({1, *settings.recovery} - {settings.support}) or [1]
 
@@ -106,7 +106,7 @@ class Modes:
 
     @cached_property
     def standing(self) -> tuple[np.ndarray, float]:
-        """The states at the lowest standing offset, and the imbalance that holds them there."""
+        """The states at the lowest pre-event offset, and the imbalance that holds them there."""
         states, offset_hz = np.zeros(self.size), self.case.safety.offset_hz
         if not offset_hz:
             return states, 0.0
@@ -121,7 +121,7 @@ class Modes:
 
     @property
     def loss_pu(self) -> float:
-        """What the guards are proved under: the design loss, on top of the standing imbalance."""
+        """What the guards are proved under: the design loss plus the pre-event imbalance."""
         return self.case.safety.loss_pu + self.standing[1]
 
     @cached_property

@@ -53,7 +53,7 @@ class _Histories:
     first: np.ndarray  # the share of the design loss that comes at once
     total: np.ndarray  # and the share that stands from `later_s` on
     later_s: np.ndarray
-    standing: np.ndarray  # 1 at the lowest standing offset, −1 at the highest
+    standing: np.ndarray  # 1 at the lowest pre-event offset, −1 at the highest
 
 
 @dataclass(frozen=True, eq=False)

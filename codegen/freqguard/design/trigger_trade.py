@@ -18,7 +18,7 @@ _BISECTIONS = 14
 def largest_losses_pu(modes: Modes, triggers_hz: Sequence[float]) -> list[float]:
     """For each trigger, the largest step that support holds if called at that reading.
 
-    The step comes at the standing offset and the least inertia, with the meter at its worst.
+    The step comes at the pre-event offset and the least inertia, with the meter at its worst.
     """
     case = modes.case
     settings, design_pu = case.supervisor, case.safety.loss_pu

@@ -16,7 +16,7 @@ from freqguard.design.switching import Leg, reference_entry, truly_safe
 from freqguard.synthesis.linear.task import WantedStates
 from freqguard.synthesis.oracle import Oracle
 
-# Each of these is a share of the room that a state's future uses: it is truly safe below 1.
+# Each of these is a share of the margin that a state's future uses: it is truly safe below 1.
 _EDGES = (0.998, 0.995, 0.99, 0.98, 0.96, 0.92)  # where a trajectory leaves the true region
 _MINOR_EDGES = (0.98, 0.92)
 _INSIDE = 0.95  # a guard should accept all such states along its routes
@@ -36,7 +36,7 @@ _STANDING_HIGH = 0.25
 _CALM_WEIGHT = 3
 _SWINGS = ((-0.3, 0.05), (-0.3, 0.3), (-0.5, 0.15), (-0.5, 0.5))  # from one share to another
 _WANDERING_WEIGHT = 2
-# More weight or room for the spread covers more of the true region, and narrows the deadbands.
+# More weight or margin for the spread covers more of the true region, and narrows the deadbands.
 _SPREAD = 300
 _SPREAD_WEIGHT = 0.12
 _PAD = 0.28  # of each state's range along the trajectories
@@ -129,7 +129,7 @@ class StateChooser:
         if mode in (settings.support, *settings.recovery, 1):
             below, *above = self._sides
             falls = [(below, 0.0, share) for share in _PROBED_SHARES]
-            # A loss that finds the frequency standing high starts further from the equilibrium.
+            # A loss from an offset above nominal starts further from the equilibrium.
             falls += [(below, -_STANDING_HIGH, 1.0), *((side, 0.0, 1.0) for side in above)]
             for side, before, after in falls:
                 settled = np.array([self._settled(side, share) for share in (before, after)])
@@ -151,7 +151,7 @@ class StateChooser:
                 yield _Route(leg.then(oracle, min(closes, leg.samples[0][-1])), _MINOR_WEIGHT)
 
     def _calm(self, mode: int, ends: list[Oracle]) -> np.ndarray:
-        """Rest and standing offsets as the supervisor asks about them, and somewhat beyond.
+        """Rest and pre-event offsets as the supervisor asks about them, and somewhat beyond.
 
         They are the furthest of all from the equilibrium, and a guard that just missed them would
         never let support end.

@@ -13,9 +13,9 @@ from freqguard.search.problems import ModeProblem, Searched, by_mode, guard_box
 from freqguard.synthesis.polytope.search import Targets, find_polytope
 
 _GIVEN_UP_HZ = 1e-3
-_SHARES_GIVEN_UP = (0.004, 0.015)  # the least and the most that this may be, of a limit's room
+_SHARES_GIVEN_UP = (0.004, 0.015)  # the least and the most that this may be, of a limit's margin
 _DEADBAND_KEPT = 0.994
-_TIGHT = 0.97  # of the room
+_TIGHT = 0.97  # of the margin
 _BOX_REACH = 2  # at 4, as for polynomials, its far corners would cost half as many faces again
 
 
@@ -59,7 +59,7 @@ def _essential(problem: ModeProblem) -> np.ndarray:
     kept = min(latest, leg.time_at_depth(-_DEADBAND_KEPT * leg.at(latest)[0]))
     falling = np.vstack([states[times < kept], leg.at(kept)])
     # The supervisor asks about a tighter limit. If even the start is near the edge, that leaves
-    # it little room all the way down, and the faces must not take the rest.
+    # it little margin all the way down, and the faces must not take the rest.
     ends = [modes.oracle(problem.mode, end) for end in set(band)]
     used = np.max([end.room_used(falling) for end in ends], axis=0)
     if used[0] < _TIGHT:

@@ -80,7 +80,7 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
     if below != above:
         # At nominal only one side is watched, so it would wait where the other side cannot.
         raise NoProofError(
-            f"{case.origin}: after latency and allowances there is no room to wait for a "
+            f"{case.origin}: after latency and allowances there is no margin to wait for a "
             f"loss of {'load' if below else 'generation'}, so no supervisor is written. {advice}"
         )
     effect = lack_of_room(corners, constants, accepts)
@@ -90,10 +90,10 @@ def notes_on(corners: Corners, constants: Constants, found: Searched) -> Iterato
     if not effect:
         yield from filter(None, [stuck])
         return
-    tight = f"after latency and allowances so little room is left that the supervisor {effect}."
+    tight = f"after latency and allowances so little margin is left that the supervisor {effect}."
     if any(case.modes[constants.support - 1].boost_pu):
         raise NoProofError(
-            f"{case.origin}: {tight} A boost holds a loss only if it is all in hand when the loss "
+            f"{case.origin}: {tight} A boost holds a loss only if it is still unused when the loss "
             "comes, so no supervisor is written. Shorten the latency, raise the boost or widen "
             "the limit."
         )

@@ -1,4 +1,4 @@
-"""A standing offset on a hydro grid, whose governors could not meet its imbalance as a step.
+"""A pre-event offset on a hydro grid, whose governors could not meet its imbalance as a step.
 
 The plant is written here, and shares no code with the product's.
 """
@@ -94,6 +94,6 @@ def test_an_imbalance_that_crept_in_is_feared_with_the_loss(module):
 
 
 def test_a_boost_that_would_be_spent_at_rest_is_refused(tmp_path):
-    with pytest.raises(freqguard.NoProofError, match="all in hand when the loss comes"):
+    with pytest.raises(freqguard.NoProofError, match="still unused when the loss comes"):
         generated(tmp_path, 0.085)
     assert not (tmp_path / "out").exists()
