@@ -31,7 +31,7 @@ class _LinkedOnly(codegen.JITCodeLibrary):
 
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()
-        return self._for_callers or super()._get_module_for_linking()  # type: ignore[no-untyped-call]
+        return self._for_callers or super()._get_module_for_linking()
 
 
 class _InnerCompiler(compiler.Compiler):
