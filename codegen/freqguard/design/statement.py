@@ -16,12 +16,14 @@ from freqguard.models.sources import regulated
 
 _NOTICEABLE_HZ = 5e-6
 _LOOP_ASSUMPTIONS = (
-    "For the closed loop's proof: the grid is steady at the start, and the observer has settled. "
-    f"The pre-event imbalance may then drift within its bound, through a lag of {DRIFT_S:g} s.",
-    "Every reading passes the meter validation, the delays are constant, and each source is given "
+    "For the closed loop's proof: at the start the grid is steady, the observer has settled and "
+    "the supervisor is in mode 1. The pre-event imbalance may then drift within its bound, through "
+    f"a lag of {DRIFT_S:g} s. Of the inertia's range, only the plants named are proved.",
+    "Meter validation sets no reading aside, the delays are constant, and each source is given "
     "the supervisor's own power command.",
-    "Once support has been called, the reading stays on the side of nominal to which the imbalance "
-    "drives it. The proof ends where it crosses.",
+    "From the first call of support on, the reading is on the side of nominal to which the "
+    "imbalance drives it. The proof ends where it is not, as when a RoCoF limit calls support "
+    "while the frequency is still on the other side.",
 )
 
 
