@@ -106,6 +106,9 @@ class ClosedLoop:
         c = self.constants
         require(not c.ideal_derivative and not np.any(c.boost_pu), "its command is not linear")
         require(not c.rate_noise_hz_s, "so little margin is left that noise at rest is discounted")
+        # A step down then asks for more margin than staying does, and never for less.
+        least_pu = np.min(c.loss_pu, axis=1) - 2 * np.array(c.standing_pu)
+        require(bool((least_pu > 0).all()), "the pre-event imbalance is larger than the loss")
         size = 2 + c.corners * (c.states - 1) + c.sources
         unit, powers = np.eye(size + c.sources + c.fleets + 1), list(range(size - c.sources, size))
         own, commands, clipped, reading = np.split(unit, np.cumsum([size, c.sources, c.fleets]))

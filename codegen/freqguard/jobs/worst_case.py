@@ -49,9 +49,11 @@ def worst_cases(bench: Bench) -> Iterator[WorstCase]:
                     meter_time_s=variant.lag_s,
                 )
                 trial = Trial(scenario, {**variant.point, "grid.inertia_s": variant.inertia_s})
-                reached = [_reached_hz(bench, trial, d, side) for d in ("linear", bench.finest)]
+                linear, finest = (
+                    _reached_hz(bench, trial, d, side) for d in ("linear", bench.finest)
+                )
                 limit_hz = (bench.case.safety.below_hz, bench.case.safety.above_hz)[side]
-                yield WorstCase(str(variant), event.limit, *reached, reached[1] >= limit_hz)
+                yield WorstCase(str(variant), event.limit, linear, finest, finest >= limit_hz)
     except (ValueError, IndexError) as error:
         raise InputError(
             f"{bench.folder}: its closed loop's certificate does not fit ({error}); run 'verify'"
