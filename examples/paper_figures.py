@@ -41,7 +41,7 @@ from freqguard.reporting.content import Curve, Panel, Rule, Shade
 from freqguard.reporting.guard_values import Guards
 from freqguard.reporting.outlines import Plane, exact_outline
 from freqguard.synthesis.linear.search import find_guard
-from freqguard.synthesis.linear.task import Task, WantedStates
+from freqguard.synthesis.linear.task import TargetStates, Task
 
 GENERATED = Path(__file__).resolve().parents[1] / "generated"
 # What the paper reports, and the deadband after which it times each step down.
@@ -112,7 +112,7 @@ def grow(published: DesignRuns, degree: int) -> tuple[list[Drawing], list[list[s
     oracle, reach = modes.oracle(1, published.inertia_s), np.array([0.55, 0.55, 1.5])
     states = np.random.default_rng(0).uniform(-reach, reach, (6000, 3))
     safe = states[oracle.room_used(states) < 1]
-    aim = WantedStates(safe, np.ones(len(safe)))
+    aim = TargetStates(safe, np.ones(len(safe)))
     plane = Plane(np.zeros(3), (0, 1), np.eye(2, 3), ((-0.6, 0.6), (-0.6, 0.6)))
     exact = Curve("exact region", *exact_outline(plane, oracle), palette.EXACT, "area")
     labels = published.state_label(0), published.state_label(1)

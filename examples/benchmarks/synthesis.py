@@ -13,7 +13,7 @@ from freqguard.case import example_path
 from freqguard.design.corners import Corners
 from freqguard.design.figures import deadbands
 from freqguard.design.supervisor_fit import fit_supervisor
-from freqguard.design.wanted_states import wanted_states
+from freqguard.design.target_states import target_states
 from freqguard.synthesis.linear import search
 from freqguard.synthesis.linear.task import Task
 from freqguard.synthesis.values import proof_value
@@ -32,7 +32,7 @@ def main() -> None:
     degree = 4 if parser.parse_args().quick else 6
     corners = Corners(freqguard.load_case(example_path("four_bus_paper")))
     (modes,), (band,) = corners.models, corners.case.grid.bands
-    aim = wanted_states(corners, fit_supervisor(corners).constants)(0, band, MODE)
+    aim = target_states(corners, fit_supervisor(corners).constants)(0, band, MODE)
     task = Task(modes.system(MODE, band), aim, modes.size, degree, "qics")
     box = np.random.default_rng(0).uniform(
         [-0.5, -0.05, -0.05, -2.5], [0.1, 0.25, 0.25, 0.5], (20_000, 4)

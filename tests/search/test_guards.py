@@ -15,7 +15,7 @@ from freqguard.proof.checker import certificate_failures
 from freqguard.search import guards
 from freqguard.search.guards import require_regions, search_guards
 from freqguard.synthesis.linear import sizing
-from freqguard.synthesis.linear.task import WantedStates
+from freqguard.synthesis.linear.task import TargetStates
 from freqguard.synthesis.values import proof_value
 
 
@@ -32,7 +32,7 @@ def search(*corners):
         modes = corners[corner]
         states = np.vstack([modes.held(k, band[0]).samples[1][::4] for k in modes.numbers])
         states = states[modes.oracle(mode, band[0]).room_used(states) < 0.99]
-        return WantedStates(states, np.ones(len(states)))
+        return TargetStates(states, np.ones(len(states)))
 
     return search_guards(corners, wanted, "several")
 

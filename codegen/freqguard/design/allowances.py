@@ -49,7 +49,7 @@ def allowances(
     if proved_hz is not None:
         reserved = reserved_allowances(corners)
         return {mode: (Allowance(PROVED, hz), *reserved) for mode, hz in proved_hz.items()}
-    searched = {detail: corners.misjudgements(detail) for detail in SEARCHED}
+    searched = {detail: corners.estimation_errors(detail) for detail in SEARCHED}
 
     def parts(mode: int) -> Iterator[tuple[str, float]]:
         bounds = [

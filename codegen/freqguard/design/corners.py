@@ -8,9 +8,9 @@ import numpy as np
 
 from freqguard.case import Case
 from freqguard.design.checks import check_case, is_stable, rotor_dip_hz, stall_dip_hz
+from freqguard.design.estimation_error import Encounter, EstimationError, Judge
 from freqguard.design.futures import Detail, Plant, at_rest, clock_for
 from freqguard.design.low_wind import with_least_wind
-from freqguard.design.misjudgement import Encounter, Judge, Misjudgement
 from freqguard.design.modes import Modes
 from freqguard.design.ramps import with_command_lags
 from freqguard.design.ranges import Point, sample, saturated, vertices
@@ -56,18 +56,18 @@ class Corners:
         mirrored = [modes.mirrored for modes in self.models]
         return [Judge(self.models)] + [Judge(mirrored)] * (mirrored[0] is not self.models[0])
 
-    def misjudgements(self, detail: Detail) -> list[tuple[Point, Misjudgement]]:
+    def estimation_errors(self, detail: Detail) -> list[tuple[Point, EstimationError]]:
         """For each plant searched at this detail, at each edge of the bands, on each side."""
         everywhere = detail >= Detail.OTHER_VALUES
         return self._everywhere if everywhere else list(self._search(self.points, detail))
 
     @cached_property
-    def _everywhere(self) -> list[tuple[Point, Misjudgement]]:
+    def _everywhere(self) -> list[tuple[Point, EstimationError]]:
         return list(self._search(sample(self.case, self.points), Detail.OTHER_VALUES))
 
     def _search(
         self, points: Sequence[Point], detail: Detail
-    ) -> Iterator[tuple[Point, Misjudgement]]:
+    ) -> Iterator[tuple[Point, EstimationError]]:
         settings = self.case.supervisor
         for point in points:
             modes = self.model_at(point)
@@ -75,7 +75,7 @@ class Corners:
                 for inertia_s in _edges(self.case):
                     plant = Plant(side, inertia_s, detail, judge.clock)
                     spare_hz = settings.nonlinear_hz + settings.noise_hz
-                    yield point, Encounter(plant, judge, spare_hz).misjudgement()
+                    yield point, Encounter(plant, judge, spare_hz).estimation_error()
 
     def worst(self) -> tuple[float, Point]:
         """The largest estimation error in mode 1, and the plant that causes it."""

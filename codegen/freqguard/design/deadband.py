@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from freqguard.design.estimation_error import horizon_s
 from freqguard.design.futures import LOSS, Detail, Plant, at_rest, clock_for, fall_time_s
-from freqguard.design.misjudgement import horizon_s
 from freqguard.design.modes import Modes
 from freqguard.linear_system import LinearSystem
 

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from freqguard.design.corners import Corners
+from freqguard.design.estimation_error import Encounter
 from freqguard.design.futures import Detail, Plant
-from freqguard.design.misjudgement import Encounter
 from freqguard.design.monitor import Monitor, Question
 from freqguard.design.supervisor_tables import Constants
 from freqguard.design.switching import Test

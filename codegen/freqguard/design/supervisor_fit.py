@@ -58,7 +58,7 @@ def fit_supervisor(
     trigger = _trigger(weakest)
     given_up = allowances(corners, proved_hz)
     totals = [sum(part.hz for part in given_up.get(mode, ())) for mode in weakest.numbers]
-    searched = [found for _, found in corners.misjudgements(Detail.OTHER_VALUES)]
+    searched = [found for _, found in corners.estimation_errors(Detail.OTHER_VALUES)]
     deadband_hz = min(found.deadband_hz for found in searched) - settings.noise_hz
     constants = Constants(
         **DeclaredMeter(weakest).fields(),

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import expm
 
+from freqguard.design.estimation_error import horizon_s
 from freqguard.design.futures import LOSS, Detail, Plant, at_rest, clock_for, fall_time_s
-from freqguard.design.misjudgement import horizon_s
 from freqguard.design.modes import Modes
 
 MOST_LOSS = 4.0  # times the design loss: nothing larger is tried

@@ -7,10 +7,10 @@ import numpy as np
 
 from freqguard.case import Case
 from freqguard.design.corners import Corners
+from freqguard.design.estimation_error import Encounter
 from freqguard.design.estimator import look_ahead_s
 from freqguard.design.futures import Detail, Plant
 from freqguard.design.meter_fit import MEMORY_S
-from freqguard.design.misjudgement import Encounter
 from freqguard.design.monitor import Monitor, Question, monitor_fields
 from freqguard.design.ranges import Point, in_words, vertices
 from freqguard.design.supervisor_tables import Constants, MonitorTables
@@ -69,7 +69,7 @@ def _last_mode(
     waits = monitor.risk_of_running(asked, 1) <= 0
     if waits.all():
         return 1
-    mode, start = case.supervisor.support, fall[max(waits.argmin() - 1, 0)]
+    mode, start = case.supervisor.support, fall[max(int(waits.argmin()) - 1, 0)]
     least_s = constants.hold_samples / constants.sample_rate
     while mode != 1:
         stay = run.run(run.run(start, mode, 1, least_s)[-1], mode, _STEPS, 4 * step_s / 3)

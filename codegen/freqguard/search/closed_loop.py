@@ -11,7 +11,7 @@ from freqguard.design.entries import monitor_of
 from freqguard.design.requirements import requirements
 from freqguard.design.supervisor_fit import carried_by_guards, fit_supervisor
 from freqguard.design.supervisor_tables import SupervisorTables
-from freqguard.design.wanted_states import wanted_states
+from freqguard.design.target_states import target_states
 from freqguard.design.way_back import no_way_back
 from freqguard.errors import NoProofError
 from freqguard.proof.certificate import EventProof, LoopProof
@@ -40,7 +40,7 @@ def search_supervisor(
     notes: tuple[str, ...] = ()
 
     def guards_for(assured: Assured) -> Searched:
-        wanted = wanted_states(assured.corners, assured.tables.constants)
+        wanted = target_states(assured.corners, assured.tables.constants)
         return search_guards(assured.corners.models, wanted, start)
 
     if case.supervisor.assurance != "searched":

@@ -10,7 +10,7 @@ from freqguard.errors import InputError, NoProofError
 from freqguard.proof.certificate import AnyProof
 from freqguard.search.polynomials import polynomial_tasks, search_polynomials
 from freqguard.search.polytopes import search_polytopes
-from freqguard.search.problems import ModeProblem, Searched, Wanted, by_mode
+from freqguard.search.problems import ModeProblem, Searched, TargetsOf, by_mode
 from freqguard.synthesis.linear import sizing
 from freqguard.synthesis.linear.task import Start, Task
 from freqguard.synthesis.values import proof_value
@@ -23,11 +23,11 @@ _ADVICE = {
 }
 
 
-def search_guards(corners: Sequence[Modes], wanted: Wanted, start: Start) -> Searched:
+def search_guards(corners: Sequence[Modes], targets: TargetsOf, start: Start) -> Searched:
     """Raises NoProofError if a mode gets no guard, and InputError if its program is too large."""
     case, settings = corners[0].case, corners[0].case.synthesis
     problems = [
-        ModeProblem(modes, band, mode, wanted(index, band, mode), _corner_name(index, corners))
+        ModeProblem(modes, band, mode, targets(index, band, mode), _corner_name(index, corners))
         for index, modes in enumerate(corner.as_guarded for corner in corners)
         for band in modes.case.grid.bands
         for mode in modes.numbers
@@ -100,7 +100,7 @@ def _useful(problems: Sequence[ModeProblem], found: Searched) -> Searched:
     for problem, proof in _proofs(problems, found):
         # A support guard must at least accept the point before the fault.
         support = problem.mode == problem.modes.case.supervisor.support
-        states = problem.modes.standing[0][None] if support else problem.wanted.states
+        states = problem.modes.standing[0][None] if support else problem.targets.states
         if not _accepts(proof)(states).any():
             missed = "the state before the fault" if support else "any of the states it is for"
             raise NoProofError(
@@ -124,7 +124,7 @@ def _accepts(proof: AnyProof) -> Test:
 
 def _best_hope(problem: ModeProblem, task: Task) -> Test:
     """A perfect polynomial still gives up what its reduced model gets wrong."""
-    error = sizing.truncation_error(task.system, task.wanted, task.variables)
+    error = sizing.truncation_error(task.system, task.targets, task.variables)
     return truly_safe(problem.modes.oracle(problem.mode, problem.band[0]), 1 - error)
 
 

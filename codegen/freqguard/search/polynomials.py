@@ -18,7 +18,7 @@ def polynomial_tasks(problems: Sequence[ModeProblem], start: Start) -> dict[Mode
     return {
         problem: Task(
             problem.system,
-            problem.wanted,
+            problem.targets,
             *_shape(problem),
             settings.solver,
             grow_from=start if settings.method == "grow" else None,
@@ -37,7 +37,7 @@ def _shape(problem: ModeProblem) -> tuple[int, int]:
     asked = None
     if settings.order and not case.first_order:
         asked = min(others + settings.order, modes.size)
-    variables, degree = sizing.choose(system, problem.wanted, asked, settings.degree)
+    variables, degree = sizing.choose(system, problem.targets, asked, settings.degree)
     needed, fitting = asked or min(others + 1, modes.size), sizing.most_variables(system, degree)
     if needed > fitting:
         count = sizing.equations(system, needed, degree)

@@ -24,7 +24,7 @@ def search_polytopes(problems: Sequence[ModeProblem]) -> Searched:
     with progress_bar("proving guards", len(problems), "guard") as bar:
         for mode, own in by_mode(problems).items():
             box = guard_box(
-                {p: abs(p.wanted.states - p.equilibrium).max(axis=0) for p in own}, _BOX_REACH
+                {p: abs(p.targets.states - p.equilibrium).max(axis=0) for p in own}, _BOX_REACH
             )
             proofs = []
             for problem in own:
@@ -38,7 +38,7 @@ def search_polytopes(problems: Sequence[ModeProblem]) -> Searched:
 def _solve(problem: ModeProblem, box: tuple[Interval, ...]) -> PolytopeProof:
     room_hz = problem.modes.oracle(problem.mode, problem.band[0]).room[0]
     tolerance = float(np.clip(_GIVEN_UP_HZ / room_hz, *_SHARES_GIVEN_UP))
-    targets = Targets(problem.wanted.states, tolerance, _essential(problem))
+    targets = Targets(problem.targets.states, tolerance, _essential(problem))
     try:
         return find_polytope(problem.system, box, targets)
     except NoProofError as error:

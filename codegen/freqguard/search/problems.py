@@ -9,11 +9,11 @@ import numpy as np
 
 from freqguard.design.modes import Band, Modes
 from freqguard.proof.certificate import Guard, Interval, System
-from freqguard.synthesis.linear.task import WantedStates
+from freqguard.synthesis.linear.task import TargetStates
 from freqguard.synthesis.short_numbers import short
 
 Kind = Literal["polynomial", "polytope"]
-Wanted = Callable[[int, Band, int], WantedStates]  # of a corner's index, a band and a mode
+TargetsOf = Callable[[int, Band, int], TargetStates]  # of a corner's index, a band and a mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class ModeProblem:
     modes: Modes
     band: Band
     mode: int
-    wanted: WantedStates
+    targets: TargetStates
     corner: str  # its name in messages; empty if the case has one
 
     @cached_property

@@ -13,7 +13,7 @@ from freqguard.proof.certificate import System
 from freqguard.proof.checker import proof_failures
 from freqguard.synthesis.linear import search
 from freqguard.synthesis.linear.search import DEPTH, find_guard, shortfall
-from freqguard.synthesis.linear.task import Task, WantedStates, corners
+from freqguard.synthesis.linear.task import TargetStates, Task, corners
 from freqguard.synthesis.values import proof_value
 
 
@@ -28,7 +28,7 @@ def oscillator(stiffness):
 def targets_for(system):
     states = np.random.default_rng(0).uniform(-1, 1, (600, 4)) * [1.5, 3, 0.3, 0.3]
     safe = states[np.max([end.room_used(states) for end in corners(system)], axis=0) < 0.97][:200]
-    return WantedStates(safe, np.ones(len(safe)))
+    return TargetStates(safe, np.ones(len(safe)))
 
 
 def test_the_oracle_knows_a_springs_overshoot():
@@ -89,14 +89,14 @@ def test_the_degree_rises_only_for_states_that_need_it(monkeypatch, reach, degre
     monkeypatch.setattr(search, "LOW_DEGREE", 2)  # the same choice, on smaller programs
     monkeypatch.setattr(search, "FEW_VARIABLES", 1)
     system = oscillator((fmpq(3), fmpq(4)))
-    wanted = WantedStates(reach * targets_for(system).states, np.ones(200))
+    wanted = TargetStates(reach * targets_for(system).states, np.ones(200))
     found = find_guard(Task(system, wanted, 2, 4, "qics", by_need=True))
     assert found.proof.barrier.polynomial.total_degree() == degree
 
 
 def test_the_shortfall_is_the_share_by_which_states_are_too_far_out():
     x, y = ring(2).gens()
-    targets = WantedStates(np.array([[0.5, 0], [0, 1.25], [-2, 0]]), np.array([5, 2, 1]))
+    targets = TargetStates(np.array([[0.5, 0], [0, 1.25], [-2, 0]]), np.array([5, 2, 1]))
     assert shortfall(x**2 + y**2 - 1, targets) == pytest.approx((2 * 0.2 + 0.5) / 8, abs=1e-4)
 
 

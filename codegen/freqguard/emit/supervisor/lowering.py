@@ -205,7 +205,7 @@ class _Body:
                 return found
             case ast.Attribute(owner, name):
                 address, dtype = self._place(owner)
-                if field := (dtype.fields or {}).get(name):
+                if field := dict(dtype.fields or {}).get(name):
                     return Place(self._builder.gep(address, [WHOLE(field[1])], True), field[0])
             case ast.Subscript(owner, index):
                 address, dtype = self._place(owner)
@@ -270,7 +270,7 @@ class _Body:
                 mode, band = (_as(builder, self._value(each), WHOLE) for each in arguments[:2])
                 return self._whole.guard(builder, mode, band, self._place(arguments[2]))
             case "real", 1:
-                return _as(builder, *self._alike(*arguments), REAL)
+                return _as(builder, self._alike(*arguments)[0], REAL)
             case "int" | "long", 1:
                 (found,) = self._alike(*arguments)
                 return builder.fptosi(found, WHOLE) if found.type == REAL else found

@@ -12,7 +12,7 @@ from freqguard.proof.conditions import Condition, fields, in_coordinates
 from freqguard.synthesis.floating import evaluator
 from freqguard.synthesis.linear.remainder import bound_remainder, reach
 from freqguard.synthesis.linear.sizing import FEW_VARIABLES, LOW_DEGREE
-from freqguard.synthesis.linear.task import Task, WantedStates, corners
+from freqguard.synthesis.linear.task import TargetStates, Task, corners
 from freqguard.synthesis.linear.truncation import truncate
 from freqguard.synthesis.polynomial.growth import grow_from_points
 from freqguard.synthesis.short_numbers import short
@@ -42,7 +42,7 @@ def find_guard(task: Task) -> Found:
     """Raises NoProofError with the reason. What it returns has passed the exact checker."""
     system, ends = task.system, corners(task.system)
     equilibrium = ends[0].equilibrium
-    offsets = task.wanted.states - equilibrium
+    offsets = task.targets.states - equilibrium
     truncation = truncate(ends, offsets, task.variables)
     extent, reduction, remainder = abs(offsets).max(axis=0), None, 0.0
     if task.variables < system.size:
@@ -61,7 +61,7 @@ def find_guard(task: Task) -> Found:
 
     points = offsets @ truncation.project.T
     useful = np.max([corner.room_used(points) for corner in corners(whitened)], axis=0) < 1
-    targets = WantedStates(points[useful], task.wanted.weights[useful])
+    targets = TargetStates(points[useful], task.targets.weights[useful])
     barrier = (
         _grown(whitened, targets, task) if task.grow_from else _by_need(whitened, targets, task)
     )
@@ -73,7 +73,7 @@ def find_guard(task: Task) -> Found:
     return Found(proof, extent, remainder)
 
 
-def _by_need(system: System, targets: WantedStates, task: Task) -> Barrier | None:
+def _by_need(system: System, targets: TargetStates, task: Task) -> Barrier | None:
     """The lowest degree first; the task's own only if that gives up something noticeable."""
     if not task.by_need or task.degree <= LOW_DEGREE or task.variables <= FEW_VARIABLES:
         return _direct(system, targets, task, task.degree)
@@ -83,7 +83,7 @@ def _by_need(system: System, targets: WantedStates, task: Task) -> Barrier | Non
     return _direct(system, targets, task, task.degree) or low
 
 
-def shortfall(barrier: Polynomial, targets: WantedStates) -> float:
+def shortfall(barrier: Polynomial, targets: TargetStates) -> float:
     """By what share the target states must shrink toward the equilibrium at 0, to be accepted.
 
     The weighted mean. It is roughly the share of a deadband or a window that the barrier gives up.
@@ -95,7 +95,7 @@ def shortfall(barrier: Polynomial, targets: WantedStates) -> float:
     return float(np.average(1 - accepted, weights=targets.weights))
 
 
-def _direct(system: System, targets: WantedStates, task: Task, degree: int) -> Barrier | None:
+def _direct(system: System, targets: TargetStates, task: Task, degree: int) -> Barrier | None:
     asked, one = BarrierConditions(system), ring(system.size).constant(1)
     slowest = -max(np.linalg.eigvals(corner.a).real.max() for corner in corners(system))
     for share, margin in _FIRST_ORDER_ATTEMPTS if task.solver == "scs" else ATTEMPTS:
@@ -112,7 +112,7 @@ def _direct(system: System, targets: WantedStates, task: Task, degree: int) -> B
     return None
 
 
-def _grown(system: System, targets: WantedStates, task: Task) -> Barrier | None:
+def _grown(system: System, targets: TargetStates, task: Task) -> Barrier | None:
     """The paper's iteration, from the equilibrium alone or with safe states spread around it."""
     starts, points = np.zeros((1, system.size)), targets.states
     if task.grow_from == "several":

@@ -7,7 +7,7 @@ import numpy as np
 
 from freqguard.proof.certificate import System
 from freqguard.proof.conditions import fields, merged
-from freqguard.synthesis.linear.task import WantedStates, corners
+from freqguard.synthesis.linear.task import TargetStates, corners
 from freqguard.synthesis.linear.truncation import truncate
 
 LOW_DEGREE, HIGH_DEGREE = 4, 6
@@ -31,7 +31,7 @@ def most_variables(system: System, degree: int, limit: int = MAX_EQUATIONS) -> i
 
 
 def choose(
-    system: System, wanted: WantedStates, variables: int | None, degree: int | None
+    system: System, targets: TargetStates, variables: int | None, degree: int | None
 ) -> tuple[int, int]:
     """Fill in whichever of the two is None. A degree filled in is the most that is worth trying."""
     affordable = most_variables(system, degree or HIGH_DEGREE, _COMFORTABLE_EQUATIONS)
@@ -40,7 +40,7 @@ def choose(
 
     @cache
     def error(count: int) -> float:
-        return truncation_error(system, wanted, count)
+        return truncation_error(system, targets, count)
 
     least = min(system.size, FEW_VARIABLES)
     most = most_variables(system, degree or LOW_DEGREE)
@@ -53,10 +53,10 @@ def choose(
     return needed, LOW_DEGREE
 
 
-def truncation_error(system: System, wanted: WantedStates, variables: int) -> float:
+def truncation_error(system: System, targets: TargetStates, variables: int) -> float:
     """The largest error of a model with so many variables, as a share of a limit's margin."""
     if variables >= system.size:
         return 0.0
     ends = corners(system)
-    offsets = wanted.states - ends[0].equilibrium
+    offsets = targets.states - ends[0].equilibrium
     return float(np.max(truncate(ends, offsets, variables).errors(ends, offsets)))

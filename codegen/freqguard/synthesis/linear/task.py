@@ -15,7 +15,7 @@ Start = Literal["one", "several"]
 
 
 @dataclass(frozen=True)
-class WantedStates:
+class TargetStates:
     """Truly safe states that the guard should accept, and how much each matters."""
 
     states: np.ndarray
@@ -25,7 +25,7 @@ class WantedStates:
 @dataclass(frozen=True)
 class Task:
     system: System  # affine, with half-spaces for unsafe sets and at most one disturbance
-    wanted: WantedStates
+    targets: TargetStates
     variables: int  # of the barrier; fewer than the states means a reduction
     degree: int
     solver: str

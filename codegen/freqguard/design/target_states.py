@@ -13,7 +13,7 @@ from freqguard.design.modes import Band, Modes
 from freqguard.design.monitor import probes
 from freqguard.design.supervisor_tables import Constants
 from freqguard.design.switching import Leg, reference_entry, truly_safe
-from freqguard.synthesis.linear.task import WantedStates
+from freqguard.synthesis.linear.task import TargetStates
 from freqguard.synthesis.oracle import Oracle
 
 # Each of these is a share of the margin that a state's future uses: it is truly safe below 1.
@@ -58,14 +58,14 @@ class StateChooser:
     constants: Constants
     corner: int = 0
 
-    def wanted(self, mode: int) -> WantedStates:
+    def targets(self, mode: int) -> TargetStates:
         ends = [self.modes.oracle(mode, inertia) for inertia in sorted(set(self.band))]
         parts = [part for route in self._routes(mode) for part in _along(route, ends)]
         parts.append((self._calm(mode, ends), _CALM_WEIGHT))
         parts.append((self._wandering(mode, ends), _WANDERING_WEIGHT))
         parts.append((self._spread(ends, np.random.default_rng(mode)), _SPREAD_WEIGHT))
         weights = [np.full(len(states), weight) for states, weight in parts]
-        return WantedStates(
+        return TargetStates(
             np.concatenate([states for states, _ in parts]), np.concatenate(weights)
         )
 
@@ -202,16 +202,16 @@ class StateChooser:
         return np.concatenate([pulled, states[used < _SPREAD_INSIDE]])[:_SPREAD]
 
 
-def wanted_states(
+def target_states(
     corners: Corners, constants: Constants
-) -> Callable[[int, Band, int], WantedStates]:
+) -> Callable[[int, Band, int], TargetStates]:
     """For a corner's index, a band and a mode."""
 
     @cache
     def chooser(corner: int, band: Band) -> StateChooser:
         return StateChooser(corners.models[corner].as_guarded, band, constants, corner)
 
-    return lambda corner, band, mode: chooser(corner, band).wanted(mode)
+    return lambda corner, band, mode: chooser(corner, band).targets(mode)
 
 
 def _room_used(ends: list[Oracle], states: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ _SETTLING_S = 0.3  # after a switch, before the supervisor reads its estimate of
 
 
 @dataclass(frozen=True)
-class Misjudgement:
+class EstimationError:
     room_hz: dict[int, float]  # for each mode that it waits in
     loss_pu: float  # the most by which its least estimate of the loss exceeds the design's
     deadband_hz: float  # the least deviation read at a last instant, with `spare_hz` of margin
@@ -105,7 +105,7 @@ class Encounter:
     judge: Judge
     spare_hz: float = 0.0
 
-    def misjudgement(self) -> Misjudgement:
+    def estimation_error(self) -> EstimationError:
         modes, support = self.plant.modes, self.plant.modes.case.supervisor.support
         falls = self._falls()
         room_hz, deadband_hz, entries = self._waiting(falls, 1)
@@ -121,7 +121,7 @@ class Encounter:
             room_hz, later_hz, _ = self._waiting(self.run(starts, mode, _SAMPLES), mode)
             rooms[mode] = max(room_hz, rooms[1])
             deadband_hz = min(deadband_hz, later_hz) if mode == 1 else deadband_hz
-        return Misjudgement(rooms, loss_pu, deadband_hz)
+        return EstimationError(rooms, loss_pu, deadband_hz)
 
     def design_event(self, step_s: float, count: int) -> np.ndarray:
         """In mode 1: [the plant, then each corner's estimates][step][entry]."""

@@ -6,14 +6,14 @@ from freqguard.design.corners import Corners
 from freqguard.design.entries import asked
 from freqguard.design.monitor import probes
 from freqguard.design.supervisor_fit import fit_supervisor
-from freqguard.design.wanted_states import wanted_states
+from freqguard.design.target_states import target_states
 
 
 @pytest.fixture(scope="module")
 def paper(root):
     corners = Corners(freqguard.load_case(root / "examples/four_bus_paper.toml"))
     constants = fit_supervisor(corners).constants
-    return corners.models[0], constants, wanted_states(corners, constants)
+    return corners.models[0], constants, target_states(corners, constants)
 
 
 @pytest.mark.parametrize("mode", [1, 3, 5])
