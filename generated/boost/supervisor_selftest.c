@@ -92,7 +92,7 @@ int boost_supervisor_selftest(void)
         const boost_real tolerance = 0.000594184772128;
         const boost_real error = s.observer.x[0][1 + i] - governor[i];
         if (!((error < tolerance) && (-error < tolerance))) {
-            return 3; /* the governor's state was misjudged */
+            return 3; /* the governor's estimated state is wrong */
         }
     }
 

@@ -62,7 +62,7 @@ int four_bus_supervisor_selftest(void)
         const four_bus_real tolerance = 0.00133577391813;
         const four_bus_real error = s.observer.x[0][1 + i] - governor[i];
         if (!((error < tolerance) && (-error < tolerance))) {
-            return 3; /* the governor's state was misjudged */
+            return 3; /* the governor's estimated state is wrong */
         }
     }
 

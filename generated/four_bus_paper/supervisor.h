@@ -124,6 +124,7 @@ int four_bus_paper_supervisor_set_inertia(four_bus_paper_supervisor *s,
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
  * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
+ * While support is only armed, on a grid in its normal band, it is that of the mode before.
  * Its derivative is filtered with a time constant of 0.15 s.
  * NOT COVERED BY THE PROOF, which assumes an ideal derivative. To drive a converter with this
  * command, set supervisor.filter_s in the case and generate again. */

@@ -193,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_7d8160cf029fda28"
+    function.__qualname__ = function.__name__ + "_de6f9f0bdcacf80f"
     return function
 
 
@@ -324,7 +324,7 @@ def weigh_repeat(m: Meter, expected: real) -> bool:
         m.unseen += abs(expected) - abs(m.reading)
     if m.status >= SUSPECT or m.unseen > HIDDEN_HZ:
         reject(m)
-        return m.age <= HELD_SAMPLES
+        return m.age <= HELD_SAMPLES or m.unseen <= HIDDEN_HZ
     m.age = min(m.age + 1, HELD_SAMPLES)
     m.status = VALID
     return True
@@ -617,12 +617,15 @@ def logic_init(g: Logic) -> None:
 
 
 @_inner
-def is_triggered(g: Logic, deviation: real, slope: real) -> bool:
-    """True once as the frequency reaches the trigger, and not again until it has come well back."""
+def is_triggered(g: Logic, deviation: real, slope: real, settles: real) -> bool:
+    """True once as the frequency reaches the trigger, and not again until it has come well back.
+
+    It `settles` there in mode 1, so a recovery that rests on support does not count.
+    """
     if g.trigger_set and abs(deviation + TRIGGER_LEAD_S * slope) >= TRIGGER_HZ:
         g.trigger_set = abs(deviation) < RESET_HZ
         return True
-    g.trigger_set = g.trigger_set or abs(deviation) < RESET_HZ
+    g.trigger_set = g.trigger_set or max(abs(deviation), abs(settles)) < RESET_HZ
     return False
 
 
@@ -662,7 +665,7 @@ def try_stepping_down(g: Logic, m: Monitor, extra_hz: real, impatient: bool) -> 
             return
     else:
         reason: int = OWN_GUARD if g.streak == CONFIRM_SAMPLES else SUPPORT_IN_REACH
-        if risk_of_running(m, lower, reason, margin_hz) <= 0.0:
+        if risk_of_running(m, lower, reason, margin_hz + JOINS_HZ) <= 0.0:
             switch_to(g, lower)
             g.reason = reason
             return
@@ -684,10 +687,14 @@ def decide(g: Logic, m: Monitor, cues: int, extra_hz: real) -> real:
     if g.law == SUPPORT:
         margin = -risk(m, SUPPORT, AT_ONCE, CONTINGENCY, GUARD_LIMIT_HZ[m.side])
     else:
-        margin = -risk_of_running(m, g.law, g.reason, extra_hz)
+        # While a rotor takes its energy back, a gust can make it do so faster than any corner would.
+        running_hz: real = extra_hz
+        if JOINS_HZ > 0.0:  # saves time
+            running_hz += JOINS_HZ if g.law > 1 or g.since < RELAPSE_SAMPLES else 0.0
+        margin = -risk_of_running(m, g.law, g.reason, running_hz)
         if margin < 0.0:
             g.reason = SUPPORT_IN_REACH - g.reason
-            margin = -risk_of_running(m, g.law, g.reason, extra_hz)
+            margin = -risk_of_running(m, g.law, g.reason, running_hz)
             may_step_down = False
     refused: bool = g.law != SUPPORT and margin < 0.0
     valid: bool = (cues & READING) != 0
@@ -794,7 +801,7 @@ def weigh_present_loss(m: Monitor, o: ConstObserver) -> None:
         lightest: real = SIGN[m.side] * imbalance(o, corner, m.first_band)
         heaviest: real = SIGN[m.side] * imbalance(o, corner, m.last_band + 1)
         present: real = max(max(lightest, heaviest), 0.0) + LOSS_MARGIN_PU
-        m.loss[corner, PRESENT] = min(present, m.loss[corner, CONTINGENCY])
+        m.loss[corner, PRESENT] = max(min(present, m.loss[corner, CONTINGENCY]), 0.0)
 
 
 @_inner
@@ -825,7 +832,8 @@ def advance(s: State, frequency_hz: real, rotor_speed_hz: real, rotor_measured: 
         cues |= FALLBACK
     if TRIGGER_HZ < PLAUSIBLE_HZ:  # saves time
         slope: real = 2.0 * s.observer.slope[0] - s.observer.slope[1]  # in which their lags cancel
-        cues |= TRIGGER if is_triggered(s.logic, deviation, slope) else 0
+        settles: real = BY_LOSS[0, 0, X_d_omega] * imbalance(s.observer, 0, s.monitor.first_band)
+        cues |= TRIGGER if is_triggered(s.logic, deviation, slope, settles) else 0
     if ROCOF_FILTERING > 0.0:  # saves time
         cues |= TRIGGER if is_too_steep(s.logic, s.observer) else 0
     unknown_wind: bool = event and (s.flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0
@@ -1265,6 +1273,7 @@ WARM_UP_SAMPLES = 150  # for the estimates to forget an unknown past
 CALM_WAIT_SAMPLES = 51  # from rest until either design event needs support
 CANDIDATES = 2  # the most lower modes that any mode has
 HYSTERESIS_HZ = 0.004357115282761449  # more margin asked of a step down, at the design loss
+JOINS_HZ = 0.0  # more margin asked after support, for the joins between regions
 UNKNOWN_WIND_HZ = 0.0154257984884  # more margin asked in a wind that may not be covered
 TRIGGER_HZ = 1000000.0  # the operator's trigger, less the noise; out of reach if none
 TRIGGER_LEAD_S = 0.009999999999999998  # the reading may be this old by the next sample

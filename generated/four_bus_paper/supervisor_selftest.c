@@ -64,7 +64,7 @@ int four_bus_paper_supervisor_selftest(void)
         const four_bus_paper_real tolerance = 0.00140582079282;
         const four_bus_paper_real error = s.observer.x[0][1 + i] - governor[i];
         if (!((error < tolerance) && (-error < tolerance))) {
-            return 3; /* the governor's state was misjudged */
+            return 3; /* the governor's estimated state is wrong */
         }
     }
 

@@ -292,7 +292,7 @@ static bool weigh_repeat(Meter *m, real expected)
     }
     if ((m->status >= SUSPECT) || (m->unseen > HIDDEN_HZ)) {
         reject(m);
-        return m->age <= HELD_SAMPLES;
+        return (m->age <= HELD_SAMPLES) || (m->unseen <= HIDDEN_HZ);
     }
     m->age = long_min(m->age + 1, HELD_SAMPLES);
     m->status = VALID;
@@ -611,14 +611,17 @@ static void logic_init(Logic *g)
     g->lent = 0.0;
 }
 
-/* True once as the frequency reaches the trigger, and not again until it has come well back. */
-static bool is_triggered(Logic *g, real deviation, real slope)
+/* True once as the frequency reaches the trigger, and not again until it has come well back.
+ *
+ * It 'settles' there in mode 1, so a recovery that rests on support does not count. */
+static bool is_triggered(Logic *g, real deviation, real slope, real settles)
 {
     if (g->trigger_set && (real_abs(deviation + (TRIGGER_LEAD_S * slope)) >= TRIGGER_HZ)) {
         g->trigger_set = real_abs(deviation) < RESET_HZ;
         return true;
     }
-    g->trigger_set = g->trigger_set || (real_abs(deviation) < RESET_HZ);
+    g->trigger_set =
+        g->trigger_set || (real_max(real_abs(deviation), real_abs(settles)) < RESET_HZ);
     return false;
 }
 
@@ -824,7 +827,7 @@ static void weigh_present_loss(Monitor *m, const Observer *o)
         real lightest = SIGN[m->side] * imbalance(o, corner, m->first_band);
         real heaviest = SIGN[m->side] * imbalance(o, corner, m->last_band + 1);
         real present = real_max(real_max(lightest, heaviest), 0.0) + LOSS_MARGIN_PU;
-        m->loss[corner][PRESENT] = real_min(present, m->loss[corner][CONTINGENCY]);
+        m->loss[corner][PRESENT] = real_max(real_min(present, m->loss[corner][CONTINGENCY]), 0.0);
     }
 }
 
@@ -864,7 +867,8 @@ static int advance(Supervisor *s, real frequency_hz, real rotor_speed_hz, bool r
     if (TRIGGER_HZ < PLAUSIBLE_HZ) { /* saves time */
         /* in which their lags cancel */
         real slope = (2.0 * s->observer.slope[0]) - s->observer.slope[1];
-        cues |= is_triggered(&s->logic, deviation, slope) ? TRIGGER : 0;
+        real settles = BY_LOSS[0][0][X_d_omega] * imbalance(&s->observer, 0, s->monitor.first_band);
+        cues |= is_triggered(&s->logic, deviation, slope, settles) ? TRIGGER : 0;
     }
     if (ROCOF_FILTERING > 0.0) { /* saves time */
         cues |= is_too_steep(&s->logic, &s->observer) ? TRIGGER : 0;

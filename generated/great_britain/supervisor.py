@@ -192,7 +192,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_705fa3d6b7adadd7"
+    function.__qualname__ = function.__name__ + "_1c6e6ffed4d88cfe"
     return function
 
 
@@ -323,7 +323,7 @@ def weigh_repeat(m: Meter, expected: real) -> bool:
         m.unseen += abs(expected) - abs(m.reading)
     if m.status >= SUSPECT or m.unseen > HIDDEN_HZ:
         reject(m)
-        return m.age <= HELD_SAMPLES
+        return m.age <= HELD_SAMPLES or m.unseen <= HIDDEN_HZ
     m.age = min(m.age + 1, HELD_SAMPLES)
     m.status = VALID
     return True
@@ -616,12 +616,15 @@ def logic_init(g: Logic) -> None:
 
 
 @_inner
-def is_triggered(g: Logic, deviation: real, slope: real) -> bool:
-    """True once as the frequency reaches the trigger, and not again until it has come well back."""
+def is_triggered(g: Logic, deviation: real, slope: real, settles: real) -> bool:
+    """True once as the frequency reaches the trigger, and not again until it has come well back.
+
+    It `settles` there in mode 1, so a recovery that rests on support does not count.
+    """
     if g.trigger_set and abs(deviation + TRIGGER_LEAD_S * slope) >= TRIGGER_HZ:
         g.trigger_set = abs(deviation) < RESET_HZ
         return True
-    g.trigger_set = g.trigger_set or abs(deviation) < RESET_HZ
+    g.trigger_set = g.trigger_set or max(abs(deviation), abs(settles)) < RESET_HZ
     return False
 
 
@@ -797,7 +800,7 @@ def weigh_present_loss(m: Monitor, o: ConstObserver) -> None:
         lightest: real = SIGN[m.side] * imbalance(o, corner, m.first_band)
         heaviest: real = SIGN[m.side] * imbalance(o, corner, m.last_band + 1)
         present: real = max(max(lightest, heaviest), 0.0) + LOSS_MARGIN_PU
-        m.loss[corner, PRESENT] = min(present, m.loss[corner, CONTINGENCY])
+        m.loss[corner, PRESENT] = max(min(present, m.loss[corner, CONTINGENCY]), 0.0)
 
 
 @_inner
@@ -828,7 +831,8 @@ def advance(s: State, frequency_hz: real, rotor_speed_hz: real, rotor_measured: 
         cues |= FALLBACK
     if TRIGGER_HZ < PLAUSIBLE_HZ:  # saves time
         slope: real = 2.0 * s.observer.slope[0] - s.observer.slope[1]  # in which their lags cancel
-        cues |= TRIGGER if is_triggered(s.logic, deviation, slope) else 0
+        settles: real = BY_LOSS[0, 0, X_d_omega] * imbalance(s.observer, 0, s.monitor.first_band)
+        cues |= TRIGGER if is_triggered(s.logic, deviation, slope, settles) else 0
     if ROCOF_FILTERING > 0.0:  # saves time
         cues |= TRIGGER if is_too_steep(s.logic, s.observer) else 0
     unknown_wind: bool = event and (s.flags & (WIND_OUT_OF_RANGE | BAD_ROTOR)) != 0

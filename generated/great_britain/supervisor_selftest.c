@@ -114,7 +114,7 @@ int great_britain_supervisor_selftest(void)
         const great_britain_real tolerance = 0.0008969174854429999;
         const great_britain_real error = s.observer.x[0][1 + i] - governor[i];
         if (!((error < tolerance) && (-error < tolerance))) {
-            return 3; /* the governor's state was misjudged */
+            return 3; /* the governor's estimated state is wrong */
         }
     }
 

@@ -113,6 +113,7 @@ enum {
 #define CANDIDATES 2 /* the most lower modes that any mode has */
 /* more margin asked of a step down, at the design loss */
 #define HYSTERESIS_HZ 0.026617106474499726
+#define JOINS_HZ 0.0 /* more margin asked after support, for the joins between regions */
 #define UNKNOWN_WIND_HZ 0.00948502577488 /* more margin asked in a wind that may not be covered */
 #define TRIGGER_HZ 1000000.0 /* the operator's trigger, less the noise; out of reach if none */
 #define TRIGGER_LEAD_S 0.12300000000000001 /* the reading may be this old by the next sample */
@@ -294,7 +295,7 @@ static bool weigh_repeat(Meter *m, real expected)
     }
     if ((m->status >= SUSPECT) || (m->unseen > HIDDEN_HZ)) {
         reject(m);
-        return m->age <= HELD_SAMPLES;
+        return (m->age <= HELD_SAMPLES) || (m->unseen <= HIDDEN_HZ);
     }
     m->age = long_min(m->age + 1, HELD_SAMPLES);
     m->status = VALID;
@@ -613,14 +614,17 @@ static void logic_init(Logic *g)
     g->lent = 0.0;
 }
 
-/* True once as the frequency reaches the trigger, and not again until it has come well back. */
-static bool is_triggered(Logic *g, real deviation, real slope)
+/* True once as the frequency reaches the trigger, and not again until it has come well back.
+ *
+ * It 'settles' there in mode 1, so a recovery that rests on support does not count. */
+static bool is_triggered(Logic *g, real deviation, real slope, real settles)
 {
     if (g->trigger_set && (real_abs(deviation + (TRIGGER_LEAD_S * slope)) >= TRIGGER_HZ)) {
         g->trigger_set = real_abs(deviation) < RESET_HZ;
         return true;
     }
-    g->trigger_set = g->trigger_set || (real_abs(deviation) < RESET_HZ);
+    g->trigger_set =
+        g->trigger_set || (real_max(real_abs(deviation), real_abs(settles)) < RESET_HZ);
     return false;
 }
 
@@ -666,7 +670,7 @@ static void try_stepping_down(Logic *g, Monitor *m, real extra_hz, bool impatien
         }
     } else {
         int reason = (g->streak == CONFIRM_SAMPLES) ? OWN_GUARD : SUPPORT_IN_REACH;
-        if (risk_of_running(m, lower, reason, margin_hz) <= 0.0) {
+        if (risk_of_running(m, lower, reason, margin_hz + JOINS_HZ) <= 0.0) {
             switch_to(g, lower);
             g->reason = reason;
             return;
@@ -692,10 +696,16 @@ static real decide(Logic *g, Monitor *m, int cues, real extra_hz)
     if (g->law == SUPPORT) {
         margin = -risk(m, SUPPORT, AT_ONCE, CONTINGENCY, GUARD_LIMIT_HZ[m->side]);
     } else {
-        margin = -risk_of_running(m, g->law, g->reason, extra_hz);
+        /* While a rotor takes its energy back, a gust can make it do so faster than any corner
+         * would. */
+        real running_hz = extra_hz;
+        if (JOINS_HZ > 0.0) { /* saves time */
+            running_hz += ((g->law > 1) || (g->since < RELAPSE_SAMPLES)) ? JOINS_HZ : 0.0;
+        }
+        margin = -risk_of_running(m, g->law, g->reason, running_hz);
         if (margin < 0.0) {
             g->reason = SUPPORT_IN_REACH - g->reason;
-            margin = -risk_of_running(m, g->law, g->reason, extra_hz);
+            margin = -risk_of_running(m, g->law, g->reason, running_hz);
             may_step_down = false;
         }
     }
@@ -820,7 +830,7 @@ static void weigh_present_loss(Monitor *m, const Observer *o)
         real lightest = SIGN[m->side] * imbalance(o, corner, m->first_band);
         real heaviest = SIGN[m->side] * imbalance(o, corner, m->last_band + 1);
         real present = real_max(real_max(lightest, heaviest), 0.0) + LOSS_MARGIN_PU;
-        m->loss[corner][PRESENT] = real_min(present, m->loss[corner][CONTINGENCY]);
+        m->loss[corner][PRESENT] = real_max(real_min(present, m->loss[corner][CONTINGENCY]), 0.0);
     }
 }
 
@@ -860,7 +870,8 @@ static int advance(Supervisor *s, real frequency_hz, real rotor_speed_hz, bool r
     if (TRIGGER_HZ < PLAUSIBLE_HZ) { /* saves time */
         /* in which their lags cancel */
         real slope = (2.0 * s->observer.slope[0]) - s->observer.slope[1];
-        cues |= is_triggered(&s->logic, deviation, slope) ? TRIGGER : 0;
+        real settles = BY_LOSS[0][0][X_d_omega] * imbalance(&s->observer, 0, s->monitor.first_band);
+        cues |= is_triggered(&s->logic, deviation, slope, settles) ? TRIGGER : 0;
     }
     if (ROCOF_FILTERING > 0.0) { /* saves time */
         cues |= is_too_steep(&s->logic, &s->observer) ? TRIGGER : 0;

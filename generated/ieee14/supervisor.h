@@ -122,6 +122,7 @@ int ieee14_supervisor_set_inertia(ieee14_supervisor *s, ieee14_real inertia_s);
 
 /* The power to add to a source's reference (the first source is 0), in pu of the system base, in
  * the mode last returned. It keeps to the power limit and the ramp limit that the case gives.
+ * While support is only armed, on a grid in its normal band, it is that of the mode before.
  * Its derivative is filtered with a time constant of 0.3 s.
  * That filter is part of the proved model. */
 ieee14_real ieee14_supervisor_power(const ieee14_supervisor *s, int source);

@@ -77,7 +77,7 @@ int ieee14_supervisor_selftest(void)
         const ieee14_real tolerance = 0.0007681293544620001;
         const ieee14_real error = s.observer.x[0][1 + i] - governor[i];
         if (!((error < tolerance) && (-error < tolerance))) {
-            return 3; /* the governor's state was misjudged */
+            return 3; /* the governor's estimated state is wrong */
         }
     }
 
