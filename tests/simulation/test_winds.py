@@ -12,6 +12,8 @@ from freqguard.design.corners import weakest_corner, with_each_region
 from freqguard.design.supervisor_fit import fit_supervisor
 from freqguard.emit.bundle import read_manifest
 from freqguard.emit.supervisor.state import FLAGS
+from freqguard.reporting.case.wind import wind_sections
+from freqguard.reporting.plotting import figure_data
 from freqguard.simulation.bench import Bench, Trial
 from freqguard.simulation.joins import region_gaps
 from freqguard.simulation.scenario import Scenario
@@ -142,6 +144,16 @@ def test_model_shows_support_against_wind(site):
     assert rows[4].gives == pytest.approx(rows[4].output, rel=0.02)
     assert rows[11].sustained_s < rows[9].sustained_s < rows[14].sustained_s == math.inf
     assert rows[11].recovery_dip > rows[9].recovery_dip > 0.05 > 1e-6 > rows[14].recovery_dip
+
+
+def test_the_report_has_a_section_on_wind_only_for_type_4(site, case):
+    (section,) = wind_sections(weakest_corner(site()))
+    coverage, figure, table = section.blocks
+    assert "from 7 to 25 m/s: 62% of a year's hours" in coverage
+    assert len(figure_data(figure)["traces"]) == 3
+    row = dict(zip(table.header, table.rows[-1], strict=True))
+    assert (row["region"], row["gives"], row["limits hold"]) == ("pitch control", "10.0%", "yes")
+    assert not list(wind_sections(weakest_corner(case())))
 
 
 def test_a_case_that_only_tracks_is_run_under_pitch_control_in_a_high_wind(site, tmp_path):
