@@ -69,7 +69,7 @@ def shipped(root):
 
 @pytest.fixture(scope="session")
 def retuned(shipped, tmp_path_factory):
-    """A shipped folder again with other [supervisor] settings, which need no new proof."""
+    """A shipped folder's guards, with other [supervisor] settings and searched allowances."""
     from dataclasses import replace
 
     from freqguard.emit.bundle import Bundle, read_bundle

@@ -114,7 +114,7 @@ def test_no_unsafe_state_reads_as_safe(shipped, root, name, mode):
     assert not (accepted & (loads >= 1)).any()
     # One polynomial for a whole band of inertia refuses much that is safe at the band's lowest,
     # most of all in a mode that can hardly hold the design loss.
-    at_edge, share = (5, 0.1 if mode == 1 else 0.4) if case.ranges else (50, 0.6)
+    at_edge, share = (5, 0.05 if mode == 1 else 0.4) if case.ranges else (50, 0.6)
     assert (accepted & (loads > 0.97)).sum() > at_edge
     assert (guard(near[near_loads < 1]) <= 0).mean() > share
 

@@ -48,6 +48,7 @@ def checkout(root, tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_readme(root, checkout):
     for block in blocks(root / "README.md", "sh"):
         for command in block.splitlines():
@@ -64,6 +65,7 @@ def test_the_readme(root, checkout):
         assert 0.97 * exact < guard < exact
 
 
+@pytest.mark.slow
 def test_the_tutorial(root, tmp_path):
     page = root / "docs/tutorial.md"
     (tmp_path / "examples").symlink_to(root / "examples")
@@ -103,6 +105,7 @@ def run_cmake(text, root, folder):
     shell("cmake -B built && cmake --build built --target controller && built/controller", folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if page.stem != "tutorial" and SNIPPET.search(page.read_text())],

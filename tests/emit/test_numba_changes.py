@@ -14,6 +14,8 @@ from numba.core import cgutils
 from freqguard.emit.loading import load_generated
 from freqguard.proof.algebra import rational
 
+pytestmark = pytest.mark.slow
+
 CALLER = """
 import numba, numpy as np, guards
 

@@ -10,6 +10,8 @@ import pytest
 import freqguard
 from freqguard.emit.loading import load_generated
 
+pytestmark = pytest.mark.slow
+
 SMALL = """
 name = "small"
 [grid]

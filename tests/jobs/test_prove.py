@@ -12,6 +12,8 @@ from freqguard.emit.bundle import read_bundle
 from freqguard.emit.loading import load_generated
 from freqguard.synthesis.floating import evaluate
 
+pytestmark = pytest.mark.slow
+
 SAFE = (
     "prajna_jadbabaie",
     "prajna_jadbabaie_disturbed",
@@ -30,7 +32,6 @@ def example(root):
 
 
 @pytest.mark.parametrize("name", SAFE)
-@pytest.mark.slow
 def test_every_safe_example_is_proved_and_verifies(example, tmp_path, name):
     answer = freqguard.prove(example(name), tmp_path)
     assert answer and answer.claim == "global"
@@ -46,7 +47,6 @@ def test_the_generated_guard_separates_the_sets(example, tmp_path):
     assert (guard(0.4 * circle + [-1, -1]) > 0).all()
 
 
-@pytest.mark.slow
 def test_the_van_der_pol_region_fills_the_limit_cycle(example, tmp_path):
     answer = freqguard.prove(example("van_der_pol_region"), tmp_path, max_degree=6)
     assert freqguard.verify(tmp_path)
@@ -89,7 +89,6 @@ def test_runs_repeat():
     assert freqguard.prove(**LAG).certificate_sha256 == freqguard.prove(**LAG).certificate_sha256
 
 
-@pytest.mark.slow
 def test_a_negative_answer_leaves_the_old_folder(cli, example, tmp_path):
     assert cli("prove", example("fitzhugh_nagumo"), "-o", tmp_path)[0] == 0
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
@@ -192,7 +191,6 @@ def test_a_stiff_chain_is_refuted(poles):
 
 
 @pytest.mark.parametrize("rate", ["-x^2", "-x^5"], ids=["only degree 1 fits", "only without x"])
-@pytest.mark.slow
 def test_the_low_degrees_that_fit_are_tried(monkeypatch, rate):
     monkeypatch.setattr("freqguard.synthesis.polynomial.limits.MAX_EQUATIONS", 6)
     sets = {"initial": ["1 - x^2 - y^2"], "unsafe": ["y >= 2"], "domain": ["-3 <= x <= 3"]}

@@ -9,6 +9,8 @@ from freqguard.design.checks import check_case
 from freqguard.jobs.tune import tune
 from freqguard.sizing.tuned_text import tuned_text
 
+pytestmark = pytest.mark.slow
+
 ISLAND = """\
 # Ünit "B" trips
 name = "island"
@@ -57,7 +59,6 @@ def test_a_case_with_no_modes_gets_the_least_that_generate_accepts(tuned, tmp_pa
         check_case(replace(case, modes=(*case.modes[:1] * (len(case.modes) - 1), half)))
 
 
-@pytest.mark.slow
 def test_by_default_it_aims_for_a_closed_loop_that_can_be_proved(tuned, root, tmp_path):
     text = (root / "tests/proof/loop/site.toml").read_text(encoding="utf-8")
     least, _ = tuned(text)
@@ -118,7 +119,6 @@ def test_a_named_file_is_still_found_from_another_folder(case, tmp_path):
     assert 'cp_table = "../cp.txt"' in tuned_text(source, case(), case(), [], moved)
 
 
-@pytest.mark.slow
 def test_a_fleet_that_only_just_suffices_gets_the_tighter_kind_of_guard(tuned, root, tmp_path):
     text = (root / "examples" / "boost.toml").read_text(encoding="utf-8")
     result, _ = tuned(text.replace("loss_mw = 1750", "loss_mw = 1850"))
@@ -128,7 +128,6 @@ def test_a_fleet_that_only_just_suffices_gets_the_tighter_kind_of_guard(tuned, r
     assert not freqguard.simulate(tmp_path / "out", sampled_command=True).crossed_limit
 
 
-@pytest.mark.slow
 def test_a_standing_droop_stays_and_support_meets_a_ramp_and_a_rate_limit(tuned):
     rules = ISLAND.replace("loss_mw = 250", "loss_mw = 250\nrocof_hz_s = 0.88")
     rules += "ramp_limit_mw_s = 1000\n[supervisor]\nfilter_s = 0.1\n"

@@ -8,6 +8,8 @@ import freqguard
 from freqguard.case import example_path, load_case
 from freqguard.simulation.network_plant import NetworkPlant
 
+pytestmark = pytest.mark.slow
+
 
 def assert_support_makes_the_difference(result, unsupported_hz):
     assert unsupported_hz < result.limits_hz[0] < result.nadir_hz
@@ -19,7 +21,6 @@ def assert_support_makes_the_difference(result, unsupported_hz):
     assert len(result.outside_proof) == 1
 
 
-@pytest.mark.slow
 def test_the_supervisor_holds_the_14_bus_system(andes, root):
     result = freqguard.simulate(
         root / "generated/ieee14", plant="andes", duration_s=5, compare=True
@@ -31,7 +32,6 @@ def test_the_supervisor_holds_the_14_bus_system(andes, root):
     assert result.switches[-1].mode == 1
 
 
-@pytest.mark.slow
 def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
     freqguard.generate(example_path("ieee39"), tmp_path, guard="polytope")
     result = freqguard.simulate(tmp_path, plant="andes", duration_s=5.5, loss_at_s=0.1)
@@ -46,7 +46,6 @@ def test_the_supervisor_holds_the_39_bus_system(andes, tmp_path):
     assert "a machine swings past the limit" in weak.network.notes[0]
 
 
-@pytest.mark.slow
 def test_the_networks_own_turbine_holds_a_trip_and_ignores_lines_and_faults(andes, cli, tmp_path):
     freqguard.generate(example_path("ieee14_wt3"), tmp_path, guard="polytope")
     result = freqguard.simulate(tmp_path, plant="andes", duration_s=2.2, loss_at_s=0.1)
@@ -95,7 +94,6 @@ def test_a_larger_trip_crosses_the_limit_and_says_why(andes, cli, root):
     assert "the inertia of 3.5 s" in out
 
 
-@pytest.mark.slow
 def test_the_loss_of_load_that_the_case_claims_is_held(andes, root):
     surplus = load_case(example_path("ieee14")).safety.surplus_pu
     settings = {"plant": "andes", "loss": -surplus, "duration_s": 5, "loss_at_s": 0}
@@ -104,7 +102,6 @@ def test_the_loss_of_load_that_the_case_claims_is_held(andes, root):
     assert 60.35 < result.peak_hz < result.limits_hz[1]
 
 
-@pytest.mark.slow
 def test_a_case_with_no_network_runs_on_the_14_bus_system_outside_its_proof(andes, cli, root):
     words = ("--plant", "andes", "--duration", 1.5, "--json")
     status, out, _ = cli("simulate", root / "generated/four_bus_paper", *words)
@@ -134,7 +131,6 @@ def test_settings_that_conflict(andes, cli, root, name, words, cause):
     assert cause in err
 
 
-@pytest.mark.slow
 def test_the_coupling_converges_with_an_ideal_derivative(live):
     case = load_case(example_path("ieee14"))
     case = replace(case, supervisor=replace(case.supervisor, filter_s=0))

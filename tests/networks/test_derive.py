@@ -12,8 +12,9 @@ from freqguard.networks.case_text import Draft
 from freqguard.networks.fitting import Fit
 from freqguard.sizing.derived_support import with_surplus, workable
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").mkdir()
@@ -47,7 +48,6 @@ def test_a_users_file_gives_the_shipped_case(andes, cli, tmp_path, monkeypatch):
     assert case.safety.surplus_pu < 0.8 * case.safety.loss_pu
 
 
-@pytest.mark.slow
 def test_several_trips_give_ranges_whose_weakest_grid_falls_furthest(andes, tmp_path):
     result = derive("ieee14", tmp_path / "two.toml", also_trip=["GENROU_5"], duration_s=3)
     ranges = {key: (low, high) for key, low, high in result.case.ranges}

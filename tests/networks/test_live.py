@@ -9,6 +9,8 @@ from freqguard import InputError
 from freqguard.networks.andes_setup import generated_code
 from freqguard.networks.trip import STEP_S, record_trip
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def edited(andes, tmp_path):

@@ -14,6 +14,8 @@ import pytest
 import freqguard
 from freqguard.emit.stored import stored_supervisor
 
+pytestmark = pytest.mark.slow
+
 FOLDERS = ["case", "case32", "banded32", "problem", "problem32"]
 
 
@@ -84,7 +86,6 @@ def test_a_checkout_with_windows_line_ends_verifies(copy):
     assert stored_supervisor(folder).raised(9) == ("BAD_FREQUENCY", "BEYOND_DESIGN")
 
 
-@pytest.mark.slow
 def test_another_blas_agrees_and_no_solver_is_imported(released, tmp_path):
     freqguard.upgrade(released / "banded32", tmp_path / "here")
     script = (
@@ -100,7 +101,6 @@ def test_another_blas_agrees_and_no_solver_is_imported(released, tmp_path):
     assert subprocess.check_output(command, env=environment, text=True) == "[(), ()] set()\n"
 
 
-@pytest.mark.slow
 def test_simulate_screen_and_report_run_the_stored_code(released, root, tmp_path, cli):
     folder, recording = released / "case", root / "examples" / "recordings" / "synthetic_60hz.csv"
     before = contents(folder)

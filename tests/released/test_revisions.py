@@ -103,7 +103,7 @@ def test_a_forged_promise_is_never_repeated(older, today):
 
 
 def test_a_case_that_is_now_refused_a_supervisor_still_passes(older, monkeypatch):
-    def refuse(_):
+    def refuse(*_):
         raise freqguard.InputError("too slow a meter")
 
     monkeypatch.setattr(derivation, "fit_supervisor", refuse)

@@ -2,7 +2,10 @@ import re
 import runpy
 
 import numpy as np
+import pytest
 from PIL import Image
+
+pytestmark = pytest.mark.slow
 
 # The paper's figure, then the exact ones on the published and the full-order model, from an
 # independent simulation.

@@ -9,6 +9,8 @@ import pytest
 
 from freqguard import InputError, screen
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def recordings(tmp_path_factory, grid, as_csv):
@@ -31,7 +33,6 @@ def test_processes_give_the_local_results(folder, recordings, local):
     assert screen(folder, recordings, jobs=2) == local
 
 
-@pytest.mark.slow
 def test_a_script_needs_no_main_guard(folder, recordings, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -55,7 +56,6 @@ def test_a_file_that_kills_its_process_does_not_stop_the_rest(folder, recordings
     assert "its process died" in first.error and second.error is None
 
 
-@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(folder, recordings, local):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

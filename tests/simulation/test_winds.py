@@ -19,6 +19,8 @@ from freqguard.simulation.joins import region_gaps
 from freqguard.simulation.scenario import Scenario
 from freqguard.simulation.stress.space import Space
 
+pytestmark = pytest.mark.slow
+
 BEYOND_DESIGN = 1 << list(FLAGS).index("BEYOND_DESIGN")
 WIND = "turbine.wind_m_s"
 ONE_GRID = {"damping": 0.5, "droop": 6 / 26, "turbine_time_s": 3.6, "inertia_s": 4}
@@ -47,7 +49,6 @@ def rosco(root, monkeypatch):
     return benchmark
 
 
-@pytest.mark.slow
 def test_each_region_is_proved_and_support_is_still_called_late(generated):
     manifest = read_manifest(generated.folder)
     assert [point[WIND] for point in manifest.corners] == [11.44, 10.64, 11.45]
@@ -58,7 +59,6 @@ def test_each_region_is_proved_and_support_is_still_called_late(generated):
     assert all(entry.acts_hz > 0.9 * latest_hz for entry in generated.figures.entries)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("wind", "gust"), [(7, 1.75), (11.54, -2), (10.43, 2), (25, -2)])
 def test_the_limits_hold_in_gusts_with_no_flag_of_the_wind(generated, wind, gust):
     for sign in (1, -1):
@@ -75,13 +75,11 @@ def test_the_limits_hold_in_gusts_with_no_flag_of_the_wind(generated, wind, gust
         assert not {"WIND_OUT_OF_RANGE", "BAD_ROTOR"} & set(run.flags)
 
 
-@pytest.mark.slow
 def test_a_larger_gust_is_said_to_be_outside_the_case(generated):
     run = freqguard.simulate(generated.folder, duration_s=2, values={WIND: 12, "gust_m_s": 3})
     assert run.outside_proof == ("the gust is above the 2 m/s that the supervisor allows for",)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wind", "law", "sign"),
     [
@@ -109,7 +107,6 @@ def test_a_boost_is_as_under_roscos_controller(rosco, site, wind):
     assert ours.recovery_dip == pytest.approx(theirs.recovery_dip, abs=0.015)
 
 
-@pytest.mark.slow
 def test_what_a_proof_keeps_beyond_the_search_counts_toward_the_joins(site):
     corners = weakest_corner(site().at({"supervisor.joins_hz": 0.03, WIND: 9}))
     searched = fit_supervisor(corners)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 HARNESS = Path(__file__).with_name("any_calls.c")
 
 
@@ -24,7 +26,6 @@ def alarms(folder, name, machine):
     return re.findall(r"\[eva:alarm\].*\n\s*(.*)", printed)
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("frama-c"), reason="Frama-C is not installed")
 @pytest.mark.parametrize("machine", ["x86_16", "x86_32"])
 def test_no_input_gives_an_overflow_or_a_bad_index(site, shipped, machine):
@@ -35,7 +36,6 @@ def test_no_input_gives_an_overflow_or_a_bad_index(site, shipped, machine):
     assert alarms(folder, name, machine) == []
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("frama-c"), reason="Frama-C is not installed")
 def test_an_overflow_would_show(site, tmp_path):
     folder = shutil.copytree(site("selftest_1ms").folder, tmp_path / "narrow")
@@ -44,7 +44,6 @@ def test_an_overflow_would_show(site, tmp_path):
     assert any("overflow" in alarm for alarm in alarms(folder, "m", "x86_16"))
 
 
-@pytest.mark.slow
 def test_clangs_unsafe_math_leaves_the_compensated_sum_or_fails_the_self_test(site, tmp_path):
     folder = site("always_on").folder
 

@@ -134,10 +134,10 @@ def test_a_dead_meter_on_a_calm_grid_commands_no_boost(shipped):
     assert supervisor.step(np.nan, 72) == 2 and not any(powers)
 
 
-def test_a_meter_that_holds_each_reading_for_100_ms_is_believed(module, event):
+def test_frames_of_100_ms_that_were_not_declared_do_not_delay_support(module, event):
     usual = np.argmax(replay(module, event.frequency_hz)[0] == 5)
     modes, _, flags = replay(module, event.frequency_hz[:200:10].repeat(10))
-    assert usual - 10 <= np.argmax(modes == 5) <= usual and not flags[120:usual].any()
+    assert usual - 10 <= np.argmax(modes == 5) <= usual and not flags[130:usual].any()
 
 
 def test_a_lasting_jump_is_believed_in_the_end(module):

@@ -16,8 +16,9 @@ STRONGEST = {"inertia": 4.4, "damping": 1.2, "droop": 0.19, "steam_s": 2.4, "dea
 
 
 @pytest.fixture(scope="module")
-def module(shipped):
-    return load_generated(shipped("uncertain"), "supervisor")
+def module(retuned):
+    """With searched allowances, which leave a fault the least margin."""
+    return load_generated(retuned("uncertain"), "supervisor", direct=True)
 
 
 def run(module, grid, losses, offset=-0.05, wind=12.0, error=None, held=(0, 0), seconds=50):
@@ -72,6 +73,12 @@ def test_the_design_loss_is_held_and_support_ends(module, grid, sign, wind):
 def test_entry_on_the_weakest_grid_is_late(module):
     deviations, modes, _ = run(module, WEAKEST, {5: 0.055}, seconds=10)
     assert 0.9 * 0.791 < -deviations[np.argmax(modes == 3)] < 0.791
+
+
+def test_the_proved_supervisor_acts_at_nine_tenths_of_the_limit_and_returns(shipped):
+    proved = load_generated(shipped("uncertain"), "supervisor", direct=True)
+    deviations, modes, flags = run(proved, WEAKEST, {5: 0.055})
+    assert 0.72 < -deviations[np.argmax(modes == 3) + 4] < 0.8 and modes[-1] == 1 and flags == 0
 
 
 @pytest.mark.parametrize(("first", "later_s"), list(itertools.product((0.02, 0.045), (1, 4, 15))))

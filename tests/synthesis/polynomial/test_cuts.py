@@ -11,6 +11,8 @@ from freqguard.proof.checker import proof_failures
 from freqguard.synthesis.polynomial.cuts import in_stages
 from freqguard.synthesis.polynomial.invariants import likely_invariants
 
+pytestmark = pytest.mark.slow
+
 x, y = ring(2).gens()
 # The line y = 1 + x is invariant, and only above it does x stay low.
 TILTED = (["-x - (y - x - 1)*x^2", "-x - (y - x - 1)*(x^2 + 1)"], ["0.04 - x^2 - (y - 2)^2"])
@@ -27,7 +29,6 @@ def test_invariant_curves_and_conserved_quantities_are_found(system):
     assert cubics and all(p.derivative(0) * y == p.derivative(1) * (x - x**2) for p in cubics)
 
 
-@pytest.mark.slow
 def test_the_checker_holds_each_stage_to_its_own_conditions(frame):
     fitted = frame(*TILTED, EITHER)
     barrier = in_stages(fitted, "global", [1, 2], None)
@@ -48,7 +49,6 @@ def test_the_checker_holds_each_stage_to_its_own_conditions(frame):
     assert "'unsafe 2' fails" in failures(further)
 
 
-@pytest.mark.slow
 def test_a_guard_in_stages_accepts_only_safe_states(tmp_path):
     """Inside a saddle's loop. The energy's level set has a second part, which is unsafe."""
     answer = freqguard.prove(

@@ -8,6 +8,8 @@ from freqguard.synthesis.polynomial import decision
 from freqguard.synthesis.polynomial.decision import decide
 from freqguard.synthesis.sos.program import Program
 
+pytestmark = pytest.mark.slow
+
 SQUARE = ["-2 <= x <= 2", "-2 <= y <= 2"]
 ORIGIN = ["-x^2 - y^2"]
 SAFE = {
@@ -86,7 +88,6 @@ def test_proves_the_strongest_claim(frame, name):
     assert proof_failures(Proof(start.original, barrier)) == []
 
 
-@pytest.mark.slow
 def test_a_quadratic_barrier_is_found_for_a_field_of_degree_five(frame):
     gain = "(2.1*y^3 - 0.65*y^5)"
     initial = ["-0.7 <= x <= 0.7", "-0.55 <= y <= 0.55"]
@@ -148,12 +149,10 @@ def test_sets_that_only_touch_meet(frame):
     [(["1 - x"], ["-x^2"], ["x - 1"]), (["-x"], ["0 <= x <= 1"], ["x - 1 - 1e-20"])],
     ids=["approached for ever", "closer than a float can tell"],
 )
-@pytest.mark.slow
 def test_a_near_miss_is_not_called_unsafe(frame, parts):
     assert decide(frame(*parts), [2], False, "clarabel").violation is None
 
 
-@pytest.mark.slow
 def test_a_violation_too_thin_to_find_is_not_proved(frame):
     found = decide(frame(["1 + 1e-12 - x"], ["-x^2"], ["x - 1"]), [1, 2], False, "clarabel")
     assert found.barrier is None
