@@ -67,6 +67,7 @@ class Supervisor:
     def power(self, source=0):
         """The power to add to a source's reference in the mode last returned, in system pu.
 
+        While support is only armed, on a grid in its normal band, it is that of the mode before.
         Its derivative is filtered with a time constant of 0.15 s.
         That filter is part of the proved model.
         """
@@ -192,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_75b6c3e31d345ee7"
+    function.__qualname__ = function.__name__ + "_4b08fa632ea9012b"
     return function
 
 

@@ -67,6 +67,7 @@ class Supervisor:
     def power(self, source=0):
         """The power to add to a source's reference in the mode last returned, in system pu.
 
+        While support is only armed, on a grid in its normal band, it is that of the mode before.
         Its derivative is filtered with a time constant of 0.15 s.
         NOT COVERED BY THE PROOF, which assumes an ideal derivative. To drive a converter with
         this command, set supervisor.filter_s in the case and generate again.
@@ -193,7 +194,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_de6f9f0bdcacf80f"
+    function.__qualname__ = function.__name__ + "_cc0a4cc1122ed181"
     return function
 
 

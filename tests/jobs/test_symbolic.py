@@ -44,7 +44,9 @@ def test_the_vector_field_is_the_plant_that_is_proved(name, tables):
     x = np.random.default_rng(0).normal(size=len(a))
     values = model.parameters | dict(zip(model.states, x, strict=True))
     rates = [float(entry.xreplace(values)) for entry in model.vector_field(mode)]
-    assert rates == pytest.approx(a @ x + b * case.safety.loss_pu + plant.boost_input(mode))
+    drive, direct = plant.command_inputs()
+    by_boost = (drive - np.outer(b, direct)) @ case.modes[-1].boost_pu
+    assert rates == pytest.approx(a @ x + b * case.safety.loss_pu + by_boost)
     assert np.c_[model.matrices(mode)[:2]] == pytest.approx(np.c_[a, b])
 
 

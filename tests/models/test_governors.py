@@ -109,6 +109,6 @@ def test_a_boost_settles_as_a_smaller_loss_does(case, lag_s):
     battery = {"model": "battery", "time_s": lag_s}
     plant = linear_plant(case(turbine=battery, modes=modes, supervisor=None))
     a, b = plant.closed_loop(2, 5)
-    settled = np.linalg.solve(-a, 0.1 * b + plant.boost_input(2, 5))
+    drive, direct = plant.command_inputs()
+    settled = np.linalg.solve(-a, 0.1 * b + 0.04 * (drive[:, 0] - b * direct[0]))
     assert settled[0] == pytest.approx(-(0.1 - 0.04) * 60 / 21)
-    assert not plant.boost_input(1).any()

@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.case import Case
 from freqguard.design.corners import Corners
@@ -17,6 +16,7 @@ from freqguard.design.meter_fit import MEMORY_S, DeclaredMeter
 from freqguard.design.modes import Modes
 from freqguard.design.supervisor_tables import Allowance
 from freqguard.design.switching import truly_safe
+from freqguard.linear_system import LinearSystem
 from freqguard.models.sources import regulated
 from freqguard.synthesis.oracle import Oracle
 
@@ -112,7 +112,9 @@ def _reading_errors_hz(modes: Modes, mode: int, inertia_s: float) -> tuple[float
         kick = max(kick, abs(by_pulse if settings.meter_time_s else by_step).max())
     jump_hz = DeclaredMeter(modes).missed_jump_hz * (kick + gain * _jump_left(modes, inertia_s))
     first = modes.oracle(1, inertia_s)
-    start, middle, end = (expm(first.a * settings.sample_s * share)[0] for share in (0, 0.5, 1))
+    start, middle, end = (
+        LinearSystem(first.a).transition(settings.sample_s * share)[0] for share in (0, 0.5, 1)
+    )
     between = abs((_falling(modes, inertia_s) - first.equilibrium) @ (middle - (start + end) / 2))
     rounding = between.max() + _SINGLE_PRECISION * case.grid.nominal_hz
     return gain * settings.noise_hz, gain * rounding, jump_hz

@@ -1,14 +1,13 @@
 """What calling support sooner buys: a larger loss that can still be held. A search, not a proof."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import expm
 
 from freqguard.design.estimation_error import horizon_s
 from freqguard.design.futures import LOSS, Detail, Plant, at_rest, clock_for, fall_time_s
 from freqguard.design.modes import Modes
+from freqguard.linear_system import LinearSystem
 
 MOST_LOSS = 4.0  # times the design loss: nothing larger is tried
 _INSTANTS = 1500
@@ -58,8 +57,8 @@ def _unsupported(modes: Modes, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
     """In mode 1 until past the nadir: the vectors with no loss, and what each pu of loss adds."""
     times, states = modes.held(1, plant.inertia_s).samples
     until_s = 1.5 * min(times[states[:, 0].argmin()], 20 * fall_time_s(modes))
-    move = expm(plant.matrix(1) * until_s / _INSTANTS).T
-    vectors = np.array([[at_rest(modes), np.eye(plant.size)[LOSS]]])
-    for _ in range(math.ceil(math.log2(_INSTANTS))):
-        vectors, move = np.concatenate([vectors, vectors @ move]), move @ move
-    return vectors[:_INSTANTS, 0], vectors[:_INSTANTS, 1]
+    starts = np.array([at_rest(modes), np.eye(plant.size)[LOSS]])
+    vectors = LinearSystem(plant.matrix(1)).free_response(
+        starts, until_s / _INSTANTS, _INSTANTS - 1
+    )
+    return vectors[:, 0], vectors[:, 1]

@@ -81,13 +81,6 @@ class LinearPlant:
         gains = np.array([1 / (fleet.droop * grid.nominal_hz) for fleet in grid.fleets])
         return per_demand[:size], per_demand[size], gains
 
-    def boost_input(self, mode: int, inertia_s: float | None = None) -> Array:
-        """What the mode's boost adds to the closed loop's dx/dt after a loss of generation."""
-        per_imbalance = self.rate_gain(mode, inertia_s) * self.open_loop(mode).rate_input
-        drive, direct = self.command_inputs()
-        boosts = np.array(self.model.case.modes[mode - 1].boost_pu)
-        return drive @ boosts + per_imbalance * (direct @ boosts)
-
     def closed_loop(self, mode: int, inertia_s: float | None = None) -> LinearSystem:
         """With the loss as its input."""
         loop = self.open_loop(mode)
