@@ -30,9 +30,11 @@ class LinearSystem(NamedTuple):
 
     def free_response(self, starts: np.ndarray, step_s: float, count: int) -> np.ndarray:
         """With no input: the states at 0 and after each of `count` steps, on a new first axis."""
-        run, leap = np.asarray(starts, float)[None], self.transition(step_s).T
-        while (missing := count + 1 - len(run)) > 0:  # each pass doubles the run
-            part = run[:missing]
-            moved = (part.reshape(-1, len(leap)) @ leap).reshape(part.shape)
-            run, leap = np.concatenate([run, moved]), leap @ leap
+        leap, size = self.transition(step_s).T, len(self.a)
+        run = np.empty((count + 1, *np.shape(starts)))
+        run[0] = starts
+        rows, done = run.reshape(-1, size), run[0].size // size
+        while (more := min(done, len(rows) - done)) > 0:  # each pass doubles the run
+            np.dot(rows[:more], leap, out=rows[done : done + more])
+            done, leap = done + more, leap.dot(leap)
         return run

@@ -136,7 +136,7 @@ def at_rest(modes: Modes) -> np.ndarray:
 def clock_for(modes: Modes) -> Clock:
     """From a small part of the fall until the slowest motion has died out."""
     inertia_s, step_s = modes.case.grid.inertia_s, fall_time_s(modes) / 64
-    poles = np.concatenate([np.linalg.eigvals(modes.oracle(k, inertia_s).a) for k in modes.numbers])
+    poles = np.linalg.eigvals([modes.plant.closed_loop(k, inertia_s).a for k in modes.numbers])
     last_s = 6 / max(-poles.real.max(), 1e-5)
     return Clock(step_s, max(1, int(np.ceil(np.log2(last_s / step_s / _STEPS_PER_DOUBLING)))))
 

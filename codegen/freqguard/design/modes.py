@@ -139,9 +139,15 @@ class Modes:
 
     def field(self, mode: int, inertia_s: float) -> np.ndarray:
         """The closed loop's dx/dt, from the states, then the loss, then a constant 1."""
-        a, by_loss = self.plant.closed_loop(mode, inertia_s)
-        rates, balance = self.constant_inputs(mode)
-        return np.column_stack([a, by_loss, rates - by_loss * balance])
+        if (mode, inertia_s) not in self._fields:
+            a, by_loss = self.plant.closed_loop(mode, inertia_s)
+            rates, balance = self.constant_inputs(mode)
+            self._fields[mode, inertia_s] = np.column_stack([a, by_loss, rates - by_loss * balance])
+        return self._fields[mode, inertia_s].copy()
+
+    @cached_property
+    def _fields(self) -> dict[tuple[int, float], np.ndarray]:
+        return {}
 
     def limits_in(self, mode: int, *inertias_s: float) -> tuple[np.ndarray, np.ndarray]:
         """The mode's unsafe set, in the form of `limits`."""
