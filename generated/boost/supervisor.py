@@ -193,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_4b08fa632ea9012b"
+    function.__qualname__ = function.__name__ + "_67a563000cc0bdd5"
     return function
 
 
@@ -255,7 +255,8 @@ def command(o: ConstObserver, mode: int, source: int) -> real:
     """A boost acts toward nominal, and fades out where the grid may be at rest."""
     frequency: real = o.x[0, X_d_omega]
     wanted: real = by_gains(o, mode, source)
-    wanted -= K_DROOP[mode - 1, source] * clamp(frequency, DROOP_DEADBAND_HZ[mode - 1, source])
+    if DROOP_DEADBAND_HZ[mode - 1, source] > 0.0:  # saves time
+        wanted -= K_DROOP[mode - 1, source] * clamp(frequency, DROOP_DEADBAND_HZ[mode - 1, source])
     if BOOST_PU[mode - 1, source] > 0.0:  # saves time
         away: real = clamp((frequency - clamp(frequency, QUIET_HZ)) * BOOST_PER_HZ, 1.0)
         wanted -= away * BOOST_PU[mode - 1, source]
@@ -340,7 +341,7 @@ def weigh_change(m: Meter, reading: real, expected: real, falling: bool) -> bool
     error: real = reading - expected
     recovery: bool = error * expected < 0.0 and m.in_event
     credible: real = RECOVERY_HZ if recovery else STEP_HZ
-    if not (recovery and m.status == SUSPECT and m.age < JUMP_SAMPLES):
+    if not (recovery and m.age < JUMP_SAMPLES):
         credible += REACH_HZ * real(m.age)
     if error * m.jump < 0.0:  # a jump that was accepted may be taken back
         credible += abs(m.jump)
@@ -505,7 +506,8 @@ def observe(o: Observer, frequency: real, mode: int) -> None:
 
     # A step that only a gap or a jump can explain says nothing of the imbalance.
     credible: real = clamp(change, STEP_HZ) * SAMPLE_RATE
-    o.rocof += ROCOF_FILTERING * (credible - o.rocof)
+    if ROCOF_FILTERING > 0.0:  # saves time
+        o.rocof += ROCOF_FILTERING * (credible - o.rocof)
     o.slope[0] += SMOOTHING * (credible - o.slope[0])
     o.slope[1] += SMOOTHING * (o.slope[0] - o.slope[1])
 

@@ -226,7 +226,9 @@ static real command(const Observer *o, int mode, int source)
 {
     real frequency = o->x[0][X_d_omega];
     real wanted = by_gains(o, mode, source);
-    wanted -= K_DROOP[mode - 1][source] * clamp(frequency, DROOP_DEADBAND_HZ[mode - 1][source]);
+    if (DROOP_DEADBAND_HZ[mode - 1][source] > 0.0) { /* saves time */
+        wanted -= K_DROOP[mode - 1][source] * clamp(frequency, DROOP_DEADBAND_HZ[mode - 1][source]);
+    }
     if (BOOST_PU[mode - 1][source] > 0.0) { /* saves time */
         real away = clamp((frequency - clamp(frequency, QUIET_HZ)) * BOOST_PER_HZ, 1.0);
         wanted -= away * BOOST_PU[mode - 1][source];
@@ -308,7 +310,7 @@ static bool weigh_change(Meter *m, real reading, real expected, bool falling)
     real error = reading - expected;
     bool recovery = ((error * expected) < 0.0) && m->in_event;
     real credible = recovery ? RECOVERY_HZ : STEP_HZ;
-    if (!(recovery && (m->status == SUSPECT) && (m->age < JUMP_SAMPLES))) {
+    if (!(recovery && (m->age < JUMP_SAMPLES))) {
         credible += REACH_HZ * (real)m->age;
     }
     if ((error * m->jump) < 0.0) { /* a jump that was accepted may be taken back */
@@ -502,7 +504,9 @@ static void observe(Observer *o, real frequency, int mode)
 
     /* A step that only a gap or a jump can explain says nothing of the imbalance. */
     real credible = clamp(change, STEP_HZ) * SAMPLE_RATE;
-    o->rocof += ROCOF_FILTERING * (credible - o->rocof);
+    if (ROCOF_FILTERING > 0.0) { /* saves time */
+        o->rocof += ROCOF_FILTERING * (credible - o->rocof);
+    }
     o->slope[0] += SMOOTHING * (credible - o->slope[0]);
     o->slope[1] += SMOOTHING * (o->slope[0] - o->slope[1]);
 }

@@ -190,3 +190,11 @@ def test_a_tiny_term_of_high_degree_cannot_hide_in_the_tolerance(copy):
     folder, term = copy(), {"0 0 0 40": "-1/1000000000000000"}
     edit(folder / "certificate.json", (*PROOF, "system", "unsafe", 0, 0), lambda side: side | term)
     assert any("is not linear" in failure for failure in freqguard.verify(folder).failures)
+
+
+def test_the_verdict_fits_a_screen_and_the_statement_is_behind_a_flag(cli, shipped):
+    short, full = (cli("verify", shipped("four_bus_paper"), *flag)[1] for flag in ([], ["--full"]))
+    assert len(short.splitlines()) < 16 and "Assumed" not in short and "Assumed" in full
+    for line in ("between 59.5 and 60.5 Hz", "NOT COVERED"):
+        assert line in " ".join(short.split()) and line in full
+    assert "Supervisor: not proved" in short and "support=5, sample_s=0.01" in short

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import argparse
 import math
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from freqguard.cli.limits import limit_lines, requirements_table
-from freqguard.cli.outcome import Outcome, table
+from freqguard.cli.outcome import Outcome, table, wrapped
 
 if TYPE_CHECKING:
     from freqguard.design.figures import Deadband, Span
@@ -45,7 +44,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
 
 
 def _paragraphs(result: Generated, full: bool) -> Iterator[str]:
-    yield _wrapped(f"{result.name}: proved {', '.join(result.guards)}. {_shape(result.figures)}")
+    yield wrapped(f"{result.name}: proved {', '.join(result.guards)}. {_shape(result.figures)}")
     yield requirements_table(result.requirements)
     settings = (f"{key.removeprefix('supervisor.')}={v:g}" for key, v in result.settings.items())
     lines = [
@@ -57,24 +56,24 @@ def _paragraphs(result: Generated, full: bool) -> Iterator[str]:
         ),
         f"Settings: {', '.join(settings)}.",
     ]
-    yield "\n".join(map(_wrapped, lines))
+    yield "\n".join(map(wrapped, lines))
     if full:
         yield from _details(result)
     uncovered = (line for line in result.proved.not_proved if line.startswith("NOT COVERED"))
     warnings = (f"WARNING: {line}" for line in result.limits.demands.warnings if not full)
     if remarks := [*uncovered, *warnings, *result.notes]:
-        yield "\n".join(map(_wrapped, remarks))
+        yield "\n".join(map(wrapped, remarks))
     yield f"Wrote {len(result.files)} files to {result.folder}; start with its README.md."
 
 
 def _details(result: Generated) -> Iterator[str]:
     figures, proved = result.figures, result.proved
-    yield _wrapped(f"Proved {', '.join(result.guards)} exactly, on {proved.model}.")
-    yield "\n".join(_wrapped(f"{name} <= 0: {text}") for name, text in proved.promises.items())
+    yield wrapped(f"Proved {', '.join(result.guards)} exactly, on {proved.model}.")
+    yield "\n".join(wrapped(f"{name} <= 0: {text}") for name, text in proved.promises.items())
     if proved.closed_loop:
-        yield _wrapped(proved.closed_loop)
+        yield wrapped(proved.closed_loop)
     for title, lines in (("Assumed:", proved.assumptions), ("Not proved:", proved.not_proved)):
-        yield "\n".join([title, *(_wrapped(f"- {line}") for line in lines)])
+        yield "\n".join([title, *(wrapped(f"- {line}") for line in lines)])
     yield "The guards alone, with the loss at t = 1 s:"
     if figures.deadbands:
         header = ["deadband", "H s", "guard Hz", "exact Hz", "share", "guard s", "exact s"]
@@ -91,7 +90,7 @@ def _details(result: Generated) -> Iterator[str]:
             for window in figures.windows
         )
         yield table(["step down", "H s", "entered Hz", "guard s", "exact s"], rows)
-    yield _wrapped(_given_up(result))
+    yield wrapped(_given_up(result))
     yield "\n".join(limit_lines(result.limits))
 
 
@@ -127,10 +126,6 @@ def _given_up(result: Generated) -> str:
         f"mHz from the limit. Its largest allowances, in mHz: {named or 'none'}."
         + (f" The nonlinear turbine was at most {gap_hz * 1e3:.2f} mHz worse." if gap_hz else "")
     )
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 100, break_on_hyphens=False)
 
 
 def _deadband_row(row: Deadband) -> list[str]:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 
@@ -12,6 +13,10 @@ class Outcome:
     document: object  # printed with --json
     text: str  # printed otherwise
     status: int = 0
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)
 
 
 def as_json(document: object) -> str:
