@@ -65,7 +65,7 @@ enum {
 #define NEGLIGIBLE_HZ 1.1249999999999999e-05
 /* the share of a possible meter error that remains after a sample */
 #define MEMORY 0.9889503892939223
-#define MISSED_HZ 0.01325 /* the largest jump that passes for a reading */
+#define MISSED_HZ 0.01325 /* a jump that passes for a reading, less what the allowance covers */
 #define STEEP_HZ_S 0.05226429368653905 /* noise cannot give this slope */
 #define RESTING_HZ 0.0245 /* nearer to nominal than this, the grid may be at rest */
 /* the normal band of frequency; beyond it there is an event */

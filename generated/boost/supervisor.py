@@ -193,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_67a563000cc0bdd5"
+    function.__qualname__ = function.__name__ + "_55acd7b18e67cdb4"
     return function
 
 
@@ -956,7 +956,7 @@ JUMP_HZ = 0.049  # a larger jump is no declared phase jump, and is flagged
 HIDDEN_HZ = 0.02  # the fall that noise and frames can hide behind one reading
 NEGLIGIBLE_HZ = 1.1249999999999999e-05  # a smaller spread is dropped, which avoids subnormal numbers
 MEMORY = 0.9889503892939223  # the share of a possible meter error that remains after a sample
-MISSED_HZ = 0.01325  # the largest jump that passes for a reading
+MISSED_HZ = 0.01325  # a jump that passes for a reading, less what the allowance covers
 STEEP_HZ_S = 0.05226429368653905  # noise cannot give this slope
 RESTING_HZ = 0.0245  # nearer to nominal than this, the grid may be at rest
 NORMAL_HZ = 0.30000000000000004  # the normal band of frequency; beyond it there is an event

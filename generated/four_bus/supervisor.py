@@ -194,7 +194,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_bf976c70a29e5082"
+    function.__qualname__ = function.__name__ + "_6bc9fece200a5fc2"
     return function
 
 
@@ -956,7 +956,7 @@ JUMP_HZ = 0.07150000000000001  # a larger jump is no declared phase jump, and is
 HIDDEN_HZ = 0.020875000000000005  # the fall that noise and frames can hide behind one reading
 NEGLIGIBLE_HZ = 1.6875e-05  # a smaller spread is dropped, which avoids subnormal numbers
 MEMORY = 0.9889503892939223  # the share of a possible meter error that remains after a sample
-MISSED_HZ = 0.018875000000000003  # the largest jump that passes for a reading
+MISSED_HZ = 0.018875  # a jump that passes for a reading, less what the allowance covers
 STEEP_HZ_S = 0.07101429368653905  # noise cannot give this slope
 RESTING_HZ = 0.035750000000000004  # nearer to nominal than this, the grid may be at rest
 NORMAL_HZ = 0.1  # the normal band of frequency; beyond it there is an event

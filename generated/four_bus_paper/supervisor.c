@@ -66,7 +66,7 @@ enum {
 #define NEGLIGIBLE_HZ 1.6875e-05 /* a smaller spread is dropped, which avoids subnormal numbers */
 /* the share of a possible meter error that remains after a sample */
 #define MEMORY 0.9889503892939223
-#define MISSED_HZ 0.018875000000000003 /* the largest jump that passes for a reading */
+#define MISSED_HZ 0.018875 /* a jump that passes for a reading, less what the allowance covers */
 #define STEEP_HZ_S 0.07101429368653905 /* noise cannot give this slope */
 #define RESTING_HZ 0.035750000000000004 /* nearer to nominal than this, the grid may be at rest */
 #define NORMAL_HZ 0.1 /* the normal band of frequency; beyond it there is an event */

@@ -66,7 +66,7 @@ enum {
 #define NEGLIGIBLE_HZ 5.6249999999999995e-06
 /* the share of a possible meter error that remains after a sample */
 #define MEMORY 0.9889503892939223
-#define MISSED_HZ 0.025625000000000002 /* the largest jump that passes for a reading */
+#define MISSED_HZ 0.025625 /* a jump that passes for a reading, less what the allowance covers */
 #define STEEP_HZ_S 0.05625118250175725 /* noise cannot give this slope */
 #define RESTING_HZ 0.23125 /* nearer to nominal than this, the grid may be at rest */
 #define NORMAL_HZ 0.23125 /* the normal band of frequency; beyond it there is an event */

@@ -193,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_95dbce22b8df4350"
+    function.__qualname__ = function.__name__ + "_555d84040e8d1476"
     return function
 
 
@@ -956,7 +956,7 @@ JUMP_HZ = 0.0625  # a larger jump is no declared phase jump, and is flagged
 HIDDEN_HZ = 0.045625  # the fall that noise and frames can hide behind one reading
 NEGLIGIBLE_HZ = 5.6249999999999995e-06  # a smaller spread is dropped, which avoids subnormal numbers
 MEMORY = 0.9889503892939223  # the share of a possible meter error that remains after a sample
-MISSED_HZ = 0.025625000000000002  # the largest jump that passes for a reading
+MISSED_HZ = 0.025625  # a jump that passes for a reading, less what the allowance covers
 STEEP_HZ_S = 0.05625118250175725  # noise cannot give this slope
 RESTING_HZ = 0.23125  # nearer to nominal than this, the grid may be at rest
 NORMAL_HZ = 0.23125  # the normal band of frequency; beyond it there is an event

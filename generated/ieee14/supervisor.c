@@ -68,7 +68,8 @@ enum {
 #define NEGLIGIBLE_HZ 9.937894736842106e-06
 /* the share of a possible meter error that remains after a sample */
 #define MEMORY 0.9889503892939223
-#define MISSED_HZ 0.035937894736842106 /* the largest jump that passes for a reading */
+/* a jump that passes for a reading, less what the allowance covers */
+#define MISSED_HZ 0.0359378947368
 #define STEEP_HZ_S 0.18795001709137127 /* noise cannot give this slope */
 #define RESTING_HZ 0.04587578947368421 /* nearer to nominal than this, the grid may be at rest */
 #define NORMAL_HZ 0.0808 /* the normal band of frequency; beyond it there is an event */

@@ -193,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_ddd077ef4294c875"
+    function.__qualname__ = function.__name__ + "_36a3fee7b04236d2"
     return function
 
 
@@ -956,7 +956,7 @@ JUMP_HZ = 0.09175157894736842  # a larger jump is no declared phase jump, and is
 HIDDEN_HZ = 0.06193789473684211  # the fall that noise and frames can hide behind one reading
 NEGLIGIBLE_HZ = 9.937894736842106e-06  # a smaller spread is dropped, which avoids subnormal numbers
 MEMORY = 0.9889503892939223  # the share of a possible meter error that remains after a sample
-MISSED_HZ = 0.035937894736842106  # the largest jump that passes for a reading
+MISSED_HZ = 0.0359378947368  # a jump that passes for a reading, less what the allowance covers
 STEEP_HZ_S = 0.18795001709137127  # noise cannot give this slope
 RESTING_HZ = 0.04587578947368421  # nearer to nominal than this, the grid may be at rest
 NORMAL_HZ = 0.0808  # the normal band of frequency; beyond it there is an event

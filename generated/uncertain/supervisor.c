@@ -68,7 +68,7 @@ enum {
 #define NEGLIGIBLE_HZ 5.729166666666666e-06
 /* the share of a possible meter error that remains after a sample */
 #define MEMORY 0.9889503892939223
-#define MISSED_HZ 0.015729166666666666 /* the largest jump that passes for a reading */
+#define MISSED_HZ 0.0 /* a jump that passes for a reading, less what the allowance covers */
 #define STEEP_HZ_S 0.05729874989811607 /* noise cannot give this slope */
 #define RESTING_HZ 0.07145833333333333 /* nearer to nominal than this, the grid may be at rest */
 /* the normal band of frequency; beyond it there is an event */

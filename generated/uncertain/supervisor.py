@@ -193,7 +193,7 @@ def _renamed(function):
     # A cached function imports its module by name, which fails if this file was loaded by its
     # path. It also is known by its name alone, which the code of another case would share.
     function.__module__ = "numba"
-    function.__qualname__ = function.__name__ + "_5dcd7cbc0e035f1f"
+    function.__qualname__ = function.__name__ + "_61405a13f13cc1cb"
     return function
 
 
@@ -956,7 +956,7 @@ JUMP_HZ = 0.042916666666666665  # a larger jump is no declared phase jump, and i
 HIDDEN_HZ = 0.025729166666666664  # the fall that noise and frames can hide behind one reading
 NEGLIGIBLE_HZ = 5.729166666666666e-06  # a smaller spread is dropped, which avoids subnormal numbers
 MEMORY = 0.9889503892939223  # the share of a possible meter error that remains after a sample
-MISSED_HZ = 0.015729166666666666  # the largest jump that passes for a reading
+MISSED_HZ = 0.0  # a jump that passes for a reading, less what the allowance covers
 STEEP_HZ_S = 0.05729874989811607  # noise cannot give this slope
 RESTING_HZ = 0.07145833333333333  # nearer to nominal than this, the grid may be at rest
 NORMAL_HZ = 0.16000000000000003  # the normal band of frequency; beyond it there is an event

@@ -61,14 +61,13 @@ def fit_supervisor(
     searched = [found for _, found in corners.estimation_errors(Detail.OTHER_VALUES)]
     deadband_hz = min(found.deadband_hz for found in searched) - settings.noise_hz
     constants = Constants(
-        **DeclaredMeter(weakest).fields(),
+        **_meter_and_joins(corners, totals[0] if proved_hz else None),
         **_rotor(corners),
         **_observer(corners),
         **_imbalance(corners, max(found.loss_pu for found in searched)),
         **_noise_at_rest(corners, totals[0], deadband_hz),
         **_monitor(corners, totals),
         **_logic(corners, totals[0]),
-        joins_hz=_joins_hz(corners, totals[0]),
         **trigger,
         **_rate_trigger(corners),
         **_commands(weakest),
@@ -111,13 +110,18 @@ def carried_by_guards(
     return corners, replace(tables, constants=replace(constants, **_monitor(corners, totals)))
 
 
-def _joins_hz(corners: Corners, allowance_hz: float) -> float:
-    """The runs at the joins ask for this much beyond the searched allowances. Where the closed
-    loop's proof already keeps further from the limit than those, that counts toward it."""
-    if not (joins_hz := corners.case.supervisor.joins_hz):
-        return 0.0
-    searched_hz = sum(part.hz for part in allowances(corners).get(1, ()))
-    return number(max(joins_hz - max(allowance_hz - searched_hz, 0.0), 0.0))
+def _meter_and_joins(corners: Corners, proved_hz: float | None) -> Fields:
+    """The joins between regions, and an undeclared jump that validation misses, each ask for a
+    margin beyond the searched allowances. What the closed loop's proof keeps beyond those counts
+    toward either, but not toward both at once."""
+    meter, joins_hz = DeclaredMeter(corners.models[0]).fields(), corners.case.supervisor.joins_hz
+    spare_hz = 0.0
+    if proved_hz is not None:
+        spare_hz = max(proved_hz - sum(part.hz for part in allowances(corners).get(1, ())), 0.0)
+    return meter | {
+        "joins_hz": number(max(joins_hz - spare_hz, 0.0)),
+        "missed_hz": number(max(meter["missed_hz"] - spare_hz, 0.0)),
+    }
 
 
 def _monitor(corners: Corners, allowances_hz: Sequence[float]) -> Fields:

@@ -38,7 +38,7 @@ class MeterTables:
     hidden_hz: Annotated[float, "the fall that noise and frames can hide behind one reading"]
     negligible_hz: Annotated[float, "a smaller spread is dropped, which avoids subnormal numbers"]
     memory: Annotated[float, "the share of a possible meter error that remains after a sample"]
-    missed_hz: Annotated[float, "the largest jump that passes for a reading"]
+    missed_hz: Annotated[float, "a jump that passes for a reading, less what the allowance covers"]
     steep_hz_s: Annotated[float, "noise cannot give this slope"]
     resting_hz: Annotated[float, "nearer to nominal than this, the grid may be at rest"]
     normal_hz: Annotated[float, "the normal band of frequency; beyond it there is an event"]
