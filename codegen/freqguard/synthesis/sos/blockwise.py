@@ -17,6 +17,8 @@ from scipy.sparse.csgraph import connected_components
 
 from freqguard.synthesis.sos.congruence import Congruence, add_through
 
+_WELL_CONDITIONED = 1e-4  # the least pivot over the largest: an inverse then keeps half the digits
+
 
 @dataclass(frozen=True)
 class _Block:
@@ -83,9 +85,7 @@ class _Blockwise(KKTSolver):
                     cone.nt_aux()
                 congruence.add_to(matrix, cone.W_inv)
             self._factors.append(cho_fact(matrix.T)[0])
-            # The coupling is sparse, so the inverse costs a third of what solving for it would.
-            upper = linalg.lapack.dpotri(self._factors[-1])[0]
-            add_through(among_free, block.free, block.coupling, upper.T)
+            _add_coupled(among_free, block, self._factors[-1])
         self._among_free = cho_fact(among_free.T)[0]
         self.solve_sys_3(self.c_xyz, self.cbh)
         self.solve_sys_3_ir(self.c_xyz, self.cbh)
@@ -111,6 +111,16 @@ class _Blockwise(KKTSolver):
         for block, factor in zip(self._blocks, self._factors, strict=True):
             answer[block.rows] = _factor_solve(factor, right[block.rows])
         return answer
+
+
+def _add_coupled(among_free: np.ndarray, block: _Block, upper: np.ndarray) -> None:
+    """The coupling is sparse, so an inverse costs a third of a solve, but it loses more digits."""
+    pivots = np.diag(upper)
+    if pivots.min() > _WELL_CONDITIONED * pivots.max():
+        add_through(among_free, block.free, block.coupling, linalg.lapack.dpotri(upper)[0].T)
+    else:
+        scaled = linalg.solve_triangular(upper, block.coupling.T.toarray(), "T", check_finite=False)
+        among_free[np.ix_(block.free, block.free)] += scaled.T @ scaled
 
 
 def _factor_solve(upper: np.ndarray, column: np.ndarray) -> np.ndarray:
