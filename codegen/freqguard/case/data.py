@@ -229,6 +229,11 @@ class Supervisor(Ranged):
     assurance: str | None = None  # "proved" or "searched"; None: proved where that is possible
 
     @property
+    def shortest_meter_time_s(self) -> float:
+        lows = (low for key, low, _ in self.ranges() if key == "meter_time_s")
+        return next(lows, self.meter_time_s)
+
+    @property
     def dead_time_s(self) -> float:
         """The loop's longest pure delay. Before or after the supervisor, its effect is the same."""
         return self.latency_s + self.meter_delay_s + self.meter_frame_s

@@ -53,9 +53,8 @@ class ClosedLoop:
         """Every corner of the ranges, with the slowest instruments and with the quickest. Then
         some plants and instruments in between."""
         case, settings = self.corners.case, self.corners.case.supervisor
-        lags = [span.low for span in case.ranges if span.key.endswith("meter_time_s")]
         slowest = (settings.meter_time_s, float(f"{settings.dead_time_s:.12g}"))
-        quickest = (min([settings.meter_time_s, *lags]), 0.0)
+        quickest = (settings.shortest_meter_time_s, 0.0)
         instruments = dict.fromkeys([slowest, quickest])
         points = {str(sorted(p.items())): p for p in (*self.corners.points, *vertices(case))}
         inertias = [(n, end) for n, band in enumerate(case.grid.bands) for end in sorted(set(band))]

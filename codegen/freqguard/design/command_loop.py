@@ -16,7 +16,7 @@ def check_command_loop(modes: Modes) -> None:
     if not modes.commanded:
         return
     # A shorter lag attenuates less, and a shorter delay is no help at every gain.
-    lags_s = {settings.meter_time_s, *(low for key, low, _ in case.ranges if "meter_time" in key)}
+    lags_s = {settings.meter_time_s, settings.shortest_meter_time_s}
     delays_s = {
         settings.dead_time_s,
         settings.latency_s + settings.meter_delay_s,

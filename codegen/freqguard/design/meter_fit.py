@@ -14,9 +14,8 @@ _BEYOND_DESIGN = 3.0  # a loss this many times the design's is still followed at
 _STEEPEST = 1.5  # a hydro governor's inverse response steepens the first fall, by less than this
 _PHASE_STEP_S = 0.3  # an M-class phasor measurement unit recovers from a phase jump within this
 _SLOWEST_FRAME_S = 0.1  # a reading that is repeated for less is bridged, and raises no flag
-MEMORY_S = (
-    3 * _PHASE_STEP_S
-)  # so most of a jump that validation missed is allowed for until it ends
+# The monitor allows for most of a phase jump that validation missed, until the jump is over.
+MEMORY_S = 3 * _PHASE_STEP_S
 _COARSEST_HZ = 0.01  # the resolution of a station meter, which a case may leave undeclared
 _LEAST_SMOOTHING_S = 0.05
 _NOISE_SHARE = 0.1  # of the design loss, that noise may add to its estimate
@@ -58,10 +57,9 @@ class DeclaredMeter:
     @property
     def jump_peak_hz(self) -> float:
         """A turn of phase is 1 Hz·s, which the quickest meter spreads least."""
-        case = self.modes.case
-        lags_s = [low for key, low, _ in case.ranges if key.endswith("meter_time_s")]
-        lag_s = min([*lags_s, case.supervisor.meter_time_s])
-        return case.supervisor.phase_jump_deg / 360 / max(lag_s, case.supervisor.sample_s)
+        settings = self.modes.case.supervisor
+        spread_s = max(settings.shortest_meter_time_s, settings.sample_s)
+        return settings.phase_jump_deg / 360 / spread_s
 
     @property
     def missed_jump_hz(self) -> float:

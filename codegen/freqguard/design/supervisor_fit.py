@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from freqguard.design.allowances import allowances, dwell_s, hysteresis_hz
+from freqguard.design.closed_loop import DRIFT_S
 from freqguard.design.command_loop import check_command_loop
 from freqguard.design.corners import Corners
 from freqguard.design.estimator import (
@@ -32,7 +33,6 @@ from freqguard.models.automaton import lower_modes
 _CONFIRM_S = 0.1  # longer than noise, through the two lags, takes to turn
 _PATIENCE_S = 1.0  # a window for a step down that opens later is not worth waiting for
 _EVENT_S = 30.0  # primary response is complete by then
-_DRIFT_S = 20.0  # the pre-event imbalance builds up no faster
 _FORGETTING = 5  # time constants of warm-up: a wrong start is then under 1% of what it was
 _LOSS_MARGIN = 0.1  # of the design loss: what noise may take from its estimate
 _ALARM = 0.05  # of the design loss
@@ -197,7 +197,7 @@ def _imbalance(corners: Corners, overestimate_pu: float) -> Fields:
         """The governors take up a drifting imbalance late, by the time that the inertia buys."""
         states = modes.held(1, grid.inertia_max_s).samples[1]
         late_s = swing * np.ptp(states[:, 0]) / safety.loss_pu + 2 * meter.smoothing_s
-        return modes.standing[1] * (late_s / _DRIFT_S + settings.noise_hz * per_offset)
+        return modes.standing[1] * (late_s / DRIFT_S + settings.noise_hz * per_offset)
 
     slowest_s = max(1.0, *map(_governors_s, corners.models))
     return {
